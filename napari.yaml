@@ -5,7 +5,7 @@ contributions:
   commands:
     - id: napari-pcm.workbench
       title: Find spatial regimes
-      python_name: napari_pcm.gui.workbench:Workbench
+      python_name: napari_pcm.gui.dock:Workbench
     - id: napari-pcm.read
       title: Open cell tables, multiplex images and results
       python_name: napari_pcm.gui.contributions:get_reader

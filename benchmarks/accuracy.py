@@ -22,7 +22,7 @@ from sklearn.metrics import adjusted_rand_score as ari
 
 from napari_pcm import pipeline
 from napari_pcm.analysis.baselines import neighbour_kmeans
-from napari_pcm.settings import Settings
+from napari_pcm.base.settings import Settings
 
 MODELS = ("counts", "paper")
 

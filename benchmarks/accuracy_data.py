@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
-from napari_pcm.io.read import cohort_from_frame, read_cells
+from napari_pcm.reading.read import cohort_from_frame, read_cells
 from napari_pcm.simulate.study import WINDOW, simulate_cohort
 
 DATA = Path(os.environ.get("PCM_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))

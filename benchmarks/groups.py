@@ -14,8 +14,8 @@ import numpy as np
 
 from napari_pcm import pipeline
 from napari_pcm.analysis.groups import ALPHA, compare
-from napari_pcm.io.read import read_cells
-from napari_pcm.settings import Settings
+from napari_pcm.base.settings import Settings
+from napari_pcm.reading.read import read_cells
 
 DATA = Path(os.environ.get("PCM_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
 COHORTS = ("pancreas_imc", "breast_mibi")

@@ -88,7 +88,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         write_tissue(path := Path(folder, "cells.parquet"), options.cells)
         began = time.perf_counter()
-        bench.workflow.open([path])
+        bench.controller.open([path])
         app.settle(bench)
     print(f"{options.cells:,} cells opened in {time.perf_counter() - began:.1f} s")
     print(f"{'ms':<28}{'wall':>9}{'worst':>9}{'CPU':>9}{'worst':>9}")

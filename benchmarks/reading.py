@@ -29,7 +29,7 @@ def write(path: Path, cells: int, with_ids: bool) -> None:
 
 
 def measure(path: Path) -> None:
-    from napari_pcm.io.read import read_cells
+    from napari_pcm.reading.read import read_cells
 
     wall, processor = time.perf_counter(), time.process_time()
     cohort = read_cells(path)

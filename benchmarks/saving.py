@@ -12,10 +12,10 @@ from time import perf_counter, process_time
 import numpy as np
 
 from napari_pcm import pipeline
-from napari_pcm.io import folder
-from napari_pcm.io.read import read_cells
-from napari_pcm.settings import Settings
+from napari_pcm.base.settings import Settings
+from napari_pcm.reading.read import read_cells
 from napari_pcm.simulate.samples import COHORT_CELLS
+from napari_pcm.storage import folder
 
 
 def enlarged(fit, cells):

@@ -20,9 +20,9 @@ from sklearn.metrics import adjusted_rand_score as ari
 
 from napari_pcm import pipeline
 from napari_pcm.analysis.baselines import neighbour_kmeans
-from napari_pcm.io import folder
-from napari_pcm.io.read import cohort_from_frame, read_cells
-from napari_pcm.settings import Settings
+from napari_pcm.base.settings import Settings
+from napari_pcm.reading.read import cohort_from_frame, read_cells
+from napari_pcm.storage import folder
 
 COMMAND = [sys.executable, "-m", "napari_pcm"]
 
@@ -141,12 +141,12 @@ def viewer():
     from napari_pcm.gui.app import open_window, settle
 
     bench = open_window()
-    bench.workflow.open([data_file("tissue/lung_vectra/cells.csv")])
+    bench.controller.open([data_file("tissue/lung_vectra/cells.csv")])
     for seed in range(3):
         settle(bench)
-        bench.workflow.change(regimes=2, seed=seed)
+        bench.controller.change(regimes=2, seed=seed)
         settle(bench)
-        seconds, _ = timed(lambda: (bench.workflow.run(), settle(bench)))
+        seconds, _ = timed(lambda: (bench.controller.run(), settle(bench)))
         fit = bench.session.run.fit
         print(
             f"Lung in the viewer, M = 2: result after {fit.seconds['total']:.1f} s, drawn after "

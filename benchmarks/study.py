@@ -17,11 +17,11 @@ from study_tables import GRID_CASES, METHODS, REGIME_CASES, TABLE_CASES, as_mark
 
 from napari_pcm import pipeline
 from napari_pcm.analysis.baselines import agreement, region_kmeans
+from napari_pcm.base.errors import InputError
+from napari_pcm.base.executors import open_executor
+from napari_pcm.base.settings import Settings
 from napari_pcm.cli.flags import PATH, executor_flags
-from napari_pcm.errors import InputError
-from napari_pcm.executors import open_executor
-from napari_pcm.io.read import cohort_from_frame
-from napari_pcm.settings import Settings
+from napari_pcm.reading.read import cohort_from_frame
 from napari_pcm.simulate.study import COLUMNS, ROWS, WINDOW, simulate_cohort
 
 FIXED_PSI = {"pcm": None, "non-spatial": 0.0}

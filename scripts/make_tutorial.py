@@ -10,7 +10,7 @@ from pathlib import Path
 from PIL import Image
 
 from napari_pcm.gui import app
-from napari_pcm.gui.workbench import CELLS, GRID, Workbench
+from napari_pcm.gui.dock import CELLS, GRID, Workbench
 from napari_pcm.simulate import samples
 
 IMAGES = Path(__file__).resolve().parents[1] / "docs" / "images"
@@ -37,7 +37,7 @@ def main() -> None:
     bench.viewer.window.resize(1366, 768)
     results = bench.results_page
 
-    bench.workflow.open([samples.FIELD_CELLS])
+    bench.controller.open([samples.FIELD_CELLS])
     photograph(bench, "cells.jpg")
     bench.steps.setCurrentIndex(GRID)
     bench.grid_page.features.fold.open()
@@ -51,7 +51,7 @@ def main() -> None:
     photograph(bench, "uncertainty.jpg")
 
     bench.steps.setCurrentIndex(CELLS)
-    bench.workflow.open([samples.COHORT_CELLS])
+    bench.controller.open([samples.COHORT_CELLS])
     app.settle(bench)
     results.view.setCurrentText("Regimes")
     results.plots.plot.setCurrentText("Groups: shares and tests")

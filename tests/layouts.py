@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from napari_pcm.cohort import Cohort, ImageInfo
-from napari_pcm.model.chain import Problem
+from napari_pcm.base.cohort import Cohort, ImageInfo
+from napari_pcm.model.sampling.chain import Problem
 
 
 def cohort_of(xy, types=None, image=None, **fields):

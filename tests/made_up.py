@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from napari_pcm.cohort import Cohort, ImageInfo
+from napari_pcm.base.cohort import Cohort, ImageInfo
+from napari_pcm.base.palette import regime_colours
+from napari_pcm.base.settings import Settings
 from napari_pcm.features.grid import lay_grid
 from napari_pcm.features.window import find_tissue
-from napari_pcm.fit import Candidate, Diagnostics, Draws, Fit, Quantity, RegimeChoice
-from napari_pcm.palette import regime_colours
-from napari_pcm.settings import Settings
+from napari_pcm.result.fit import Candidate, Diagnostics, Draws, Fit, Quantity, RegimeChoice
 
 AWKWARD = ("=SUM(A1)", "<b>x</b>", "$a_$", "../x", "_first", "NA", "CD8+", 'a,"b"\nc', "long " * 40)
 DRAWS = 40

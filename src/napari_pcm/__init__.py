@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from napari_pcm.errors import InputError
+from napari_pcm.base.errors import InputError
 
 if TYPE_CHECKING:
     from napari_pcm.api import Result, load, sample_path, segment

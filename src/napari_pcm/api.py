@@ -12,15 +12,16 @@ import pandas as pd
 
 from napari_pcm import pipeline
 from napari_pcm.analysis import summaries
-from napari_pcm.cohort import Cohort
-from napari_pcm.errors import InputError
-from napari_pcm.fit import Fit
-from napari_pcm.io import folder, result_tables
-from napari_pcm.io.options import GUESS, ReadOptions
-from napari_pcm.io.read import cohort_from_frame, read_cells
-from napari_pcm.progress import SILENT, Monitor
-from napari_pcm.settings import Settings, validated
+from napari_pcm.base.cohort import Cohort
+from napari_pcm.base.errors import InputError
+from napari_pcm.base.progress import SILENT, Monitor
+from napari_pcm.base.settings import Settings, validated
+from napari_pcm.reading.options import GUESS, ReadOptions
+from napari_pcm.reading.read import cohort_from_frame, read_cells
+from napari_pcm.report.saving import save_result
+from napari_pcm.result.fit import Fit
 from napari_pcm.simulate import samples
+from napari_pcm.storage import folder, result_tables
 
 Cells: TypeAlias = pd.DataFrame | str | Path | Iterable[str | Path]
 OnProgress = Callable[[str, float], None]
@@ -122,11 +123,11 @@ class Result:
 
     def save(self, path: str | Path) -> Path:
         """Write the result folder, whole or not at all."""
-        return folder.save(self._fit, path, options=self._read_options)
+        return save_result(self._fit, path, self._read_options)
 
     def report(self, path: str | Path, sensitivity: pd.DataFrame | None = None) -> Path:
         """Write one self-contained HTML file, with a table from `grid_sensitivity` if given."""
-        from napari_pcm.report import write_report
+        from napari_pcm.report.page import write_report
 
         return write_report(self._fit, Path(path), sensitivity)
 
@@ -135,7 +136,7 @@ class Result:
 
         The input files are read again, as they were at first unless `options` say otherwise.
         """
-        from napari_pcm.io.exports import export_all
+        from napari_pcm.exports.everything import export_all
 
         read_options = self._read_options.overridden_by(validated(ReadOptions, **options))
         return export_all(self._fit, Path(path), read_options)

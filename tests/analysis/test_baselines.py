@@ -5,8 +5,8 @@ from sklearn.metrics import adjusted_rand_score
 from napari_pcm import pipeline
 from napari_pcm.analysis.baseline_names import REGION_KMEANS
 from napari_pcm.analysis.baselines import agreement, neighbour_kmeans, region_kmeans
-from napari_pcm.cohort import Cohort, ImageInfo
-from napari_pcm.settings import Settings
+from napari_pcm.base.cohort import Cohort, ImageInfo
+from napari_pcm.base.settings import Settings
 
 
 def cohort_of(xy, types, images, left_out=()):

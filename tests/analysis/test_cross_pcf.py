@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from napari_pcm.analysis.cross_pcf import cross_pcf
-from napari_pcm.errors import InputError
+from napari_pcm.base.errors import InputError
 from napari_pcm.features.grid import lay_grid
 from napari_pcm.features.window import find_tissue
 

@@ -7,7 +7,7 @@ from scipy import stats
 from napari_pcm.analysis import shares
 from napari_pcm.analysis.groups import compare
 from napari_pcm.analysis.permutation import permutation_test
-from napari_pcm.io import result_tables
+from napari_pcm.storage import result_tables
 
 from ..made_up import images_of, make_fit, two_groups
 

@@ -7,10 +7,10 @@ import pytest
 
 from napari_pcm import pipeline
 from napari_pcm.analysis.sensitivity import grid_sensitivity, verdict
-from napari_pcm.errors import Cancelled, InputError
-from napari_pcm.io.read import cohort_from_frame
-from napari_pcm.progress import Monitor
-from napari_pcm.settings import Settings
+from napari_pcm.base.errors import Cancelled, InputError
+from napari_pcm.base.progress import Monitor
+from napari_pcm.base.settings import Settings
+from napari_pcm.reading.read import cohort_from_frame
 
 
 @pytest.fixture(scope="module")

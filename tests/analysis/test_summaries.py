@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from napari_pcm.analysis import summaries
-from napari_pcm.errors import InputError
+from napari_pcm.base.errors import InputError
 
 from ..made_up import make_fit
 

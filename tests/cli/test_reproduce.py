@@ -6,11 +6,11 @@ from unittest.mock import Mock
 import pytest
 
 import napari_pcm
-from napari_pcm.cli.fitting import apply, segment
+from napari_pcm.base.settings import Settings
 from napari_pcm.cli.flags import from_flags
-from napari_pcm.cli.reproduce import as_command, as_python
-from napari_pcm.io.options import ReadOptions
-from napari_pcm.settings import Settings
+from napari_pcm.cli.from_cells import apply, segment
+from napari_pcm.exports.reproduce import as_command, as_python
+from napari_pcm.reading.options import ReadOptions
 
 PATHS = [Path("it's here/$cells.csv").absolute(), Path("-µ.tsv").absolute()]
 RUNS = [

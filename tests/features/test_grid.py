@@ -3,9 +3,9 @@ import pytest
 import shapely
 
 from napari_pcm import pipeline
-from napari_pcm.cohort import ImageInfo
-from napari_pcm.errors import InputError
-from napari_pcm.settings import Settings
+from napari_pcm.base.cohort import ImageInfo
+from napari_pcm.base.errors import InputError
+from napari_pcm.base.settings import Settings
 
 from ..layouts import cohort_of
 

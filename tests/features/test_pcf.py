@@ -4,13 +4,13 @@ import pytest
 from scipy.interpolate import make_smoothing_spline
 
 from napari_pcm import pipeline
+from napari_pcm.base.progress import SILENT
+from napari_pcm.base.settings import Settings
 from napari_pcm.features.pooled import pooled_pcf
 from napari_pcm.features.regional import PAIR_RADII
 from napari_pcm.features.spline import smooth, spline_basis
-from napari_pcm.io.read import read_cells
 from napari_pcm.model.problems import emission_of
-from napari_pcm.progress import SILENT
-from napari_pcm.settings import Settings
+from napari_pcm.reading.read import read_cells
 
 from ..layouts import cohort_of
 

@@ -67,7 +67,7 @@ class User:
         self.wait()
 
     def run(self):
-        self.bench.workflow.change(chains=1, iterations=60)
+        self.bench.controller.change(chains=1, iterations=60)
         self.press(self.bench.run_bar.run_button)
         return self.session.run.fit
 

@@ -7,7 +7,7 @@ import pytest
 
 import napari_pcm
 from napari_pcm.gui.contributions import get_reader
-from napari_pcm.io.read import read_cells
+from napari_pcm.reading.read import read_cells
 from napari_pcm.simulate import samples
 
 

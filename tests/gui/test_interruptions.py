@@ -9,7 +9,7 @@ from napari_pcm import pipeline
 
 
 def start_endless_run(user):
-    user.bench.workflow.change(chains=1, iterations=300_000, burn_in=10)
+    user.bench.controller.change(chains=1, iterations=300_000, burn_in=10)
     user.bench.run_bar.run_button.click()
     user.qtbot.waitUntil(lambda: user.layer("regimes").visible, timeout=60_000)
     return user.bench.jobs.active["run"]
@@ -97,9 +97,9 @@ def test_a_late_worker_never_overwrites_a_newer_result(user, table, monkeypatch)
 
 
 def test_a_burst_of_changes_lays_one_large_grid_at_a_time(user, table, monkeypatch):
-    from napari_pcm.gui import workflow
+    from napari_pcm.gui.state import controller
 
-    real, entered, gate, laid = workflow.lay_grid, threading.Event(), threading.Event(), []
+    real, entered, gate, laid = controller.lay_grid, threading.Event(), threading.Event(), []
 
     def slow(cohort, tissue, settings):
         laid.append(settings.cells_per_region)
@@ -108,8 +108,8 @@ def test_a_burst_of_changes_lays_one_large_grid_at_a_time(user, table, monkeypat
         return real(cohort, tissue, settings)
 
     user.open(table)
-    monkeypatch.setattr(workflow, "INSTANT_CELLS", 0)
-    monkeypatch.setattr(workflow, "lay_grid", slow)
+    monkeypatch.setattr(controller, "INSTANT_CELLS", 0)
+    monkeypatch.setattr(controller, "lay_grid", slow)
     for count in range(21, 31):
         user.bench.grid_page.cells.number.setValue(count)
         assert entered.wait(60)
@@ -141,10 +141,10 @@ import napari
 from napari_pcm.gui import app, jobs
 
 bench = app.open_window()
-bench.workflow.open([sys.argv[1]])
+bench.controller.open([sys.argv[1]])
 app.settle(bench)
-bench.workflow.change(iterations=300_000, burn_in=10)
-bench.workflow.run()
+bench.controller.change(iterations=300_000, burn_in=10)
+bench.controller.run()
 worker = bench.jobs.active["run"]
 bench.session.previewed.connect(lambda: QTimer.singleShot(0, bench.window().close))
 napari.run()

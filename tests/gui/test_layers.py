@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 import shapely
 
-from napari_pcm.errors import InputError
+from napari_pcm.base.errors import InputError
 
 
 def test_each_cell_lies_in_the_square_that_counted_it(user, halves):
@@ -87,7 +87,7 @@ def test_a_picture_without_a_scale_is_lined_up(user, table, tmp_path):
 
 def test_a_huge_image_shows_a_subset_and_says_so(user, table, monkeypatch):
     monkeypatch.setattr("napari_pcm.gui.canvas.styles.MAX_POINTS", 400)
-    monkeypatch.setattr("napari_pcm.gui.workflow.INSTANT_CELLS", 400)
+    monkeypatch.setattr("napari_pcm.gui.state.controller.INSTANT_CELLS", 400)
     user.open(table)
     assert len(user.layer("cells").data) == 400
     assert "400 of this image's 1,500" in user.bench.cells_page.subset.text()
@@ -142,7 +142,7 @@ def test_sparse_and_discarded_squares_carry_their_own_marks(user, halves, tmp_pa
     lonely = pd.DataFrame({"x": [130.0], "y": [-20.0], "cell_type": ["a"]})
     pd.concat([halves, lonely]).to_csv(tmp_path / "gap.csv", index=False)
     user.open(tmp_path / "gap.csv")
-    user.bench.workflow.change(window=(100, -50, 370, 70), grid_size=60, model="paper")
+    user.bench.controller.change(window=(100, -50, 370, 70), grid_size=60, model="paper")
     user.wait()
     lines = user.layer("grid")
     middles = (lines.data[:, 0] + lines.data[:, 1] / 2)[:, ::-1]

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from napari_pcm import plots
-from napari_pcm.errors import InputError
+from napari_pcm.base.errors import InputError
 
 from ..made_up import AWKWARD, images_of, make_fit
 
@@ -121,10 +121,8 @@ def test_the_map_lies_on_the_cells():
     assert "Uncertainty" in words(drawn(plots.uncertainty_map, fit, 1))
 
 
-def test_plots_of_the_grid_and_its_curves():
+def test_plots_of_local_curves():
     fit, r = make_fit(), np.linspace(0.01, 5, 512)
-    bars = drawn(plots.cells_per_region, fit.grid).axes[0].patches[0]
-    assert bars.get_data().values.sum() == len(fit.grid)
     curves = np.array([r, 3 * r, r * np.nan])
     np.testing.assert_allclose(
         drawn(plots.local_curves, r, curves).axes[0].lines[0].get_ydata(), 2 * r

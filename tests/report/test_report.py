@@ -5,11 +5,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from napari_pcm.cohort import ImageInfo
-from napari_pcm.errors import InputError
-from napari_pcm.io import folder
-from napari_pcm.report import pictures, write_report
+from napari_pcm.base.cohort import ImageInfo
+from napari_pcm.base.errors import InputError
+from napari_pcm.report import pictures
 from napari_pcm.report.methods import methods
+from napari_pcm.report.page import write_report
+from napari_pcm.report.saving import save_result
 
 from ..made_up import AWKWARD, images_of, make_fit
 
@@ -51,8 +52,8 @@ def test_the_report_stands_alone_and_keeps_text_as_text(tmp_path):
 
 def test_a_report_in_a_result_folder_follows_the_result(tmp_path):
     fit = make_fit(images_of(("s", None)))
-    folder.save(fit, tmp_path, report=True)
-    folder.save(replace(fit, names=("Tumour", "b", "c"), unfamiliar=fit.grid.row == 0), tmp_path)
+    save_result(fit, tmp_path, report=True)
+    save_result(replace(fit, names=("Tumour", "b", "c"), unfamiliar=fit.grid.row == 0), tmp_path)
     text = Page(tmp_path / "report.html").text
     assert "Tumour" in text and "Kind 1" not in text
     assert "33.3% of their squares fit none" in text

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from napari_pcm.errors import InputError
+from napari_pcm.base.errors import InputError
 from napari_pcm.simulate.study import simulate_cohort
 
 

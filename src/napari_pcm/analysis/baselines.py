@@ -14,13 +14,13 @@ from threadpoolctl import threadpool_limits
 
 from napari_pcm import pipeline
 from napari_pcm.analysis.baseline_names import BASELINES, NEIGHBOURS, NON_SPATIAL
-from napari_pcm.cohort import Cohort
-from napari_pcm.errors import InputError
+from napari_pcm.base.cohort import Cohort
+from napari_pcm.base.errors import InputError
+from napari_pcm.base.progress import SILENT, Monitor
 from napari_pcm.features.regional import Features
 from napari_pcm.features.spline import smooth, spline_basis
 from napari_pcm.features.window import Tissue
-from napari_pcm.fit import Fit
-from napari_pcm.progress import SILENT, Monitor
+from napari_pcm.result.fit import Fit
 
 MAX_FITTED = 200_000
 """Above this many cells, the centres are fitted to a random sample."""

@@ -5,10 +5,10 @@ from __future__ import annotations
 import pandas as pd
 
 from napari_pcm.analysis.summaries import by_regime
-from napari_pcm.errors import InputError
+from napari_pcm.base.errors import InputError
+from napari_pcm.base.progress import SILENT, Monitor
 from napari_pcm.features.pooled import pooled_pcf
-from napari_pcm.fit import Fit
-from napari_pcm.progress import SILENT, Monitor
+from napari_pcm.result.fit import Fit
 
 
 def cross_pcf(fit: Fit, first: str, second: str, monitor: Monitor = SILENT) -> pd.DataFrame:

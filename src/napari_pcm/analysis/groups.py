@@ -11,7 +11,7 @@ from scipy.stats import false_discovery_control
 from napari_pcm.analysis.permutation import Outcome, permutation_test
 from napari_pcm.analysis.shares import group_shares, mapped_shares
 from napari_pcm.analysis.summaries import image_areas
-from napari_pcm.fit import Fit
+from napari_pcm.result.fit import Fit
 
 FEWEST_SUBJECTS = 3
 ALPHA = 0.05

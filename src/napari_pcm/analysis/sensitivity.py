@@ -10,11 +10,11 @@ import pandas as pd
 from sklearn.metrics import adjusted_rand_score
 
 from napari_pcm import pipeline
-from napari_pcm.errors import InputError
+from napari_pcm.base.errors import InputError
+from napari_pcm.base.progress import SILENT, Monitor
+from napari_pcm.base.settings import Settings
 from napari_pcm.features.window import Tissue
-from napari_pcm.fit import Fit
-from napari_pcm.progress import SILENT, Monitor
-from napari_pcm.settings import Settings
+from napari_pcm.result.fit import Fit
 
 SAME_GRID = "same grid, another seed"
 CHANGES = {

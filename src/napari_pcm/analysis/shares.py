@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from napari_pcm.analysis.summaries import LEVEL, image_areas, interval
-from napari_pcm.fit import Fit
+from napari_pcm.result.fit import Fit
 
 NO_GROUP = "no group"
 TINY = 1e-30

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from napari_pcm.errors import InputError
-from napari_pcm.fit import Fit
+from napari_pcm.base.errors import InputError
+from napari_pcm.result.fit import Fit
 
 LEVEL = 0.95
 

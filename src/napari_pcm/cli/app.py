@@ -9,9 +9,9 @@ from collections.abc import Sequence
 import click
 
 from napari_pcm import __version__
-from napari_pcm.cli import fitting, questions, simulate, viewer
+from napari_pcm.base.errors import InputError
+from napari_pcm.cli import from_cells, from_result, simulate, viewer
 from napari_pcm.cli.terminal import say, stop_on_signal
-from napari_pcm.errors import InputError
 
 BAD_INPUT = 2
 
@@ -30,14 +30,14 @@ app = _Commands(
     commands=[
         viewer.demo,
         viewer.view,
-        fitting.inspect,
-        fitting.segment,
-        fitting.apply,
-        questions.report,
-        questions.export,
-        questions.pcf,
-        questions.sensitivity,
-        questions.baselines,
+        from_cells.inspect,
+        from_cells.segment,
+        from_cells.apply,
+        from_result.report,
+        from_result.export,
+        from_result.pcf,
+        from_result.sensitivity,
+        from_result.baselines,
         simulate.simulate,
     ],
 )

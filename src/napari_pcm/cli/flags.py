@@ -10,8 +10,8 @@ import click
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from napari_pcm.errors import InputError
-from napari_pcm.settings import Options, validated
+from napari_pcm.base.errors import InputError
+from napari_pcm.base.settings import Options, validated
 
 Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 

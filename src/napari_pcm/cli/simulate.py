@@ -8,8 +8,8 @@ from typing import Any
 
 import click
 
+from napari_pcm.base.errors import InputError
 from napari_pcm.cli.flags import out_folder
-from napari_pcm.errors import InputError
 
 MARK = "simulation.json"
 FILES = ("cells.csv", "regions.csv", MARK)
@@ -24,21 +24,21 @@ FILES = ("cells.csv", "regions.csv", MARK)
 @out_folder
 def simulate(out: Path, **scenario: Any) -> None:
     """Simulate a cohort from the study of Sheng et al."""
-    from napari_pcm.io import folder_swap
     from napari_pcm.simulate.study import WINDOW, simulate_cohort
+    from napari_pcm.storage import swap
 
     folder = out.expanduser().resolve()
     present = [name for name in FILES if (folder / name).exists()]
     if folder.is_file() or (present and not _is_simulation(folder)):
         raise InputError(f"{out} holds other data, so it is left alone. Name a new folder.")
     cells, regions = simulate_cohort(**scenario)
-    with folder_swap.staging(folder) as stage:
+    with swap.staging(folder) as stage:
         cells.to_csv(stage / "cells.csv", index=False, lineterminator="\n")
         regions.to_csv(stage / "regions.csv", index=False, lineterminator="\n")
         described = {"simulated_by": "napari-pcm", "window": WINDOW, **scenario}
         (stage / MARK).write_text(json.dumps(described, indent=2, sort_keys=True) + "\n")
-        folder_swap.undo(folder)
-        folder_swap.commit(stage, folder, FILES, present)
+        swap.undo(folder)
+        swap.commit(stage, folder, FILES, present)
     click.echo(f"Saved {len(cells):,} simulated cells and their true regimes in {out}")
 
 

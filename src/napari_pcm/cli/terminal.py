@@ -10,7 +10,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from napari_pcm.progress import Monitor, Progress
+from napari_pcm.base.progress import Monitor, Progress
 
 GRACE_SECONDS = 1.0
 LOG_SECONDS = 5.0

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import click
 
+from napari_pcm.base.errors import InputError
 from napari_pcm.cli.flags import PATH
-from napari_pcm.errors import InputError
 
 
 @click.command()
@@ -22,7 +22,7 @@ def demo(screenshot: Path | None, out: Path | None) -> None:
     if screenshot is not None and (screenshot.suffix.lower() != ".png" or screenshot.is_dir()):
         raise InputError(f"{screenshot} is not the name of a PNG file. Give one such as demo.png.")
     if out is not None:
-        from napari_pcm.io.folder import check_target
+        from napari_pcm.storage.folder import check_target
 
         check_target(out)
     _need_display()

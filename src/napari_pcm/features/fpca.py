@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from napari_pcm.base.progress import SILENT, Monitor
 from napari_pcm.features.grid import Grid
 from napari_pcm.features.pcf import SortedCells
 from napari_pcm.features.spline import smooth, spline_basis
-from napari_pcm.progress import SILENT, Monitor
 
 VARIANCE_KEPT = 0.8
 

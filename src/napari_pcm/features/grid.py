@@ -7,10 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from napari_pcm.cohort import Cohort
-from napari_pcm.errors import InputError
+from napari_pcm.base.cohort import Cohort
+from napari_pcm.base.errors import InputError
+from napari_pcm.base.settings import Settings
 from napari_pcm.features.window import Tissue, Window
-from napari_pcm.settings import Settings
 
 MAX_REGIONS = 2_000_000
 MAX_SQUARES = 30_000_000

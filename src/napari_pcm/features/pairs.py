@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from napari_pcm.compiled import helper, kernel
+from napari_pcm.base.compiled import helper, kernel
 
 STOYAN = 0.15
 MAX_EDGE_WEIGHT = 100.0

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_pcm.cohort import Cohort
+from napari_pcm.base.cohort import Cohort
+from napari_pcm.base.progress import SILENT, Monitor
 from napari_pcm.features.grid import Grid
 from napari_pcm.features.pairs import close_pairs, count_repeated, kernel_pcfs
-from napari_pcm.progress import SILENT, Monitor
 
 N_DISTANCES = 512
 PAIRS_PER_BATCH = 20_000_000

@@ -6,11 +6,11 @@ import numpy as np
 from scipy import sparse
 from scipy.ndimage import gaussian_filter1d
 
-from napari_pcm.cohort import Cohort
+from napari_pcm.base.cohort import Cohort
+from napari_pcm.base.progress import SILENT, Monitor
 from napari_pcm.features.grid import Grid
 from napari_pcm.features.pairs import ring_sums
 from napari_pcm.features.pcf import SortedCells
-from napari_pcm.progress import SILENT, Monitor
 
 N_SHOWN = 64
 N_RINGS = 80

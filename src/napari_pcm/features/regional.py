@@ -7,13 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from napari_pcm.cohort import Cohort
-from napari_pcm.errors import InputError
+from napari_pcm.base.cohort import Cohort
+from napari_pcm.base.errors import InputError
+from napari_pcm.base.progress import SILENT, Monitor
 from napari_pcm.features.fpca import Fpca, fit_fpca
 from napari_pcm.features.grid import Grid
 from napari_pcm.features.pcf import SortedCells, distances
 from napari_pcm.features.window import Tissue
-from napari_pcm.progress import SILENT, Monitor
 
 MAX_CELLS_IN_REGION = 20_000
 PAIR_RADII = 0.5 ** np.arange(1, 7)

@@ -10,9 +10,9 @@ import shapely
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from napari_pcm.cohort import Cohort, ImageInfo
-from napari_pcm.errors import InputError
-from napari_pcm.progress import SILENT, Monitor
+from napari_pcm.base.cohort import Cohort, ImageInfo
+from napari_pcm.base.errors import InputError
+from napari_pcm.base.progress import SILENT, Monitor
 
 Bounds = tuple[float, float, float, float]
 

@@ -7,10 +7,10 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from napari_pcm.errors import InputError
+from napari_pcm.base.errors import InputError
 
 if TYPE_CHECKING:
-    from napari_pcm.gui.workbench import Workbench
+    from napari_pcm.gui.dock import Workbench
 
 WINDOW = (1366, 820)
 
@@ -18,19 +18,19 @@ WINDOW = (1366, 820)
 def view(paths: Sequence[Path] = ()) -> None:
     bench = open_window()
     if paths:
-        bench.workflow.open(paths)
+        bench.controller.open(paths)
     _run_until_closed()
 
 
 def demo(screenshot: Path | None = None, out: Path | None = None) -> None:
     """Segment the sample field. With `screenshot`, save it, and the result in `out`, and close."""
-    from napari_pcm.io import folder
+    from napari_pcm.report.saving import save_result
     from napari_pcm.simulate.samples import FIELD_CELLS
 
     bench = open_window()
-    session, workflow = bench.session, bench.workflow
-    session.grid_changed.connect(_once(workflow.run), priority=-5)
-    workflow.open([FIELD_CELLS])
+    session, controller = bench.session, bench.controller
+    session.grid_changed.connect(_once(controller.run), priority=-5)
+    controller.open([FIELD_CELLS])
     if screenshot is None:
         _run_until_closed()
         return
@@ -39,7 +39,7 @@ def demo(screenshot: Path | None = None, out: Path | None = None) -> None:
         if session.run is None:
             raise InputError(f"The sample could not be segmented. {bench.run_bar.message.text()}")
         if out is not None:
-            folder.save(session.run.fit, out, report=True)
+            save_result(session.run.fit, out, report=True)
         bench.viewer.window.screenshot(str(screenshot), flash=False)
     finally:
         bench.shut_down()
@@ -53,7 +53,7 @@ def open_window() -> Workbench:
         raise InputError('The window needs Qt. Install it with: pip install "PyQt6"') from None
     import napari
 
-    from napari_pcm.cohort import UNKNOWN_UNITS
+    from napari_pcm.base.cohort import UNKNOWN_UNITS
 
     viewer = napari.Viewer(title="napari-pcm")
     _, bench = viewer.window.add_plugin_dock_widget("napari-pcm", "Spatial regimes")

@@ -4,12 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-LayerData = tuple[Any, dict[str, Any], str]
-
-EXCERPT_OF = "napari_pcm_excerpt_of"
-"""Layer metadata: the paths of the cohort or result of which the layer shows only a part."""
+if TYPE_CHECKING:
+    from napari_pcm.gui.layer_data import LayerData
 
 
 def get_reader(path: str | list[str]) -> Callable[[str | list[str]], list[LayerData]] | None:

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from napari_pcm.cohort import MICRONS, PIXELS
-from napari_pcm.errors import InputError
+from napari_pcm.base.cohort import MICRONS, PIXELS
+from napari_pcm.base.errors import InputError
 
 if TYPE_CHECKING:
     from napari.layers import Layer

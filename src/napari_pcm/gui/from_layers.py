@@ -13,12 +13,12 @@ import pandas as pd
 import shapely
 from napari.layers import Labels, Layer, Points
 
-from napari_pcm.cohort import MICRONS, Cohort
-from napari_pcm.errors import InputError
+from napari_pcm.base.cohort import MICRONS, Cohort
+from napari_pcm.base.errors import InputError
 from napari_pcm.gui.coordinates import physical, swapped, world_xy
-from napari_pcm.io import masks
-from napari_pcm.io.options import NO_COLUMN, ReadOptions
-from napari_pcm.io.read import cohort_from_frame
+from napari_pcm.reading.options import NO_COLUMN, ReadOptions
+from napari_pcm.reading.pictures import masks
+from napari_pcm.reading.read import cohort_from_frame
 
 CARRIED_FEATURES = ("image", "subject", "group", "cell_id")
 LABEL_COLUMNS = ("index", "label")

@@ -12,8 +12,8 @@ from weakref import WeakValueDictionary
 
 from qtpy.QtCore import QObject, QTimer, Signal
 
-from napari_pcm.errors import Cancelled
-from napari_pcm.progress import Monitor, Progress
+from napari_pcm.base.errors import Cancelled
+from napari_pcm.base.progress import Monitor, Progress
 
 T = TypeVar("T")
 EAGER_LANES = ("run",)

@@ -10,18 +10,22 @@ import pandas as pd
 from napari.layers import Points
 from napari.utils.notifications import show_info
 
-from napari_pcm import maps
-from napari_pcm.cohort import MICRONS, Cohort
-from napari_pcm.errors import InputError
-from napari_pcm.fit import Fit
+from napari_pcm.base.cohort import MICRONS, Cohort
+from napari_pcm.base.errors import InputError
 from napari_pcm.gui.canvas import styles
-from napari_pcm.gui.contributions import EXCERPT_OF, LayerData
 from napari_pcm.gui.coordinates import physical, placement, world_xy
-from napari_pcm.io import folder, images
-from napari_pcm.io.files import PICTURE_SUFFIXES
-from napari_pcm.io.folder_csv import write_csv
-from napari_pcm.io.read import looks_like_cells, read_cells
+from napari_pcm.reading.files import PICTURE_SUFFIXES
+from napari_pcm.reading.pictures.layers import image_layers, layers_for, napari_units
+from napari_pcm.reading.read import looks_like_cells, read_cells
+from napari_pcm.result import maps
+from napari_pcm.result.fit import Fit
+from napari_pcm.storage import folder
+from napari_pcm.storage.csv_files import write_csv
 
+LayerData = tuple[Any, dict[str, Any], str]
+
+EXCERPT_OF = "napari_pcm_excerpt_of"
+"""Layer metadata: the paths of the cohort or result of which the layer shows only a part."""
 TRANSFORMS = ("scale", "translate", "rotate", "shear", "affine", "units")
 
 
@@ -32,7 +36,7 @@ def can_read(path: Path) -> bool:
 def read_layers(paths: list[Path]) -> list[LayerData]:
     """One image's layers. The workbench opens the rest of a cohort or result from them."""
     if all(map(_is_picture, paths)):
-        return [layer for path in paths for layer in images.image_layers(path)]
+        return [layer for path in paths for layer in image_layers(path)]
     fit = folder.load(paths[0]) if len(paths) == 1 and folder.is_result(paths[0]) else None
     cohort = read_cells(paths) if fit is None else fit.cohort
     cells = styles.shown_cells(cohort, 0)
@@ -41,7 +45,7 @@ def read_layers(paths: list[Path]) -> list[LayerData]:
         look["features"]["regime"] = fit.cell_regimes[cells]
     layers = [] if fit is None else _result_layers(fit)
     layers.append((points, styles.CELL_LOOK | look | {"name": cohort.images[0].name}, "points"))
-    units = {"units": (images.napari_units(cohort.units),) * 2}
+    units = {"units": (napari_units(cohort.units),) * 2}
     layers = _raw_layers(cohort) + [(data, look | units, kind) for data, look, kind in layers]
     if fit is None and len(cells) == len(cohort):
         return layers
@@ -77,7 +81,7 @@ def _raw_layers(cohort: Cohort) -> list[LayerData]:
     if cohort.images[0].raw_image is None:
         return []
     try:
-        return list(images.layers_for(cohort, 0).layers)
+        return list(layers_for(cohort, 0).layers)
     except (InputError, OSError) as error:
         show_info(f"The cells are shown without their picture. {error}")
         return []

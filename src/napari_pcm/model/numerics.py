@@ -14,7 +14,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from napari_pcm.compiled import helper
+from napari_pcm.base.compiled import helper
 
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 f32 = np.float32

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from napari_pcm.cohort import Cohort
-from napari_pcm.errors import InputError
+from napari_pcm.base.cohort import Cohort
+from napari_pcm.base.errors import InputError
+from napari_pcm.base.progress import Monitor
 from napari_pcm.features.grid import Grid
 from napari_pcm.features.regional import Features
-from napari_pcm.model.chain import Problem
-from napari_pcm.model.counts import CountEmission
-from napari_pcm.model.emission import Emission
-from napari_pcm.model.gaussian import GaussianEmission
-from napari_pcm.progress import Monitor
+from napari_pcm.model.likelihoods.counts import CountEmission
+from napari_pcm.model.likelihoods.emission import Emission
+from napari_pcm.model.likelihoods.gaussian import GaussianEmission
+from napari_pcm.model.sampling.chain import Problem
 
 
 def emission_of(features: Features, model: str, monitor: Monitor) -> Emission:

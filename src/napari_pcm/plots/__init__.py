@@ -4,7 +4,7 @@ from napari_pcm.plots.checks import regime_choice, sensitivity, traces
 from napari_pcm.plots.composition import enrichment, intensities
 from napari_pcm.plots.curves import cross_pcfs, pcf_at, pcfs, region_pcf
 from napari_pcm.plots.export import save_figure
-from napari_pcm.plots.features import cells_per_region, fpca_components, local_curves
+from napari_pcm.plots.features import fpca_components, local_curves
 from napari_pcm.plots.groups import group_tests, offsets, subject_shares
 from napari_pcm.plots.maps import regime_map, uncertainty_map
 from napari_pcm.plots.regimes import regime_of
@@ -13,7 +13,6 @@ from napari_pcm.plots.style import PRINT, Theme
 __all__ = [
     "PRINT",
     "Theme",
-    "cells_per_region",
     "cross_pcfs",
     "enrichment",
     "fpca_components",

@@ -8,9 +8,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from napari_pcm.analysis.summaries import regime_share_draws
-from napari_pcm.fit import Fit
-from napari_pcm.palette import type_colours
+from napari_pcm.base.palette import type_colours
 from napari_pcm.plots.style import PRINT, Theme, heading, plain, say, sheet
+from napari_pcm.result.fit import Fit
 
 
 def traces(figure: Figure, fit: Fit, *, theme: Theme = PRINT) -> None:

@@ -8,10 +8,10 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from napari_pcm.analysis import summaries
-from napari_pcm.cohort import MICRONS, UNKNOWN_UNITS
-from napari_pcm.fit import Fit
+from napari_pcm.base.cohort import MICRONS, UNKNOWN_UNITS
 from napari_pcm.plots.regimes import mark, regime_legend, regime_rows
 from napari_pcm.plots.style import PRINT, Theme, heading, name_ticks, plain, sheet
+from napari_pcm.result.fit import Fit
 
 MOST_ENRICHED = 3
 

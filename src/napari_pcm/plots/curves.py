@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from napari_pcm.analysis import summaries
-from napari_pcm.fit import Fit
 from napari_pcm.plots.regimes import label, mark, regime_legend
 from napari_pcm.plots.style import PRINT, Theme, heading, legend, plain, say, sheet
+from napari_pcm.result.fit import Fit
 
 SPIKE_RANGE = 0.08
 """Below this share of the longest distance, estimates of g can grow without bound."""

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from napari_pcm.errors import InputError
+from napari_pcm.base.errors import InputError
 
 FORMATS = ("svg", "pdf", "png")
 INCHES = (6.5, 4.5)

@@ -7,35 +7,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
-from napari_pcm.features.grid import Grid
-from napari_pcm.palette import type_colours
+from napari_pcm.base.palette import type_colours
 from napari_pcm.plots.curves import distance_label, pcf_axes
 from napari_pcm.plots.style import PRINT, Theme, heading, legend, say, sheet
 
 if TYPE_CHECKING:
     from napari_pcm.features.fpca import Fpca
 
-MOST_BARS = 40
 MOST_CURVES = 60
 MOST_COMPONENTS = 6
-
-
-def cells_per_region(figure: Figure, grid: Grid, *, theme: Theme = PRINT) -> None:
-    """A histogram, with whole squares and those on the tissue's edge stacked."""
-    step = int(grid.n_cells.max()) // MOST_BARS + 1
-    bins = grid.n_cells // step
-    every = np.bincount(bins)
-    whole = np.bincount(bins[grid.whole], minlength=len(every))
-    edges = step * np.arange(len(every) + 1) - 0.5
-    with sheet(figure, theme) as (axes,):
-        behind = axes.stairs(every, edges, fill=True, color=theme.foreground, alpha=0.35)
-        in_front = axes.stairs(whole, edges, fill=True, color=type_colours(1)[0])
-        axes.set(xlabel="Cells in a square", ylabel="Squares")
-        for axis in (axes.xaxis, axes.yaxis):
-            axis.set_major_locator(MaxNLocator("auto", integer=True))
-        legend(figure, [in_front, behind], ["Whole", "On the edge"])
 
 
 def local_curves(

@@ -13,7 +13,6 @@ from matplotlib.ticker import PercentFormatter
 
 from napari_pcm.analysis import shares
 from napari_pcm.analysis.groups import ALPHA, compare
-from napari_pcm.fit import Fit
 from napari_pcm.plots.regimes import mark, regime_legend, regime_rows
 from napari_pcm.plots.style import (
     LETTERS_PER_INCH,
@@ -26,6 +25,7 @@ from napari_pcm.plots.style import (
     say,
     sheet,
 )
+from napari_pcm.result.fit import Fit
 
 MARKERS = "osD^vPX<>*"
 

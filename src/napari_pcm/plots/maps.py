@@ -8,10 +8,10 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize, to_rgba_array
 from matplotlib.figure import Figure
 
-from napari_pcm.fit import Fit
-from napari_pcm.maps import RegimeMap, paint
 from napari_pcm.plots.regimes import FADED, regime_legend
 from napari_pcm.plots.style import PRINT, Theme, heading, plain, sheet
+from napari_pcm.result.fit import Fit
+from napari_pcm.result.maps import RegimeMap, paint
 
 UNCERTAINTY = ScalarMappable(Normalize(0, 1), "magma")
 

@@ -10,8 +10,8 @@ from matplotlib.collections import Collection
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from napari_pcm.fit import Fit
 from napari_pcm.plots.style import legend, letters_across, plain
+from napari_pcm.result.fit import Fit
 
 PREFIX = "regime-"
 FADED = 0.2

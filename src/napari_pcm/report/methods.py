@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from napari_pcm.analysis.groups import compare
-from napari_pcm.fit import Fit
-from napari_pcm.io.result_tables import versions
+from napari_pcm.result.fit import Fit
+from napari_pcm.storage.result_tables import versions
 
 NORMALISERS = {
     "exchange": "The normalising constant of the Potts model was handled by an exchange "

@@ -17,12 +17,12 @@ from napari_pcm import plots
 from napari_pcm.analysis import shares, summaries
 from napari_pcm.analysis.groups import compare
 from napari_pcm.analysis.sensitivity import verdict
-from napari_pcm.errors import InputError
-from napari_pcm.fit import Fit
-from napari_pcm.io import result_tables
+from napari_pcm.base.errors import InputError
 from napari_pcm.plots.composition import intensity_scale
 from napari_pcm.report.methods import counted, methods
 from napari_pcm.report.pictures import MOST_SMOOTH_MAPS, figure_url, thumbnails
+from napari_pcm.result.fit import Fit
+from napari_pcm.storage import result_tables
 
 BAND = ["mean", "lower", "upper"]
 

@@ -12,11 +12,11 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.image import imsave
 
-from napari_pcm.cohort import ImageInfo
-from napari_pcm.fit import Fit
-from napari_pcm.maps import paint
+from napari_pcm.base.cohort import ImageInfo
 from napari_pcm.plots.export import render
 from napari_pcm.plots.maps import regime_picture, uncertainty_picture
+from napari_pcm.result.fit import Fit
+from napari_pcm.result.maps import paint
 
 MOST_MAPS = 1000
 MOST_SMOOTH_MAPS = 48

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from napari_pcm.errors import InputError
-from napari_pcm.settings import MAX_PSI
+from napari_pcm.base.errors import InputError
+from napari_pcm.base.settings import MAX_PSI
 from napari_pcm.simulate.potts import potts_labels
 from napari_pcm.simulate.processes import MaternI, Poisson, Process, Thomas
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_pcm.features.grid import Grid
 from napari_pcm.gui.coordinates import swapped
-from napari_pcm.gui.grid_advice import Square
+from napari_pcm.gui.state.grid_advice import Square
 
 MAX_MARKS = 20_000
 COLOURS = np.array([(0.62, 0.66, 0.7, 0.8), (1, 0.69, 0, 1), (1, 0.25, 0.35, 1)], np.float32)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from napari_pcm.gui.coordinates import cursor_xy
-from napari_pcm.gui.workflow import Workflow
+from napari_pcm.gui.state.controller import Controller
 
 if TYPE_CHECKING:
     from napari import Viewer
@@ -17,8 +17,8 @@ CLICK_PIXELS = 4
 
 
 class Mouse:
-    def __init__(self, viewer: Viewer, workflow: Workflow) -> None:
-        self.viewer, self.workflow, self.session = viewer, workflow, workflow.session
+    def __init__(self, viewer: Viewer, controller: Controller) -> None:
+        self.viewer, self.controller, self.session = viewer, controller, controller.session
         self.drags_grid = False
         self.picks = False
         viewer.mouse_drag_callbacks.append(self.on_press)
@@ -49,7 +49,7 @@ class Mouse:
             yield
             while event.type == "mouse_move":
                 hundredths = np.round(100 * (offset + (self._xy(event) - start) / size)) % 100
-                self.workflow.change(grid_offset=tuple((hundredths / 100).tolist()))
+                self.controller.change(grid_offset=tuple((hundredths / 100).tolist()))
                 yield
         finally:
             camera.mouse_pan = panned

@@ -8,9 +8,8 @@ from functools import partial
 import numpy as np
 from napari.layers import Image
 
-from napari_pcm import maps
+from napari_pcm.base.palette import regime_colours
 from napari_pcm.features.grid import Grid
-from napari_pcm.fit import Fit, most_probable
 from napari_pcm.gui.canvas.grid_lines import square_vectors
 from napari_pcm.gui.canvas.owned import OwnedLayers
 from napari_pcm.gui.canvas.styles import (
@@ -23,8 +22,9 @@ from napari_pcm.gui.canvas.styles import (
 from napari_pcm.gui.canvas.tissue_view import GRID_LOOK
 from napari_pcm.gui.coordinates import placement
 from napari_pcm.gui.jobs import Jobs
-from napari_pcm.gui.session import Session, region_at
-from napari_pcm.palette import regime_colours
+from napari_pcm.gui.state.session import Session, region_at
+from napari_pcm.result import maps
+from napari_pcm.result.fit import Fit, most_probable
 
 FILLED, OUTLINES, SQUARES, UNCERTAINTY, PROBABILITY = VIEWS = (
     "Regimes",

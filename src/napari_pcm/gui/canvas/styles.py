@@ -10,10 +10,10 @@ import pandas as pd
 from napari.utils.color import ColorArray
 from napari.utils.colormaps import DirectLabelColormap
 
-from napari_pcm.cohort import Cohort
+from napari_pcm.base.cohort import Cohort
+from napari_pcm.base.palette import type_colours
 from napari_pcm.gui.coordinates import swapped
-from napari_pcm.maps import RegimeMap
-from napari_pcm.palette import type_colours
+from napari_pcm.result.maps import RegimeMap
 
 MAX_POINTS = 100_000
 LEFT_OUT = "#80808060"

@@ -11,10 +11,10 @@ from napari_pcm.gui.canvas.grid_lines import grid_vectors
 from napari_pcm.gui.canvas.owned import OwnedLayers
 from napari_pcm.gui.canvas.styles import CELL_LOOK, cell_points, shown_cells
 from napari_pcm.gui.coordinates import physical, swapped
-from napari_pcm.gui.grid_advice import square_states
 from napari_pcm.gui.jobs import Jobs
-from napari_pcm.gui.session import Session
-from napari_pcm.io.images import Placed, layers_for, napari_units
+from napari_pcm.gui.state.grid_advice import square_states
+from napari_pcm.gui.state.session import Session
+from napari_pcm.reading.pictures.layers import Placed, layers_for, napari_units
 
 GRID_LOOK = {"name": "Grid", "vector_style": "line", "blending": "translucent_no_depth"}
 LINE_PIXELS = 1.1

@@ -1,1 +1,1 @@
-"""The controls of the workbench, one job each."""
+"""The controls of the dock, one folder for each step."""

@@ -1,0 +1,123 @@
+"""The commands that read cells."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from napari_pcm.base.errors import InputError
+from napari_pcm.base.executors import open_executor
+from napari_pcm.base.settings import Settings
+from napari_pcm.cli.flags import (
+    executor_flags,
+    files_argument,
+    flags_of,
+    from_flags,
+    out_folder,
+    result_argument,
+)
+from napari_pcm.cli.terminal import progress_monitor, reading_monitor, say
+from napari_pcm.reading.options import ReadOptions
+
+if TYPE_CHECKING:
+    from napari_pcm.result.fit import Fit
+
+CHANGE_THE_CELLS = ("type", "markers", "types_from", "rename", "pixel_size", "units")
+"""Reading options that new images usually need too."""
+
+
+@click.command()
+@files_argument
+@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+@flags_of(ReadOptions)
+def inspect(files: tuple[Path, ...], as_json: bool, **flags: Any) -> None:
+    """Show how the input is read."""
+    options = from_flags(ReadOptions, flags)
+    from napari_pcm.reading.describe import as_text, describe
+
+    with reading_monitor() as monitor:
+        facts = describe(files, options, monitor.part(0, 0))
+    click.echo(json.dumps(facts, indent=2) if as_json else as_text(facts))
+
+
+@click.command()
+@files_argument
+@out_folder
+@flags_of(Settings)
+@flags_of(ReadOptions)
+@executor_flags
+def segment(
+    files: tuple[Path, ...], out: Path, workers: int | None, scheduler: str | None, **flags: Any
+) -> None:
+    """Find the regimes and save a result folder.
+
+    Lengths are in the table's units, or in µm where the pixel size is known.
+    """
+    settings, options = from_flags(Settings, flags), from_flags(ReadOptions, flags)
+    from napari_pcm import pipeline
+    from napari_pcm.reading.read import read_cells
+    from napari_pcm.report.saving import save_result
+    from napari_pcm.storage import folder
+
+    folder.check_target(out)
+    with open_executor(workers, scheduler) as executor, progress_monitor() as monitor:
+        cohort = read_cells(files, options, monitor.part(0, 0))
+        fit = pipeline.run(cohort, settings, monitor.part(0, 0.97), executor)
+        monitor.report("Saving", 0.97)
+        save_result(fit, out, options)
+    _tell(fit, out)
+
+
+@click.command()
+@result_argument
+@files_argument
+@out_folder
+@flags_of(Settings, "window")
+@flags_of(ReadOptions)
+def apply(result: Path, files: tuple[Path, ...], out: Path, **flags: Any) -> None:
+    """Label new images with a fitted model."""
+    window, options = from_flags(Settings, flags).window, from_flags(ReadOptions, flags)
+    from napari_pcm import pipeline
+    from napari_pcm.reading.read import read_cells
+    from napari_pcm.report.saving import save_result
+    from napari_pcm.storage import folder
+
+    if out.resolve() == (result if result.is_dir() else result.parent).resolve():
+        raise InputError(f"{out} holds the fitted model. Give --out another folder.")
+    folder.check_target(out)
+    model = folder.load(result)
+    fitted_with = folder.read_options(result)
+    for name in CHANGE_THE_CELLS:
+        if getattr(fitted_with, name) and not getattr(options, name):
+            say(f"Note: the model was fitted with --{name.replace('_', '-')}, not given now.")
+    with progress_monitor() as monitor:
+        cohort = read_cells(files, options, monitor.part(0, 0))
+        fit = pipeline.apply(model, cohort, monitor.part(0, 0.97), window)
+        monitor.report("Saving", 0.97)
+        save_result(fit, out, options)
+    _tell(fit, out)
+
+
+def _tell(fit: Fit, out: Path) -> None:
+    from napari_pcm.analysis.summaries import regime_share_draws
+
+    for note in fit.cohort.notes:
+        say(f"Note: {note}")
+    for warning in fit.warnings:
+        if warning not in (*fit.cohort.notes, fit.diagnostics.verdict):
+            say(f"Warning: {warning}")
+    (width, height), images = fit.grid.size, len(fit.cohort.images)
+    click.echo(
+        f"{len(fit.cohort):,} cells in {images:,} image{'s' * (images != 1)}, on "
+        f"{len(fit.grid):,} squares of {width:.3g} x {height:.3g} {fit.cohort.units}."
+    )
+    if fit.choice is not None:
+        click.echo(fit.choice.reason)
+    shares = regime_share_draws(fit).mean(axis=0)
+    for number, (name, share) in enumerate(zip(fit.names, shares, strict=True), start=1):
+        click.echo(f"  Regime {number:<2} {share:6.1%}  {name}")
+    click.echo(fit.diagnostics.verdict)
+    click.echo(f"Saved in {out}. Open it with 'napari-pcm view', or make a 'napari-pcm report'.")

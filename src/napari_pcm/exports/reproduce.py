@@ -1,0 +1,77 @@
+"""The command, and the Python code, that repeat a run."""
+
+from __future__ import annotations
+
+import os
+import shlex
+import subprocess
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from napari_pcm.base.settings import Settings
+from napari_pcm.reading.options import ReadOptions
+
+ALWAYS_STATED = {"regimes", "model", "seed"}
+
+
+def as_command(
+    paths: Iterable[str | Path],
+    options: ReadOptions,
+    settings: Settings,
+    out: str = "pcm-result",
+    applied: Path | None = None,
+) -> str:
+    """`applied` is the saved model, for a run that labelled new images with one."""
+    command = ["segment"] if applied is None else ["apply", *_absolute([applied])]
+    words = ["napari-pcm", *command, *_absolute(paths), "--out", out]
+    for name, value in _chosen(options, settings, applied).items():
+        words += _flag_words(name, value)
+    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+
+
+def as_python(
+    paths: Iterable[str | Path],
+    options: ReadOptions,
+    settings: Settings,
+    out: str = "pcm-result",
+    applied: Path | None = None,
+) -> str:
+    call = "segment" if applied is None else f"load({str(applied.absolute())!r}).apply"
+    lines = ["import napari_pcm", "", f"result = napari_pcm.{call}(", f"    {_absolute(paths)!r},"]
+    lines += [
+        f"    {name}={value!r}," for name, value in _chosen(options, settings, applied).items()
+    ]
+    return "\n".join([*lines, ")", f"result.save({out!r})", ""])
+
+
+def _absolute(paths: Iterable[str | Path]) -> list[str]:
+    return [str(Path(path).absolute()) for path in paths]
+
+
+def _chosen(options: ReadOptions, settings: Settings, applied: Path | None) -> dict[str, Any]:
+    chosen = settings.model_dump(include=ALWAYS_STATED) | settings.model_dump(exclude_defaults=True)
+    if settings.grid_size is not None or settings.grid is not None:
+        chosen.pop("cells_per_region", None)
+    if applied is not None:
+        chosen = settings.model_dump(include={"window"}, exclude_none=True)
+    chosen |= options.model_dump(exclude_defaults=True)
+    return {
+        name: str(value.absolute()) if isinstance(value, Path) else value
+        for name, value in chosen.items()
+    }
+
+
+def _flag_words(name: str, value: Any) -> list[str]:
+    flag = name.replace("_", "-")
+    if isinstance(value, bool):
+        return [f"--{flag}" if value else f"--no-{flag}"]
+    if isinstance(value, dict):
+        texts = [f"{old}={new}" for old, new in value.items()]
+    elif not isinstance(value, tuple):
+        texts = [str(value)]
+    elif isinstance(value[0], str):
+        texts = list(value)
+    else:
+        texts = [("x" if name == "grid" else ",").join(map(str, value))]
+    return [word for text in texts for word in (f"--{flag}", text)]

@@ -1,0 +1,212 @@
+"""The user's own tables, row for row, with each cell's regime added."""
+
+from __future__ import annotations
+
+import shutil
+import warnings
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from napari_pcm.base.errors import InputError
+from napari_pcm.base.progress import SILENT
+from napari_pcm.exports.new_file import new_file
+from napari_pcm.reading.cells.cell_file import open_cell_table, read_cell_file
+from napari_pcm.reading.files import Source, find_files
+from napari_pcm.reading.options import GUESS, ReadOptions
+from napari_pcm.reading.tables.base import Table
+from napari_pcm.reading.tables.containers import import_anndata
+from napari_pcm.reading.tables.labels import as_text
+from napari_pcm.result.fit import Fit
+from napari_pcm.storage.csv_files import FORMULA
+
+TABLE_FORMATS = (".csv", ".tsv", ".txt", ".parquet", ".xlsx", ".h5ad")
+OUTSIDE = "Outside tissue"
+_EXCEL_ROWS = 1_048_575
+_NUMBER_LIKE = r"\s*([+-]+|[+-]?[\d.,]+([eE][+-]?\d+)? ?%?)\s*"
+_PLAIN_NUMBER = r"^(-?(0|[1-9]\d{0,14})(\.\d+)?([eE][+-]?\d+)?)?$"
+
+
+@dataclass(frozen=True, eq=False)
+class TableWithRegimes:
+    source: Source
+    table: Table
+    is_cell: np.ndarray
+    added: pd.DataFrame
+    """The new columns, with a row for each row of the table."""
+
+
+def write_table(fit: Fit, path: str | Path, options: ReadOptions = GUESS) -> None:
+    """The file's ending picks its format. `options` are those that the cells were read with."""
+    if Path(path).suffix.lower() not in TABLE_FORMATS:
+        raise InputError(f"{path}: the name must end in one of {', '.join(TABLE_FORMATS)}.")
+    write_tables(fit, tables_with_regimes(fit, options), Path(path))
+
+
+def tables_with_regimes(fit: Fit, options: ReadOptions) -> list[TableWithRegimes]:
+    """Reads the inputs again, and checks that they still hold the same cells."""
+    cohort = fit.cohort
+    if not cohort.sources:
+        raise InputError("These cells did not come from a file. Save the result for its cells.csv.")
+    positions = options.model_dump(include={"x", "y", "encoding", "delimiter", "decimal", "sheet"})
+    bare = ReadOptions(**positions, skip_bad_rows=True, type="none", cell_id="none")
+    tables: list[TableWithRegimes] = []
+    start = 0
+    for source in find_files(cohort.sources)[0]:
+        cells = read_cell_file(open_cell_table(source, bare), source, bare, SILENT)
+        own = slice(start, start + len(cells))
+        start = own.stop
+        last = len(tables) == len(cohort.sources) - 1
+        if (last and start != len(cohort)) or not _same_cells(cells.xy, fit, own):
+            raise InputError(
+                f"{source} does not hold the cells that were segmented. It has changed since, or "
+                "was read with other --x and --y. The result's cells.csv has each cell's regime."
+            )
+        added = _new_columns(fit, own, cells.is_cell, cells.table.names)
+        tables.append(TableWithRegimes(source, cells.table, cells.is_cell, added))
+    return tables
+
+
+def _same_cells(xy: np.ndarray, fit: Fit, own: slice) -> bool:
+    """Whether these are the fitted positions, but for each image's unit of length."""
+    fitted, image = fit.cohort.xy[own], fit.cohort.image_index[own]
+    if fitted.shape != xy.shape:
+        return False
+    before, after = (np.bincount(image, np.abs(p).sum(axis=1)) for p in (xy, fitted))
+    factors = after / np.where(before > 0, before, 1)
+    return np.allclose(xy * factors[image, None], fitted, rtol=1e-6, atol=0)
+
+
+def _new_columns(fit: Fit, own: slice, is_cell: np.ndarray, taken: Sequence[str]) -> pd.DataFrame:
+    regimes = fit.cell_regimes[own]
+    names = pd.Series(pd.Categorical([OUTSIDE, *fit.names]))
+    prefix = "regime"
+    while any(
+        name.casefold() in (prefix, f"{prefix}_name", f"{prefix}_probability") for name in taken
+    ):
+        prefix = f"pcm_{prefix}"
+    columns = {
+        prefix: pd.array(regimes, "Int64"),
+        f"{prefix}_name": names.array.take(regimes.astype(int)),
+        f"{prefix}_probability": fit.cell_probabilities[own].max(axis=1).astype(float).round(4),
+    }
+    return pd.DataFrame(columns, np.flatnonzero(is_cell)).reindex(range(len(is_cell)))
+
+
+def write_tables(fit: Fit, tables: Sequence[TableWithRegimes], path: Path) -> None:
+    suffix = path.suffix.lower()
+    with new_file(path, fit.cohort) as draft:
+        if suffix == ".h5ad":
+            return _write_anndata(tables, draft)
+        frames = [_whole(table, typed=suffix in (".parquet", ".xlsx")) for table in tables]
+        if len(frames) > 1:
+            for frame, table in zip(frames, tables, strict=True):
+                frame["regime_source"] = table.table.label
+        frame = pd.concat(frames, ignore_index=True)
+        if suffix == ".parquet":
+            mixed = [
+                name for name in frame if len({str(f[name].dtype) for f in frames if name in f}) > 1
+            ]
+            frame.astype(dict.fromkeys(mixed, "string")).to_parquet(draft, index=False)
+        elif suffix == ".xlsx":
+            _write_sheet(frame, draft)
+        else:
+            first = tables[0]
+            own = first.table.delimiter if first.source.suffix == suffix else None
+            _write_text(frame, draft, own or ("," if suffix == ".csv" else "\t"))
+
+
+def _whole(source: TableWithRegimes, typed: bool) -> pd.DataFrame:
+    """Every column. Text stays as it was written, unless numbers are wanted."""
+    table = source.table
+    table.verbatim = True
+    batches = list(table.batches(table.names))
+    columns = {}
+    for index, name in enumerate(table.names):
+        parts = [batch[index] for batch in batches]
+        if pa.types.is_binary(parts[0].type):
+            parts = [as_text(part, table) for part in parts]
+        column = pa.chunked_array(parts)
+        if typed and pa.types.is_string(column.type):
+            column = _as_numbers(column)
+        columns[name] = pd.arrays.ArrowExtensionArray(column)
+    return pd.concat([pd.DataFrame(columns), source.added], axis=1)
+
+
+def _as_numbers(text: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Only where nothing is lost: 007 and 18-digit ids stay text."""
+    if pc.all(pc.match_substring_regex(text, _PLAIN_NUMBER)).as_py():
+        for kind in (pa.int64(), pa.float64()):
+            with suppress(pa.ArrowInvalid):
+                return pc.if_else(pc.equal(text, ""), None, text).cast(kind)
+    return text
+
+
+def _write_text(frame: pd.DataFrame, path: Path, delimiter: str) -> None:
+    """An apostrophe goes before text that a spreadsheet would run as a formula."""
+
+    def guarded(values: pd.Series) -> pd.Series:
+        if pd.api.types.is_numeric_dtype(values):
+            return values
+        text = values.astype("string[pyarrow]")
+        risky = text.str.match(FORMULA, na=False) & ~text.str.fullmatch(_NUMBER_LIKE, na=False)
+        return text.mask(risky, "'" + text) if risky.any() else text
+
+    header = guarded(pd.Series(frame.columns)).tolist()
+    safe = pd.DataFrame({name: guarded(values) for name, values in frame.items()})
+    safe.to_csv(path, sep=delimiter, header=header, index=False, lineterminator="\n")
+
+
+def _write_sheet(frame: pd.DataFrame, path: Path) -> None:
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+
+    if len(frame) > _EXCEL_ROWS:
+        raise InputError(f"{len(frame):,} rows do not fit on an Excel sheet. Export as CSV.")
+    book = Workbook(write_only=True)
+    sheet = book.create_sheet("cells")
+
+    def cell(value: Any) -> Any:
+        if isinstance(value, int | float | np.number) and abs(float(value)) < 1e15:
+            return value
+        if pd.isna(value) is True:
+            return None
+        text = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("", str(value)))
+        text.data_type = "s"  # Or a leading = would make a formula.
+        return text
+
+    sheet.append(list(map(cell, frame.columns)))
+    for row in frame.itertuples(index=False, name=None):
+        sheet.append(list(map(cell, row)))
+    book.save(path)
+
+
+def _write_anndata(tables: Sequence[TableWithRegimes], path: Path) -> None:
+    """A copy of the file in which only `obs` differs."""
+    if len(tables) != 1 or tables[0].source.suffix != ".h5ad":
+        raise InputError("Regimes can be added to AnnData only where the input was one .h5ad file.")
+    (table,) = tables
+    anndata = import_anndata(table.source)
+    import h5py
+
+    with table.source.open() as original, path.open("wb") as copy:
+        shutil.copyfileobj(original, copy)
+    with h5py.File(path, "r+") as file, warnings.catch_warnings(action="ignore"):
+        obs = file["obs"]
+        regime, name, probability = (values for _, values in table.added.items())
+        plain = name.cat.rename_categories(pd.Index(name.cat.categories, dtype=object))
+        numbers = pd.Categorical(regime.fillna(0).to_numpy(int))
+        for column, values in zip(
+            table.added, (numbers, plain.array, probability.to_numpy()), strict=True
+        ):
+            anndata.io.write_elem(obs, column, values)
+        order = [*map(str, obs.attrs["column-order"]), *table.added]
+        obs.attrs["column-order"] = np.array(order, h5py.string_dtype())

@@ -1,0 +1,168 @@
+"""The dock widget. It joins the session, the pages and the canvas."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from napari.qt import get_qapp
+from qtpy.QtCore import QEvent, QSize, Qt
+from qtpy.QtWidgets import QScrollArea, QSizePolicy, QTabWidget, QWidget
+
+from napari_pcm.gui import theme
+from napari_pcm.gui.canvas.gl_context import make_canvas_current
+from napari_pcm.gui.canvas.mouse import Mouse
+from napari_pcm.gui.canvas.owned import OwnedLayers
+from napari_pcm.gui.canvas.result_view import ResultView
+from napari_pcm.gui.canvas.tissue_view import TissueView
+from napari_pcm.gui.jobs import Jobs
+from napari_pcm.gui.state.controller import Controller
+from napari_pcm.gui.state.session import Session
+from napari_pcm.gui.widgets.cells.page import CellsPage
+from napari_pcm.gui.widgets.common.navigator import Navigator
+from napari_pcm.gui.widgets.common.parts import after_a_pause, stack
+from napari_pcm.gui.widgets.grid.page import GridPage
+from napari_pcm.gui.widgets.keep.page import KeepPage
+from napari_pcm.gui.widgets.results.page import ResultsPage
+from napari_pcm.gui.widgets.run.bar import RunBar
+from napari_pcm.gui.widgets.run.page import RunPage
+
+if TYPE_CHECKING:
+    from napari import Viewer
+
+CELLS, GRID, RUN, RESULTS, KEEP = range(5)
+
+
+class Workbench(QWidget):
+    def __init__(self, napari_viewer: Viewer) -> None:
+        super().__init__()
+        self.viewer = viewer = napari_viewer
+        self.session = session = Session()
+        self.jobs = Jobs(session.complain)
+        self.controller = controller = Controller(session, self.jobs)
+        self.layers = OwnedLayers(viewer)
+        self.tissue_view = TissueView(session, self.jobs, self.layers)
+        self.result_view = ResultView(session, self.jobs, self.layers)
+        self.mouse = Mouse(viewer, controller)
+        self.navigator = Navigator(session)
+        self.cells_page = CellsPage(controller, self.layers, self.tissue_view)
+        self.grid_page = GridPage(controller, self.layers)
+        self.run_page = RunPage(controller)
+        self.results_page = ResultsPage(controller, self.result_view)
+        self.keep_page = KeepPage(controller)
+        self.run_bar = RunBar(controller)
+        self._reading = False
+        self.steps = QTabWidget()
+        for page, title, tip in (
+            (self.cells_page, "1 Cells", "Open cells and their picture."),
+            (self.grid_page, "2 Grid", "Size and place the squares."),
+            (self.run_page, "3 Run", "Choose how many regimes to look for."),
+            (self.results_page, "4 Results", "Maps and plots of each run."),
+            (self.keep_page, "5 Keep", "Save, export and reuse a result."),
+        ):
+            self.steps.setTabToolTip(self.steps.addTab(_scrolling(page), title), tip)
+        stack(self, self.navigator, self.steps, self.run_bar, margin=4)
+        self.setMinimumWidth(370)
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+
+        self._zoomed = after_a_pause(self, 120, self.tissue_view.fit_lines_to_zoom)
+        self._listening = [
+            (viewer.layers.events.removing, self._guard_removal),
+            (viewer.events.theme, self._follow_theme),
+            (viewer.scene.camera.events.zoom, self._follow_zoom),
+        ]
+        for emitter, listener in self._listening:
+            emitter.connect(listener)
+        self.steps.currentChanged.connect(lambda _: self._follow_step())
+        self.grid_page.drag.toggled.connect(lambda _: self._assign_mouse())
+        controller.finished.connect(self._show_results)
+        controller.unreadable.connect(self._show_cells)
+        session.cells_changed.connect(self._follow_cells, priority=-2)
+        session.run_changed.connect(self._mark_results)
+        session.settings_changed.connect(self._mark_results)
+        self.destroyed.connect(self.jobs.close)
+        get_qapp().aboutToQuit.connect(self.jobs.close)
+        self._follow_theme()
+        self._follow_cells()
+        controller.warm_up()
+
+    def sizeHint(self) -> QSize:
+        return QSize(400, 600)
+
+    def shut_down(self) -> None:
+        """Stop all work and let go of the viewer. The layers stay."""
+        if not self._listening:
+            return
+        self.jobs.close()
+        for emitter, listener in self._listening:
+            emitter.disconnect(listener)
+        self._listening = []
+        for part in (self.mouse, self.layers, self.cells_page.source):
+            part.release()
+
+    def event(self, event: Any) -> bool:
+        # napari takes a widget out of its dock when the dock is closed.
+        if event.type() == QEvent.Type.ParentChange and self.parent() is None:
+            self.shut_down()
+        return super().event(event)
+
+    def _follow_theme(self, event: Any = None) -> None:
+        name = self.viewer.theme
+        self.setStyleSheet(theme.style_sheet(name))
+        for figure in (self.results_page.plots.figure, self.grid_page.features.figure):
+            figure.set_theme(theme.plot_theme(name))
+
+    def _guard_removal(self, event: Any = None) -> None:
+        make_canvas_current(self)
+
+    def _follow_zoom(self, event: Any = None) -> None:
+        self._zoomed.start()
+
+    def _follow_cells(self) -> None:
+        for page in (self.grid_page, self.run_page):
+            page.setEnabled(self.session.cells is not None)
+        if self.session.run is None:
+            self._follow_step()
+
+    def _show_results(self) -> None:
+        self.jobs.in_steps(
+            "turn",
+            partial(self.steps.setCurrentIndex, RESULTS),
+            self._follow_step,
+            partial(self.layers.select, "regimes"),
+        )
+
+    def _show_cells(self) -> None:
+        self.steps.setCurrentIndex(CELLS)
+
+    def _mark_results(self) -> None:
+        self.steps.setTabText(RESULTS, "4 Results" + " ⚠" * bool(self.session.changed_since_run))
+
+    def _follow_step(self) -> None:
+        """Each step shows the layers that it is about."""
+        step = self.steps.currentIndex()
+        reading = step >= RESULTS and self.session.run is not None
+        if step == CELLS and self.layers.get("cells") is None:
+            self.tissue_view.draw_cells()
+        self.layers.show("grid", not reading)
+        self.layers.show("cells", not (reading and self.layers.roles("raw")))
+        if (cells := self.layers.get("cells")) is not None and reading != self._reading:
+            cells.opacity = 0.4 if reading else 1.0
+        self._reading = reading
+        if reading and "run" not in self.jobs.active:
+            self.result_view.drop_preview()
+        self.result_view.set_aside(step <= GRID)
+        self._assign_mouse()
+
+    def _assign_mouse(self) -> None:
+        step = self.steps.currentIndex()
+        self.mouse.drags_grid = step == GRID and self.grid_page.drag.isChecked()
+        self.mouse.picks = step == RESULTS
+
+
+def _scrolling(page: QWidget) -> QScrollArea:
+    area = QScrollArea()
+    area.setWidgetResizable(True)
+    area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAsNeeded)
+    area.setWidget(page)
+    return area

@@ -1,0 +1,108 @@
+"""The cells on the bench: where they came from, and what the user changed since."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from napari_pcm.base.cohort import Cohort
+from napari_pcm.base.progress import SILENT, Monitor
+from napari_pcm.features.window import Bounds, Tissue, find_tissue
+from napari_pcm.reading.cells.cell_types import regroup
+from napari_pcm.reading.options import GUESS, ReadOptions
+from napari_pcm.reading.read import read
+
+if TYPE_CHECKING:
+    from shapely import Geometry
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    as_read: Cohort
+    """Before types were renamed or left out."""
+    cohort: Cohort
+    tissue: Tissue
+    window: Bounds | None
+    """The rectangle that `tissue` was found with."""
+    options: ReadOptions = GUESS
+    paths: tuple[Path, ...] = ()
+    """Empty where the cells came from a layer or a saved result."""
+    drawn_on: bool = False
+    """Whether outlines were taken from layers."""
+    format: str = ""
+    columns: dict[str, str | None] = field(default_factory=dict)
+    lineage: object = field(default_factory=object)
+    """Shared by edits of the same cells, over which one another's results still line up."""
+
+    @classmethod
+    def of(
+        cls, cohort: Cohort, window: Bounds | None, monitor: Monitor = SILENT, **origin: Any
+    ) -> Cells:
+        options = origin.get("options", GUESS)
+        regrouped = _regrouped(cohort, options)
+        monitor.report("Finding the tissue", 0.8)
+        return cls(cohort, regrouped, find_tissue(regrouped, window, monitor), window, **origin)
+
+    @classmethod
+    def from_files(
+        cls, paths: Sequence[Path], options: ReadOptions, window: Bounds | None, monitor: Monitor
+    ) -> Cells:
+        plain = options.model_copy(update={"rename": {}, "leave_out": ()})
+        reading = read(paths, plain, monitor.part(0, 0.8))
+        return cls.of(
+            reading.cohort,
+            window,
+            monitor,
+            options=options,
+            paths=tuple(paths),
+            format=reading.format,
+            columns=dict(reading.columns),
+        )
+
+    @property
+    def in_files(self) -> bool:
+        """Whether `paths` and `options` alone give these cells again."""
+        return bool(self.paths) and not self.drawn_on
+
+    def is_placed_like(self, other: Cells) -> bool:
+        """Whether lengths chosen for the other cells suit these."""
+        return np.array_equal(self.cohort.xy[:100], other.cohort.xy[:100])
+
+    def with_types(self, rename: dict[str, str], leave_out: tuple[str, ...]) -> Cells:
+        options = self.options.model_copy(update={"rename": rename, "leave_out": leave_out})
+        return replace(self, options=options, cohort=_regrouped(self.as_read, options))
+
+    def revised(self, cohort: Cohort, monitor: Monitor) -> Cells:
+        """The same source read again, with the outlines and changes of type that still apply."""
+        known = {image.name: image for image in self.as_read.images}
+        cohort = replace(cohort, images=tuple(known.get(new.name, new) for new in cohort.images))
+        rename = {old: new for old, new in self.options.rename.items() if old in cohort.cell_types}
+        names = {rename.get(name, name) for name in cohort.cell_types}
+        leave_out = tuple(name for name in self.options.leave_out if name in names)
+        regrouped = replace(self, as_read=cohort).with_types(rename, leave_out)
+        return regrouped.with_window(self.window, monitor)
+
+    def with_window(self, window: Bounds | None, monitor: Monitor) -> Cells:
+        return replace(self, window=window, tissue=find_tissue(self.cohort, window, monitor))
+
+    def with_areas(
+        self, image: int, outline: Geometry | None, excluded: Geometry | None, monitor: Monitor
+    ) -> Cells:
+        images = list(self.cohort.images)
+        images[image] = replace(images[image], window=outline, excluded=excluded)
+        return replace(
+            self,
+            as_read=replace(self.as_read, images=tuple(images)),
+            cohort=replace(self.cohort, images=tuple(images)),
+            drawn_on=True,
+        ).with_window(self.window, monitor)
+
+
+def _regrouped(cohort: Cohort, options: ReadOptions) -> Cohort:
+    if not options.rename and not options.leave_out:
+        return cohort
+    return regroup(cohort, options.rename, options.leave_out)

@@ -1,0 +1,285 @@
+"""What the user can do to a session. Anything slow becomes a job."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from psygnal import Signal
+
+from napari_pcm import pipeline
+from napari_pcm.base.errors import InputError
+from napari_pcm.base.executors import open_executor
+from napari_pcm.base.progress import Monitor
+from napari_pcm.base.settings import Settings, validated
+from napari_pcm.features.grid import Grid, lay_grid
+from napari_pcm.gui.state.cells import Cells
+from napari_pcm.gui.state.session import Run, Session
+from napari_pcm.reading.options import GUESS, ReadOptions
+from napari_pcm.reading.read import read_cells
+from napari_pcm.result.fit import Fit
+from napari_pcm.storage import folder
+
+if TYPE_CHECKING:
+    from napari_pcm.features.regional import Features
+    from napari_pcm.gui.jobs import Jobs
+
+INSTANT_CELLS = 400_000
+"""Up to here the grid is laid within one step of a slider."""
+PREVIEW_SECONDS = 0.8
+"""Without a graphics card, each redraw takes a core from the chains."""
+NO_LENGTHS = {"grid_size": None, "grid": None, "window": None}
+QUICK_FIT = {"chains": 1, "iterations": 60, "burn_in": 30, "refine": False}
+
+
+class Controller:
+    opening = Signal(tuple, object)
+    """The paths and options about to be read, whether or not that succeeds."""
+    unreadable = Signal()
+    finished = Signal()
+
+    def __init__(self, session: Session, jobs: Jobs) -> None:
+        self.session, self.jobs = session, jobs
+        self._run_grid: Grid | None = None
+        self._run_lineage: object = None
+        self._previewed_at = 0.0
+        self._grid_refused = False
+        session.cells_changed.connect(self._lay_grid, priority=-1)
+        session.settings_changed.connect(self._lay_grid, priority=-1)
+        jobs.ticked.connect(self._pass_on_preview)
+
+    def warm_up(self) -> None:
+        def work(monitor: Monitor) -> None:
+            pipeline.warm_up()
+
+        self.jobs.start("warm", work, lambda _: None)
+
+    def open(self, paths: Sequence[Path], options: ReadOptions = GUESS) -> None:
+        """Cell tables, a folder of them, or a saved result."""
+        paths = tuple(Path(path).absolute() for path in paths)
+        if len(paths) == 1 and folder.is_result(paths[0]):
+            self.reopen(paths[0])
+            return
+        self.opening.emit(paths, options)
+        self.load(lambda monitor: Cells.from_files(paths, options, None, monitor), from_files=True)
+
+    def load(
+        self,
+        work: Callable[[Monitor], Cells],
+        label: str = "Reading cells",
+        from_files: bool = False,
+    ) -> None:
+        def failed(error: BaseException) -> None:
+            self.session.complain(error)
+            if from_files:
+                self.unreadable.emit()
+
+        self.session.say("")
+        self.jobs.start("cells", work, self._take, label, failed)
+
+    def change(self, **options: Any) -> None:
+        """A refused value puts the controls back, so that they never show what is not used."""
+        settings = self.session.settings
+        with self.session.reporting():
+            settings = validated(Settings, **dict(settings) | options)
+        self.session.set_settings(settings)
+
+    def restore_run(self) -> None:
+        if run := self.session.run:
+            self.session.set_cells(run.cells, run.fit.settings)
+
+    def extract(self) -> None:
+        session = self.session
+        cells, settings, grid = session.cells, session.settings, session.grid
+        if cells is not None and grid is not None and session.features is None:
+            self.jobs.start(
+                "features",
+                lambda monitor: _features(cells, settings, None, monitor),
+                lambda features: self._keep_features(features, grid),
+                "Measuring the squares",
+            )
+
+    def run(self) -> None:
+        session = self.session
+        cells, settings, grid = session.cells, session.settings, session.grid
+        known, machines = session.features, (session.machines.workers, session.machines.scheduler)
+        if cells is None:
+            session.say("Open a cell table first, or choose a layer of cells.", True)
+            return
+
+        def work(monitor: Monitor) -> tuple[Features, Fit]:
+            began = time.perf_counter()
+            features = _features(cells, settings, known, monitor.part(0, 0.1))
+            spent = time.perf_counter() - began
+            with open_executor(*machines) as executor:
+                fit = pipeline.run(cells.cohort, settings, monitor.part(0.1, 1), executor, features)
+            seconds = {key: fit.seconds.get(key, 0) + spent for key in ("features", "total")}
+            return features, replace(fit, seconds=fit.seconds | seconds)
+
+        def done(outcome: tuple[Features, Fit]) -> None:
+            features, fit = outcome
+            self._keep_features(features, grid)
+            side = f"{fit.grid.size[0]:.3g} {fit.cohort.units}"
+            title = f"{fit.n_regimes} regimes, {side}, {settings.model}"
+            self._finish(self._new_run(fit, cells, title))
+
+        session.say("")
+        self.jobs.cancel("preview")
+        self._run_grid, self._run_lineage = grid, cells.lineage
+        self.jobs.start("run", work, done, "Starting", self._run_failed)
+
+    def preview(self) -> None:
+        """A rough, quick fit on the present grid. It is shown, and not kept."""
+        session = self.session
+        cells, grid, known = session.cells, session.grid, session.features
+        if cells is None or grid is None or "run" in self.jobs.active:
+            return
+        regimes = session.settings.regimes
+        if regimes == "auto":
+            regimes = session.run.fit.n_regimes if session.run else Settings().regimes
+        quick = session.settings.model_copy(update=QUICK_FIT | {"regimes": regimes})
+
+        def work(monitor: Monitor) -> tuple[Features, Fit]:
+            features = _features(cells, quick, known, monitor.part(0, 0.3))
+            return features, pipeline.run(cells.cohort, quick, monitor.part(0.3, 1), None, features)
+
+        def done(outcome: tuple[Features, Fit]) -> None:
+            self._keep_features(outcome[0], grid)
+            session.previewed.emit(grid, outcome[1].region_probabilities)
+
+        self.jobs.start("preview", work, done, "Previewing")
+
+    def apply(self, paths: Sequence[Path]) -> None:
+        """Label new images with the chosen result's model. They are read as its cells were."""
+        source = self.session.run
+        if source is None:
+            return
+        model = source.fit
+        options = source.options.model_copy(update={"outline": None, "exclude": None})
+
+        def work(monitor: Monitor) -> tuple[Fit, Cells]:
+            cohort = read_cells(paths, options, monitor.part(0, 0.3))
+            fit = pipeline.apply(model, cohort, monitor.part(0.3, 0.9))
+            cells = Cells.of(fit.cohort, fit.settings.window, monitor.part(0.9, 1))
+            return fit, replace(cells, paths=tuple(paths), options=options)
+
+        title = f"run {self.session.runs.index(source) + 1} applied to {Path(paths[0]).name}"
+        self.session.say("")
+        self._run_grid = None
+        self.jobs.start(
+            "run", work, lambda out: self._finish(self._new_run(*out, title, source)), "Applying"
+        )
+
+    def cancel(self) -> None:
+        self.jobs.cancel(*self.jobs.stoppable)
+        self.session.previewed.emit(None, None)
+        self.session.say("Cancelled.")
+        self.jobs.ticked.emit()
+
+    def reopen(self, path: Path) -> None:
+        def work(monitor: Monitor) -> tuple[Fit, Cells, ReadOptions]:
+            fit = folder.load(path)
+            return (
+                fit,
+                Cells.of(fit.cohort, fit.settings.window, monitor),
+                folder.read_options(path),
+            )
+
+        def done(outcome: tuple[Fit, Cells, ReadOptions]) -> None:
+            self.jobs.cancel("run")
+            self.opening.emit((), GUESS)
+            fit, cells, options = outcome
+            run = self._new_run(fit, cells, path.name)
+            run.saved_options = options
+            run.mark_saved(path, run.fit)
+            self._finish(run)
+
+        self.session.say("")
+        self.jobs.start("cells", work, done, "Opening the result")
+
+    def _new_run(self, fit: Fit, cells: Cells, title: str, applied: Run | None = None) -> Run:
+        return Run(fit, cells, f"{len(self.session.runs) + 1}: {title}", applied=applied)
+
+    def _finish(self, run: Run) -> None:
+        self.session.show_run(run)
+        self.finished.emit()
+
+    def _run_failed(self, error: BaseException) -> None:
+        self.session.previewed.emit(None, None)
+        self.session.complain(error)
+
+    def _take(self, cells: Cells) -> None:
+        old, settings = self.session.cells, None
+        if old is not None and old.lineage is not cells.lineage:
+            self.jobs.cancel("run")
+            if old.drawn_on and cells.paths == old.paths:
+                self.session.say("The cells were read again. Apply your drawn outlines again too.")
+            if not cells.is_placed_like(old):
+                settings = self.session.settings.model_copy(update=NO_LENGTHS)
+        self.session.set_cells(cells, settings)
+
+    def _keep_features(self, features: Features, grid: Grid | None) -> None:
+        if grid is not None and grid is self.session.grid:
+            self.session.set_features(features)
+
+    def _lay_grid(self) -> None:
+        session = self.session
+        cells, settings = session.cells, session.settings
+        if cells is None or session.grid is not None:
+            return
+        self.jobs.cancel("grid", "features", "preview")
+        if cells.window != settings.window:
+            self.jobs.start(
+                "grid",
+                lambda monitor: cells.with_window(settings.window, monitor),
+                session.set_cells,
+                "Finding the tissue",
+                self._refuse_grid,
+            )
+        elif len(cells.cohort) > INSTANT_CELLS:
+            self.jobs.start(
+                "grid",
+                lambda _: lay_grid(cells.cohort, cells.tissue, settings),
+                self._accept_grid,
+                "Laying the grid",
+                self._refuse_grid,
+            )
+        else:
+            try:
+                self._accept_grid(lay_grid(cells.cohort, cells.tissue, settings))
+            except InputError as error:
+                self._refuse_grid(error)
+
+    def _accept_grid(self, grid: Grid) -> None:
+        if self._grid_refused:
+            self._grid_refused = False
+            self.session.say("")
+        self.session.set_grid(grid)
+
+    def _refuse_grid(self, error: BaseException) -> None:
+        self._grid_refused = True
+        self.session.set_grid(None)
+        self.session.complain(error)
+
+    def _pass_on_preview(self) -> None:
+        job, grid, now = self.jobs.active.get("run"), self._run_grid, time.monotonic()
+        if job is None or job.preview is None or now - self._previewed_at < PREVIEW_SECONDS:
+            return
+        cells = self.session.cells
+        if "map" in self.jobs.active or cells is None or cells.lineage is not self._run_lineage:
+            return
+        probabilities, job.preview, self._previewed_at = job.preview, None, now
+        if grid is not None and len(probabilities) == len(grid):
+            self.session.previewed.emit(grid, probabilities)
+
+
+def _features(
+    cells: Cells, settings: Settings, known: Features | None, monitor: Monitor
+) -> Features:
+    if known is not None:
+        return known
+    tissue = cells.tissue if cells.window == settings.window else None
+    return pipeline.extract(cells.cohort, settings, monitor, tissue)

@@ -1,0 +1,93 @@
+"""Saving and exporting the chosen result."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+from napari_pcm.analysis.baselines import cell_labels
+from napari_pcm.base.cohort import MICRONS
+from napari_pcm.exports.everything import export_all
+from napari_pcm.exports.tables import write_table
+from napari_pcm.gui.state.controller import Controller
+from napari_pcm.gui.state.session import Run
+from napari_pcm.report.page import write_report
+from napari_pcm.report.saving import save_result
+from napari_pcm.result.fit import Fit
+from napari_pcm.storage import result_tables
+from napari_pcm.storage.csv_files import write_csv
+
+
+class Keeping:
+    def __init__(self, controller: Controller) -> None:
+        self.session, self.jobs = controller.session, controller.jobs
+
+    def write(
+        self, path: Path, work: Callable[[], object], then: Callable[[], None] = lambda: None
+    ) -> None:
+        def done(_: object) -> None:
+            self.session.say(f"Saved {path}")
+            then()
+
+        lane = f"write {path}"
+        if lane in self.jobs.active:
+            self.session.say(f"{path} is still being written. Try again in a moment.", True)
+        else:
+            self.jobs.start(lane, lambda _: work(), done, f"Saving {path.name}", stoppable=False)
+
+    def save(self, path: Path) -> None:
+        run = self.session.run
+        if run is None:
+            return
+        fit = self._with_pictures(run)
+
+        def remember() -> None:
+            run.mark_saved(path, fit)
+            self.session.style_changed.emit()
+
+        self.write(path, lambda: save_result(fit, path, run.options, report=True), remember)
+
+    def report(self, path: Path) -> None:
+        if run := self.session.run:
+            fit, sensitivity = self._with_pictures(run), run.sensitivity
+            self.write(path, lambda: write_report(fit, path, sensitivity))
+
+    def table(self, path: Path) -> None:
+        if run := self.session.run:
+            fit, options = run.fit, run.options
+            self.write(path, lambda: write_table(fit, path, options))
+
+    def image(self, export: Callable[..., object], path: Path) -> None:
+        """Outlines or a map of the image on screen, on the pixels of its picture."""
+        if (run := self.session.run) and (shown := self.session.shown):
+            fit, scale = self._with_pictures(run), self.session.picture.scale
+            self.write(path, lambda: export(fit, shown[1], path, scale))
+
+    def everything(self, path: Path) -> None:
+        if run := self.session.run:
+            fit, options = self._with_pictures(run), run.options
+            self.write(path, lambda: export_all(fit, path, options))
+
+    def baselines(self, path: Path) -> None:
+        if run := self.session.run:
+            fit = run.fit
+            self.jobs.start(
+                "baselines",
+                lambda monitor: result_tables.cells(fit).assign(**cell_labels(fit, None, monitor)),
+                lambda table: self.write(path, lambda: write_csv(table, path)),
+                "Running simpler methods",
+            )
+
+    def _with_pictures(self, run: Run) -> Fit:
+        """The fit with the pictures and pixel size that the user chose, so that they are kept."""
+        picture, cohort = self.session.picture, run.fit.cohort
+        images = tuple(
+            replace(image, raw_image=str(path))
+            if (path := picture.paths.get(image.name))
+            else image
+            for image in cohort.images
+        )
+        pixel_size = picture.scale if cohort.units == MICRONS else None
+        cohort = replace(cohort, images=images, pixel_size=pixel_size or cohort.pixel_size)
+        return replace(run.fit, cohort=cohort)

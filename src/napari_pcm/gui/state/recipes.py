@@ -1,0 +1,59 @@
+"""The command or Python code that repeats a run, wherever its cells came from."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from napari_pcm.base.cohort import MICRONS, PIXELS
+from napari_pcm.base.errors import InputError
+from napari_pcm.exports.reproduce import as_command, as_python
+from napari_pcm.gui.state.session import Run
+from napari_pcm.reading.cells.outlines import write_areas
+from napari_pcm.reading.options import ReadOptions
+
+
+def needs_own_table(run: Run) -> bool:
+    return not run.cells.in_files and run.own_table is None
+
+
+def recipe(run: Run, python: bool) -> str:
+    paths, options = run.own_table or (run.cells.paths, run.cells.options)
+    write = as_python if python else as_command
+    if run.fit.unfamiliar is None:
+        return write(paths, options, run.fit.settings)
+    if run.applied is None or run.applied.saved_in is None:
+        raise InputError(
+            "This result was labelled by another run's model, which the command needs as a "
+            "folder. Save that run, apply it, and copy again."
+        )
+    return write(paths, options, run.fit.settings, applied=run.applied.saved_in)
+
+
+def write_own_table(run: Run, folder: Path) -> None:
+    """Write the run's cells and outlines. Parquet keeps each position and name exactly."""
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise InputError(f"{folder} exists already. Give the name of a new folder.")
+    folder.mkdir(parents=True, exist_ok=True)
+    cohort = run.fit.cohort
+    table = pd.DataFrame({"x": cohort.xy[:, 0], "y": cohort.xy[:, 1]})
+    table["cell_type"] = pd.Categorical.from_codes(cohort.type_index, pd.Index(cohort.cell_types))
+    for column, attribute in (("image", "name"), ("subject", "subject"), ("group", "group")):
+        values = [getattr(image, attribute) for image in cohort.images]
+        if any(values):
+            table[column] = pd.Categorical(values)[cohort.image_index]
+    if cohort.cell_ids is not None:
+        table["cell_id"] = cohort.cell_ids
+    table.to_parquet(folder / "cells.parquet")
+    options: dict[str, Any] = {
+        "units": {MICRONS: "um", PIXELS: "px"}.get(cohort.units),
+        "leave_out": cohort.left_out,
+    }
+    for option, attribute in (("outline", "window"), ("exclude", "excluded")):
+        areas = {image.name: getattr(image, attribute) for image in cohort.images}
+        if drawn := {name: area for name, area in areas.items() if area is not None}:
+            options[option] = folder / f"{option}.geojson"
+            write_areas(options[option], drawn)
+    run.own_table = ((folder / "cells.parquet",), ReadOptions(**options))

@@ -1,0 +1,215 @@
+"""Everything that the workbench knows, without Qt. Widgets and layers follow its signals."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+from psygnal import Signal
+from pydantic import BaseModel, Field
+
+from napari_pcm.base.settings import GRID_OPTIONS, Settings
+from napari_pcm.features.grid import Grid
+from napari_pcm.gui.state.cells import Cells
+from napari_pcm.gui.state.wording import in_plain_words
+from napari_pcm.reading.options import ReadOptions
+from napari_pcm.result.fit import Fit
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from napari_pcm.features.regional import Features
+
+
+@dataclass(eq=False)
+class Run:
+    fit: Fit
+    cells: Cells
+    title: str
+    saved_in: Path | None = None
+    saved_style: tuple[tuple[str, ...], ...] = ()
+    """The names and colours that were saved."""
+    applied: Run | None = None
+    """The run whose model labelled these cells, where they were not fitted themselves."""
+    sensitivity: pd.DataFrame | None = None
+    own_table: tuple[tuple[Path, ...], ReadOptions] | None = None
+    """Where cells that are in no file were written, and how to read them back."""
+    saved_options: ReadOptions | None = None
+    """How a reopened result's tables were read."""
+
+    @property
+    def options(self) -> ReadOptions:
+        return self.saved_options or self.cells.options
+
+    def mark_saved(self, path: Path, fit: Fit) -> None:
+        self.saved_in, self.saved_style = path, (fit.names, fit.colours)
+
+
+@dataclass(frozen=True)
+class Picture:
+    """The user's own choice of what lies under the cells."""
+
+    paths: dict[str, Path] = field(default_factory=dict)
+    """By image name."""
+    scale: float | None = None
+
+
+class Machines(BaseModel):
+    """Where runs are computed. The result is the same anywhere."""
+
+    workers: int | None = Field(default=None, ge=1, description="Threads to use on this computer.")
+    scheduler: str | None = Field(
+        default=None, description="Address of a running dask scheduler, to compute on a cluster."
+    )
+
+
+class Session:
+    cells_changed = Signal()
+    image_changed = Signal()
+    picture_changed = Signal()
+    settings_changed = Signal()
+    grid_changed = Signal()
+    features_changed = Signal()
+    run_changed = Signal()
+    style_changed = Signal()
+    regime_picked = Signal()
+    spot_picked = Signal()
+    previewed = Signal(object, object)
+    """A grid and its regions' probabilities so far; both None when the preview is over."""
+    said = Signal(str, bool)
+    """A message, and whether it is an error."""
+
+    def __init__(self) -> None:
+        self.cells: Cells | None = None
+        self.image = 0
+        self._pictures: dict[object, Picture] = {}
+        self.settings = Settings()
+        self.machines = Machines()
+        self.grid: Grid | None = None
+        """None while it is being laid, or cannot be."""
+        self.features: Features | None = None
+        self.runs: list[Run] = []
+        self.run: Run | None = None
+        self.regime = 0
+        """The picked regime, from 1; 0 for none."""
+        self.spot: np.ndarray | None = None
+        """The clicked (x, y)."""
+
+    @property
+    def picture(self) -> Picture:
+        return self._pictures.get(self.cells and self.cells.lineage, Picture())
+
+    @property
+    def shown(self) -> tuple[Fit, int] | None:
+        """The chosen result and its number for the image on screen, if it covers that image."""
+        if self.run is None or self.cells is None:
+            return None
+        names = [image.name for image in self.run.fit.cohort.images]
+        name = self.cells.cohort.images[self.image].name
+        return (self.run.fit, names.index(name)) if name in names else None
+
+    @property
+    def changed_since_run(self) -> list[str]:
+        """What no longer matches the chosen result: 'cells', and names of settings."""
+        if self.run is None or self.cells is None:
+            return []
+        then = self.run.fit.settings
+        changed = [name for name, value in self.settings if value != getattr(then, name)]
+        return changed if self.run.cells.cohort is self.cells.cohort else ["cells", *changed]
+
+    def set_cells(self, cells: Cells, settings: Settings | None = None) -> None:
+        old = self.cells
+        if old is None or cells.lineage is not old.lineage:
+            if old is not None and cells.paths and cells.paths == old.paths:
+                scale = self.picture.scale if cells.is_placed_like(old) else None
+                self._pictures.setdefault(cells.lineage, replace(self.picture, scale=scale))
+            else:
+                self.image = 0
+            self.run, self.regime, self.spot = None, 0, None
+        self.cells, self.grid, self.features = cells, None, None
+        self.settings = settings or self.settings
+        self.image = min(self.image, len(cells.cohort.images) - 1)
+        self.cells_changed.emit()
+        if settings is not None:
+            self.settings_changed.emit()
+        self.run_changed.emit()
+
+    def set_image(self, image: int) -> None:
+        if self.cells and image != self.image and 0 <= image < len(self.cells.cohort.images):
+            self.image, self.spot = image, None
+            self.image_changed.emit()
+
+    def set_picture(self, picture: Picture) -> None:
+        self._pictures[self.cells and self.cells.lineage] = picture
+        self.picture_changed.emit()
+
+    def set_settings(self, settings: Settings) -> None:
+        if any(getattr(settings, name) != getattr(self.settings, name) for name in GRID_OPTIONS):
+            self.grid, self.features = None, None
+        self.settings = settings
+        self.settings_changed.emit()
+
+    def set_grid(self, grid: Grid | None) -> None:
+        self.grid = grid
+        self.grid_changed.emit()
+
+    def set_features(self, features: Features) -> None:
+        self.features = features
+        self.features_changed.emit()
+
+    def show_run(self, run: Run) -> None:
+        """Choose a result. One that was made from other cells brings them along."""
+        if run not in self.runs:
+            self.runs.append(run)
+        if self.cells is None or self.cells.lineage is not run.cells.lineage:
+            self.set_cells(run.cells, run.fit.settings)
+        self.run, self.regime = run, 0
+        self.run_changed.emit()
+
+    def restyle(self, regime: int, *, name: str | None = None, colour: str | None = None) -> None:
+        if self.run is None:
+            return
+        names, colours = list(self.run.fit.names), list(self.run.fit.colours)
+        if name and name != names[regime - 1] and name in names:
+            self.say(f"Another regime is already called {name!r}. Choose another name.", True)
+        elif name:
+            names[regime - 1] = name
+        colours[regime - 1] = colour or colours[regime - 1]
+        self.run.fit = replace(self.run.fit, names=tuple(names), colours=tuple(colours))
+        self.style_changed.emit()
+
+    def pick_regime(self, regime: int) -> None:
+        """Picking the picked regime shows all of them again."""
+        self.regime = 0 if regime == self.regime else regime
+        self.regime_picked.emit()
+
+    def pick_spot(self, xy: np.ndarray | None) -> None:
+        self.spot = xy
+        self.spot_picked.emit()
+
+    def say(self, message: str, error: bool = False) -> None:
+        self.said.emit(message, error)
+
+    def complain(self, error: BaseException) -> None:
+        self.say(in_plain_words(error), True)
+
+    @contextmanager
+    def reporting(self) -> Iterator[None]:
+        """Show whatever goes wrong in the widget."""
+        try:
+            yield
+        except Exception as error:
+            self.complain(error)
+
+
+def region_at(grid: Grid, image: int, xy: np.ndarray | None) -> int | None:
+    if xy is None:
+        return None
+    col, row = np.floor((xy - grid.origins[image]) / grid.size)
+    regions = grid.regions_of(image)
+    found = np.flatnonzero((grid.row[regions] == row) & (grid.col[regions] == col))
+    return regions.start + int(found[0]) if len(found) else None

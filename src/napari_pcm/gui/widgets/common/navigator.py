@@ -1,0 +1,45 @@
+"""Stepping through a cohort, one image at a time."""
+
+from __future__ import annotations
+
+from qtpy.QtWidgets import QWidget
+from superqt.utils import signals_blocked
+
+from napari_pcm.base.cohort import ImageInfo
+from napari_pcm.gui.state.session import Session
+from napari_pcm.gui.widgets.common.parts import Choice, button, row, stack
+
+
+class Navigator(QWidget):
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self.session = session
+        self.images: Choice = Choice(
+            "The image on screen, with its subject and group. A run always covers all images.",
+            lambda: session.set_image(self.images.currentIndex()),
+        )
+        self.back = button("◀", "The previous image.", lambda: session.set_image(session.image - 1))
+        self.forward = button("▶", "The next image.", lambda: session.set_image(session.image + 1))
+        stack(self, row(self.back, self.images, self.forward))
+        self.hide()
+        session.cells_changed.connect(self._list_images)
+        session.image_changed.connect(self._follow)
+
+    def _list_images(self) -> None:
+        assert self.session.cells is not None
+        images = self.session.cells.cohort.images
+        self.images.fill(
+            f"{number}/{len(images)}  {_caption(image)}" for number, image in enumerate(images, 1)
+        )
+        self.setVisible(len(images) > 1)
+        self._follow()
+
+    def _follow(self) -> None:
+        with signals_blocked(self.images):
+            self.images.setCurrentIndex(self.session.image)
+        self.back.setEnabled(self.session.image > 0)
+        self.forward.setEnabled(self.session.image < self.images.count() - 1)
+
+
+def _caption(image: ImageInfo) -> str:
+    return " · ".join(dict.fromkeys(filter(None, (image.name, image.subject, image.group))))

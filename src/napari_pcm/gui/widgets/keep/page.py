@@ -1,0 +1,135 @@
+"""Step 5: saving, exporting, applying and repeating a result."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from qtpy.QtGui import QGuiApplication
+from qtpy.QtWidgets import QWidget
+
+from napari_pcm.exports.maps import write_label_image, write_outlines, write_uncertainty_image
+from napari_pcm.gui.state import recipes
+from napari_pcm.gui.state.controller import Controller
+from napari_pcm.gui.state.keeping import Keeping
+from napari_pcm.gui.widgets.common import dialogs
+from napari_pcm.gui.widgets.common.parts import Note, button, column, row, stack
+from napari_pcm.reading.files import CELL_SUFFIXES
+
+TABLES = (".csv", ".tsv", ".xlsx", ".parquet", ".h5ad")
+TIFF = (".ome.tif",)
+EXPORTS = {
+    "Report": ("One HTML file of maps, plots and methods.", "report", (".html",)),
+    "Cell table": ("A copy of your table with each cell's regime.", "cells_with_regimes", TABLES),
+    "Regime map": ("This image's regimes, on the raw image's pixels.", "regimes", TIFF),
+    "Uncertainty map": ("This image's uncertainty, on the same pixels.", "uncertainty", TIFF),
+    "QuPath outlines": ("This image's regimes as GeoJSON annotations.", "regimes", (".geojson",)),
+    "All images": ("A folder of tables, maps and outlines for every image.", "pcm-exports", ()),
+    "Simpler methods": ("Each cell's label by k-means and the like.", "baselines", (".csv",)),
+}
+"""Each button's tooltip, suggested name and kinds of file."""
+
+
+class KeepPage(QWidget):
+    def __init__(self, controller: Controller) -> None:
+        super().__init__()
+        self.controller, self.session = controller, controller.session
+        self.keeping = keep = Keeping(controller)
+        self.saved = Note(tone="quiet")
+        self.save_button = self._writer(
+            "Save result…",
+            "Write a folder of tables, report and model, with your names and colours.",
+            keep.save,
+            "pcm-result",
+        )
+        self.open_button = button("Reopen…", "Open a saved result folder.", self.reopen)
+        writers: dict[str, Callable[[Path], None]] = {
+            "Report": keep.report,
+            "Cell table": keep.table,
+            "Regime map": partial(keep.image, write_label_image),
+            "Uncertainty map": partial(keep.image, write_uncertainty_image),
+            "QuPath outlines": partial(keep.image, write_outlines),
+            "All images": keep.everything,
+            "Simpler methods": keep.baselines,
+        }
+        self.exports = {
+            text: self._writer(f"{text}…", tip, writers[text], name, suffixes)
+            for text, (tip, name, suffixes) in EXPORTS.items()
+        }
+        self.apply_button = button(
+            "Apply to new images…",
+            "Label other tables with this model, without refitting.",
+            self.apply,
+        )
+        self.command_button = button(
+            "Copy as command", "A command line that repeats this run.", partial(self.copy, False)
+        )
+        self.python_button = button(
+            "Copy as Python", "Python code that repeats this run.", partial(self.copy, True)
+        )
+        buttons = list(self.exports.values())
+        self._needs_result = column(
+            Note("Export", "heading"),
+            *(row(*buttons[first : first + 2]) for first in range(0, len(buttons), 2)),
+            Note("To save a figure, use Save… above the plot under Results.", "quiet"),
+            Note("Reuse", "heading"),
+            self.apply_button,
+            row(self.command_button, self.python_button),
+        )
+        top = row(self.save_button, self.open_button)
+        stack(self, top, self.saved, self._needs_result, margin=6, stretch=True)
+        self.session.run_changed.connect(self._follow)
+        self.session.style_changed.connect(self._follow)
+        self._follow()
+
+    def reopen(self) -> None:
+        if path := dialogs.folder(self, "Open a saved result"):
+            self.controller.reopen(path)
+
+    def apply(self) -> None:
+        if paths := dialogs.files(self, "Cell tables to label", CELL_SUFFIXES):
+            self.controller.apply(paths)
+
+    def copy(self, python: bool) -> None:
+        run = self.session.run
+        if run is None:
+            return
+        with self.session.reporting():
+            if recipes.needs_own_table(run):
+                title = "These cells or outlines are in no file. Name a folder to save them in"
+                if path := dialogs.target(self, title, "pcm-cells"):
+                    self.keeping.write(
+                        path,
+                        partial(recipes.write_own_table, run, path),
+                        partial(self.copy, python),
+                    )
+            elif clipboard := QGuiApplication.clipboard():
+                clipboard.setText(text := recipes.recipe(run, python))
+                self.session.say(f"Copied:\n{text.strip()}")
+
+    def _writer(
+        self,
+        text: str,
+        tip: str,
+        write: Callable[[Path], None],
+        name: str,
+        suffixes: tuple[str, ...] = (),
+    ) -> QWidget:
+        def ask() -> None:
+            if path := dialogs.target(self, text.rstrip("…"), name, suffixes):
+                write(path)
+
+        return button(text, tip, ask)
+
+    def _follow(self) -> None:
+        run = self.session.run
+        self.save_button.setEnabled(run is not None)
+        self._needs_result.setEnabled(run is not None)
+        if run is None:
+            self.saved.say("Nothing to save yet. Press Run.")
+        elif run.saved_in is None:
+            self.saved.say("This run is not saved yet.")
+        else:
+            restyled = run.saved_style != (run.fit.names, run.fit.colours)
+            self.saved.say(f"Saved in {run.saved_in}" + ", with older names or colours" * restyled)

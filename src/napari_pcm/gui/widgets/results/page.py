@@ -1,0 +1,117 @@
+"""Step 4: the runs so far, and the chosen one's maps and plots."""
+
+from __future__ import annotations
+
+from qtpy.QtWidgets import QWidget
+
+from napari_pcm.base.settings import GRID_OPTIONS
+from napari_pcm.gui.canvas.result_view import VIEWS, ResultView
+from napari_pcm.gui.state.controller import Controller
+from napari_pcm.gui.state.session import Run
+from napari_pcm.gui.widgets.common.parts import (
+    Choice,
+    Fold,
+    Note,
+    button,
+    column,
+    counted,
+    row,
+    stack,
+)
+from napari_pcm.gui.widgets.results.plot_panel import PlotPanel
+from napari_pcm.gui.widgets.results.regime_legend import RegimeLegend
+from napari_pcm.result.fit import Fit
+
+MOST_COMPARED = 200_000
+
+
+class ResultsPage(QWidget):
+    def __init__(self, controller: Controller, view: ResultView) -> None:
+        super().__init__()
+        self.controller, self.session = controller, controller.session
+        self._last_shown: Run | None = None
+        self.empty = Note("No result for these cells yet. Press Run.", "quiet")
+        self.runs = Choice("Every run since the window opened. Choose one to see it.", self._choose)
+        self.stale = Note(tone="warning")
+        self.restore_button = button(
+            "Restore", "Go back to the cells and settings of this run.", controller.restore_run
+        )
+        self.restore_button.setFixedWidth(70)
+        self._stale_row = row(self.stale, self.restore_button)
+        self.verdict, self.agreement = Note(), Note(tone="quiet")
+        self.checks = Fold("", "Whether the result can be trusted.", self.verdict)
+        self.view: Choice = Choice(
+            "What to draw over the image. Uncertainty runs from black (sure) to yellow (no idea).",
+            lambda: view.set_view(self.view.currentText()),
+            VIEWS,
+        )
+        self.legend = RegimeLegend(self.session)
+        self.plots = PlotPanel(controller)
+        self.body = column(
+            self._stale_row,
+            self.checks,
+            self.agreement,
+            self.legend,
+            row(self.view, self.legend.rename_button, self.legend.colour_button),
+            self.plots,
+        )
+        layout = stack(self, self.runs, self.empty, margin=6)
+        layout.addWidget(self.body, 100)
+        layout.addStretch(1)
+        self.session.run_changed.connect(self._follow)
+        self.session.settings_changed.connect(self._mark_stale)
+        self._follow()
+
+    def _choose(self) -> None:
+        if self.runs.currentIndex() >= 0:
+            self.session.show_run(self.session.runs[self.runs.currentIndex()])
+
+    def _follow(self) -> None:
+        run, runs = self.session.run, self.session.runs
+        self.runs.setPlaceholderText("Earlier runs")
+        self.runs.fill((f"Run {each.title}" for each in runs), runs.index(run) if run else 0)
+        if run is None:
+            self.runs.setCurrentIndex(-1)
+        self.runs.setVisible(bool(runs))
+        self.empty.setVisible(run is None)
+        self.body.setVisible(run is not None)
+        self._mark_stale()
+        if run is not None and run is not self._last_shown:
+            self._judge(run)
+            self._compare(run, self._last_shown)
+            self._last_shown = run
+
+    def _judge(self, run: Run) -> None:
+        fit = run.fit
+        remarks = [text for text in fit.warnings if text != fit.diagnostics.verdict]
+        title = "Converged" if fit.diagnostics.converged else "⚠ Not converged"
+        self.checks.set_title(title + (f" · {counted(len(remarks), 'warning')}" if remarks else ""))
+        reason = [] if fit.choice is None else [fit.choice.reason]
+        self.verdict.say("\n\n".join([fit.diagnostics.verdict, *reason, *remarks]))
+
+    def _compare(self, run: Run, other: Run | None) -> None:
+        self.agreement.say("")
+        self.controller.jobs.cancel("compare")
+        if other is None or run.fit.cohort.xy is not other.fit.cohort.xy:
+            return
+        number = self.session.runs.index(other) + 1
+        self.controller.jobs.start(
+            "compare",
+            lambda _: _agreement(run.fit, other.fit),
+            lambda ari: self.agreement.say(
+                f"Agreement with run {number}: {ari:.2f} (ARI; 1 is full)"
+            ),
+        )
+
+    def _mark_stale(self) -> None:
+        changed = self.session.changed_since_run
+        words = dict.fromkeys("grid" if n in GRID_OPTIONS else n.replace("_", " ") for n in changed)
+        self.stale.say(f"Changed since this run: {', '.join(words)}." if changed else "")
+        self._stale_row.setVisible(bool(changed))
+
+
+def _agreement(first: Fit, second: Fit) -> float:
+    from sklearn.metrics import adjusted_rand_score
+
+    step = len(first.cohort) // MOST_COMPARED + 1
+    return float(adjusted_rand_score(first.cell_regimes[::step], second.cell_regimes[::step]))

@@ -1,0 +1,190 @@
+"""The plots of the chosen result, linked to the image."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from qtpy.QtWidgets import QLineEdit, QWidget
+
+from napari_pcm import plots
+from napari_pcm.analysis.cross_pcf import cross_pcf
+from napari_pcm.analysis.sensitivity import grid_sensitivity
+from napari_pcm.base.errors import InputError
+from napari_pcm.base.executors import open_executor
+from napari_pcm.base.progress import Monitor
+from napari_pcm.features.pcf import local_pcfs
+from napari_pcm.gui.state.controller import Controller
+from napari_pcm.gui.state.session import Run, region_at
+from napari_pcm.gui.widgets.common.figure_view import Draw, FigureView
+from napari_pcm.gui.widgets.common.parts import Choice, Note, button, counted, explain, row, stack
+from napari_pcm.result.fit import Fit
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+CROSS, DISTANCES = "Spacing of two types", "Spacing at chosen distances"
+SQUARE, MAP, SENSITIVITY = "The clicked square", "Map of this image", "Sensitivity to the grid"
+PLOTS: dict[str, Callable[..., None]] = {
+    "Spacing of cells (PCF)": plots.pcfs,
+    "Cell types: enrichment": plots.enrichment,
+    "Cell types: density": plots.intensities,
+    CROSS: plots.cross_pcfs,
+    DISTANCES: plots.pcf_at,
+    SQUARE: plots.region_pcf,
+    "Shares by subject": plots.subject_shares,
+    "Groups: shares and tests": plots.group_tests,
+    "Groups: model offsets": plots.offsets,
+    MAP: plots.regime_map,
+    "Number of regimes": plots.regime_choice,
+    "Convergence": plots.traces,
+    SENSITIVITY: plots.sensitivity,
+}
+WITHOUT_REGIMES = (plots.regime_choice, plots.traces)
+
+
+class PlotPanel(QWidget):
+    def __init__(self, controller: Controller) -> None:
+        super().__init__()
+        self.session, self.jobs = controller.session, controller.jobs
+        self._crossed: dict[tuple[Run, str, str], pd.DataFrame] = {}
+        self.plot = Choice("Which plot to show.", self.refresh, PLOTS)
+        self.first = Choice("Around cells of this type…", self.refresh)
+        self.second = Choice("…are cells of this type commoner than chance?", self.refresh)
+        self.distances = QLineEdit()
+        self.distances.setPlaceholderText("Distances, such as 5, 10, 20")
+        explain(self.distances, "The distances at which to compare the regimes' spacing.")
+        self.distances.editingFinished.connect(self.refresh)
+        self.check_button = button(
+            "Refit with other grids",
+            "Run again with larger, smaller and shifted squares, and compare the maps.",
+            self._check_sensitivity,
+        )
+        self.caption = Note()
+        self.figure = FigureView(controller, "plot", "Click a regime to pick it out in the image.")
+        self._extras = {
+            CROSS: row(self.first, self.second),
+            DISTANCES: self.distances,
+            SENSITIVITY: self.check_button,
+        }
+        top = row(self.plot, self.figure.enlarge_button, self.figure.save_button)
+        stack(self, top, *self._extras.values(), self.caption, self.figure)
+        session = self.session
+        session.run_changed.connect(self._follow_run)
+        for signal in (session.run_changed, session.style_changed, session.regime_picked):
+            signal.connect(self.refresh)
+        session.image_changed.connect(self._follow_image)
+        session.spot_picked.connect(self._follow_click)
+
+    def refresh(self) -> None:
+        name, run = self.plot.currentText(), self.session.run
+        for owner, extra in self._extras.items():
+            extra.setVisible(owner == name)
+        self.caption.say("")
+        self.jobs.cancel("cross")
+        if run is not None:
+            self.figure.setMinimumHeight(_height(name, run.fit))
+        with self.session.reporting():
+            self.figure.display(None if run is None else self._drawing(name, run))
+
+    def _drawing(self, name: str, run: Run) -> Draw | None:
+        plot, fit, shown = PLOTS[name], run.fit, self.session.shown
+        if plot in WITHOUT_REGIMES:
+            return partial(plot, fit=fit)
+        if name == SENSITIVITY:
+            return None if run.sensitivity is None else partial(plot, table=run.sensitivity)
+        if name == SQUARE:
+            region = None if shown is None else region_at(fit.grid, shown[1], self.session.spot)
+            self.caption.say(
+                "Click the tissue." if region is None else describe_square(fit, region)
+            )
+            return None if region is None else partial(_square_pcf, fit, region)
+        draw = partial(plot, fit=fit, highlight=self.session.regime or None)
+        if name == MAP:
+            return None if shown is None else partial(draw, image=shown[1])
+        if name == DISTANCES:
+            return partial(draw, distances=_numbers(self.distances.text()))
+        return self._cross(run, draw) if name == CROSS else draw
+
+    def _cross(self, run: Run, draw: Draw) -> Draw | None:
+        first, second = self.first.currentText(), self.second.currentText()
+        key, fit = (run, first, second), run.fit
+        if key in self._crossed:
+            return partial(draw, table=self._crossed[key], first=first, second=second)
+
+        def done(table: pd.DataFrame) -> None:
+            self._crossed[key] = table
+            self.refresh()
+
+        self.jobs.start(
+            "cross", lambda monitor: cross_pcf(fit, first, second, monitor), done, "Counting pairs"
+        )
+        return None
+
+    def _check_sensitivity(self) -> None:
+        run, machines = self.session.run, self.session.machines
+        if run is None:
+            return
+
+        def work(monitor: Monitor) -> pd.DataFrame:
+            with open_executor(machines.workers, machines.scheduler) as executor:
+                return grid_sensitivity(run.fit, monitor, executor)
+
+        def done(table: pd.DataFrame) -> None:
+            run.sensitivity = table
+            self.refresh()
+
+        self.jobs.start("sensitivity", work, done, "Refitting")
+
+    def _follow_run(self) -> None:
+        if self.plot.currentText() == SQUARE and self.session.spot is None:
+            self.plot.setCurrentIndex(0)
+        if run := self.session.run:
+            types = run.fit.cohort.cell_types
+            self.first.fill(types)
+            self.second.fill(types, None if self.second.currentText() in types else len(types) - 1)
+
+    def _follow_image(self) -> None:
+        if self.plot.currentText() in (MAP, SQUARE):
+            self.refresh()
+
+    def _follow_click(self) -> None:
+        """A click on the tissue shows that square; one beside it goes back to the regimes."""
+        shown = self.session.shown
+        if shown is not None and region_at(shown[0].grid, shown[1], self.session.spot) is not None:
+            self.plot.setCurrentText(SQUARE)
+        elif self.plot.currentText() == SQUARE:
+            self.plot.setCurrentIndex(0)
+        self.refresh()
+
+
+def _height(name: str, fit: Fit) -> int:
+    """Plots with a row for each regime grow, and the page scrolls, before labels collide."""
+    by_group = PLOTS[name] in (plots.group_tests, plots.offsets)
+    row_height = max(24, 14 * len(fit.cohort.groups) * by_group)
+    return max(250, 120 + row_height * fit.n_regimes)
+
+
+def describe_square(fit: Fit, region: int) -> str:
+    types = fit.cohort.cell_types
+    counts = np.bincount(fit.cohort.type_index[fit.grid.cell_region == region], minlength=1)
+    held = [f"{counts[k]} {types[k]}" for k in np.argsort(-counts, kind="stable") if counts[k]]
+    chances = fit.region_probabilities[region]
+    odds = [f"{chances[k]:.0%} {fit.names[k]}" for k in np.argsort(-chances) if chances[k] >= 0.005]
+    cells = ", ".join(held[:8] + ["…"] * (len(held) > 8))
+    return f"{counted(counts.sum(), 'cell')}{': ' * bool(held)}{cells}\n{'; '.join(odds[:4])}"
+
+
+def _square_pcf(fit: Fit, region: int, figure: Figure, **theme: Any) -> None:
+    curve = local_pcfs(fit.cohort, fit.grid, np.array([region]))[0]
+    plots.region_pcf(figure, fit, region, curve, **theme)
+
+
+def _numbers(text: str) -> list[float] | None:
+    try:
+        return [float(word) for word in text.replace(",", " ").split()] or None
+    except ValueError:
+        raise InputError(f"{text!r} is not a list of distances. Type them as 5, 10, 20.") from None

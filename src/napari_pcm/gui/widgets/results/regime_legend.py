@@ -1,0 +1,66 @@
+"""The regimes with their shares. Here they are picked, renamed and recoloured."""
+
+from __future__ import annotations
+
+import numpy as np
+from qtpy.QtGui import QColor
+from qtpy.QtWidgets import QAbstractItemView, QColorDialog, QTreeWidgetItem
+
+from napari_pcm.gui.state.session import Session
+from napari_pcm.gui.widgets.common.legend import NAME, Legend
+from napari_pcm.gui.widgets.common.parts import button
+
+
+class RegimeLegend(Legend):
+    def __init__(self, session: Session) -> None:
+        super().__init__(
+            "Each regime and its share of this image. Click one to pick it out, and again to see "
+            "all. Double-click to rename it.",
+            most_rows=6,
+        )
+        self.session = session
+        self.setSelectionMode(QAbstractItemView.SelectionMode.MultiSelection)
+        self.rename_button = button("Rename", "Rename the picked regime.", self._edit_name)
+        self.colour_button = button("Colour…", "Recolour the picked regime.", self.recolour)
+        self.itemClicked.connect(lambda item, _: session.pick_regime(self._regime(item)))
+        self.itemChanged.connect(self._renamed)
+        for signal in (session.run_changed, session.style_changed, session.image_changed):
+            signal.connect(self._follow)
+        session.regime_picked.connect(self._mark_picked)
+
+    def recolour(self) -> None:
+        run, regime = self.session.run, self.session.regime
+        if run is not None and regime:
+            colour = QColorDialog.getColor(QColor(run.fit.colours[regime - 1]), self)
+            if colour.isValid():
+                self.session.restyle(regime, colour=colour.name())
+
+    def _regime(self, item: QTreeWidgetItem) -> int:
+        return self.indexOfTopLevelItem(item) + 1
+
+    def _edit_name(self) -> None:
+        if self.session.regime:
+            self.editItem(self.item(self.session.regime - 1), NAME)
+
+    def _renamed(self, item: QTreeWidgetItem) -> None:
+        self.session.restyle(self._regime(item), name=item.text(NAME).strip())
+
+    def _follow(self) -> None:
+        rows = []
+        if shown := self.session.shown:
+            fit, image = shown
+            shares = np.mean(fit.draws.image_shares[:, image], axis=0)
+            rows = [
+                (colour, name, f"#{regime} · {share:.0%}")
+                for regime, (colour, name, share) in enumerate(
+                    zip(fit.colours, fit.names, shares, strict=True), 1
+                )
+            ]
+        self.display(rows)
+        self._mark_picked()
+
+    def _mark_picked(self) -> None:
+        for row in range(self.topLevelItemCount()):
+            self.item(row).setSelected(row + 1 == self.session.regime)
+        self.rename_button.setEnabled(self.session.regime > 0)
+        self.colour_button.setEnabled(self.session.regime > 0)

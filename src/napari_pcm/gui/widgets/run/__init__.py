@@ -1,0 +1,1 @@
+"""Step 3: the options of a run, and running it."""

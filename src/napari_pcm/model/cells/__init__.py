@@ -1,0 +1,1 @@
+"""From the regimes of squares to those of cells."""

@@ -1,0 +1,259 @@
+"""The counts likelihood: a negative binomial total, and Dirichlet-multinomial factors.
+
+The types are one factor; each step of the chain of close pairs is a factor of two categories. A
+factor's log-likelihood is a sum of log rising factorials, one for each category, less one for its
+total. Call each of those a column, and each distinct value in a column an entry. A node is then a
+list of entries, its log-likelihood a sum of table lookups, and a regime's data a histogram.
+
+`fill` and `update` are compiled into the loop of `iteration`.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_pcm.base.compiled import helper
+from napari_pcm.model.numerics import accepts, f32, log_gamma, normal, uniform
+from napari_pcm.model.prior.graph import NO_LABEL
+
+RATE, SHAPE = 0, 1
+FIRST_FACTOR = 2
+LOG_RATE_SD = 2.0
+LOG_CONCENTRATION_MEAN = 4.0
+LOG_CONCENTRATION_SD = 2.0
+"""The log-normal prior of the negative binomial's shape and of each factor's concentration."""
+LANES = 4
+MAIN_MOVES = 2
+PAIR_RATE = 0.3
+"""Moves of the totals and types in an update, and the chance of a move for each factor of pairs.
+The first set how fast the labels mix; the second cost the most."""
+FRESH, BURNING, SAMPLING = range(3)
+
+
+class CountState(NamedTuple):
+    node_starts: np.ndarray
+    node_entries: np.ndarray
+    """uint32: the entries of each node, one node after another."""
+    constants: np.ndarray
+    """(nodes,) the part of the log-likelihood that no parameter touches."""
+    values: np.ndarray
+    """(entries,) counts."""
+    exposures: np.ndarray
+    """The tissue share of the first entries, which are the negative binomial's (column SHAPE)."""
+    column_starts: np.ndarray
+    """(columns + 1,) into the entries."""
+    factor_starts: np.ndarray
+    """(factors + 1,) into the columns. A factor's first column is its total."""
+    prior: np.ndarray
+    """(columns,) a typical rate, then each category's Dirichlet weight."""
+    parameters: np.ndarray
+    """(regimes, columns): cells per whole region, shape, then concentrations."""
+    counted: np.ndarray
+    """(nodes,) the labels that `histogram` reflects."""
+    histogram: np.ndarray
+    """(regimes, entries) int32."""
+    table: np.ndarray
+    """(regimes / LANES, entries, LANES) each entry's term of the log-likelihood."""
+    tabulated: np.ndarray
+    """The parameters that `table` reflects."""
+
+
+@helper
+def _negative_binomial(count: float, mean: float, shape: float) -> float:
+    """Without the terms -log(count!) and -log(Gamma(shape))."""
+    odds = mean / shape
+    return log_gamma(shape + count) + count * math.log(odds) - (count + shape) * math.log1p(odds)
+
+
+@helper
+def _tabulate(state: CountState, regime: int) -> None:
+    """Bring a regime's part of the table up to date with the parameters that have moved."""
+    values, starts, exposures = state.values, state.column_starts, state.exposures
+    weights, tabulated = state.parameters[regime], state.tabulated[regime]
+    table, lane, factor_starts = state.table[regime // LANES], regime % LANES, state.factor_starts
+    at_zero = log_gamma(weights[SHAPE])
+    for entry in range(len(exposures)):
+        mean = weights[RATE] * exposures[entry]
+        table[entry, lane] = _negative_binomial(values[entry], mean, weights[SHAPE]) - at_zero
+    for factor in range(len(factor_starts) - 1):
+        for column in range(factor_starts[factor], factor_starts[factor + 1]):
+            weight = weights[column]
+            if weight != tabulated[column]:
+                tabulated[column], at_zero = weight, log_gamma(weight)
+                sign = -1.0 if column == factor_starts[factor] else 1.0
+                for entry in range(starts[column], starts[column + 1]):
+                    table[entry, lane] = sign * (log_gamma(weight + values[entry]) - at_zero)
+
+
+def fill(state: CountState, out: np.ndarray) -> None:
+    node_starts, node_entries, constants = state.node_starts, state.node_entries, state.constants
+    n_regimes = len(out)
+    for regime in range(n_regimes):
+        _tabulate(state, regime)
+    for base in range(0, n_regimes, LANES):
+        table = state.table[base // LANES].reshape(-1)
+        # Four running sums stay in registers; a loop over any number of regimes would not.
+        for node in range(len(constants)):
+            a = b = c = d = constants[node]
+            for position in range(node_starts[node], node_starts[node + 1]):
+                entry = np.uint64(node_entries[position]) * np.uint64(LANES)
+                a += table[entry]
+                b += table[entry + np.uint64(1)]
+                c += table[entry + np.uint64(2)]
+                d += table[entry + np.uint64(3)]
+            out[base, node] = f32(a)
+            if base + 1 < n_regimes:
+                out[base + 1, node] = f32(b)
+            if base + 2 < n_regimes:
+                out[base + 2, node] = f32(c)
+            if base + 3 < n_regimes:
+                out[base + 3, node] = f32(d)
+
+
+@helper
+def _column_term(
+    values: np.ndarray, histogram: np.ndarray, first: int, last: int, weight: float
+) -> float:
+    total, nodes = 0.0, 0
+    for entry in range(np.uint64(first), np.uint64(last)):
+        if histogram[entry]:
+            total += histogram[entry] * log_gamma(weight + values[entry])
+            nodes += histogram[entry]
+    return total - nodes * log_gamma(weight)
+
+
+@helper
+def _concentration_prior(concentration: float) -> float:
+    z = (math.log(concentration) - LOG_CONCENTRATION_MEAN) / LOG_CONCENTRATION_SD
+    return -z * z / 2
+
+
+@helper
+def _totals_posterior(state: CountState, histogram: np.ndarray, rate: float, shape: float) -> float:
+    z = math.log(rate / state.prior[RATE]) / LOG_RATE_SD
+    total, at_zero = _concentration_prior(shape) - z * z / 2, log_gamma(shape)
+    values, exposures = state.values, state.exposures
+    for entry in range(len(exposures)):
+        if histogram[entry]:
+            term = _negative_binomial(values[entry], rate * exposures[entry], shape)
+            total += histogram[entry] * (term - at_zero)
+    return total
+
+
+@helper
+def _rescaling(generator: np.ndarray, nodes: float, attempt: int, afresh: bool) -> float:
+    """A factor to try on a concentration. Afresh: ever finer steps, up and down in turn."""
+    if afresh:
+        return math.exp((1 - 2 * (attempt % 2)) * 3.0 * 0.6 ** float(attempt // 2))
+    # How well a concentration is known depends on its value, so mix step sizes.
+    step = min(4 / math.sqrt(nodes + 1) * math.exp(2.5 * uniform(generator)), 4.0)
+    return math.exp(step * normal(generator))
+
+
+@helper
+def _update_totals(state: CountState, regime: int, afresh: bool, generator: np.ndarray) -> None:
+    histogram, parameters = state.histogram[regime], state.parameters[regime]
+    cells, area = state.prior[RATE] / 100, 0.01
+    for entry in range(len(state.exposures)):
+        cells += histogram[entry] * state.values[entry]
+        area += histogram[entry] * state.exposures[entry]
+    if afresh:
+        parameters[RATE], parameters[SHAPE] = cells / area, math.exp(LOG_CONCENTRATION_MEAN)
+    current = _totals_posterior(state, histogram, parameters[RATE], parameters[SHAPE])
+    for attempt in range(11 if afresh else 2):
+        rate, shape = parameters[RATE], parameters[SHAPE]
+        if attempt:
+            shape *= _rescaling(generator, area, attempt - 1, afresh)
+        else:
+            step = min(2.4 * math.sqrt(1 / cells + 1 / (shape * area)), 4.0)
+            rate *= math.exp(step * normal(generator))
+        proposed = _totals_posterior(state, histogram, rate, shape)
+        if accepts(generator, proposed - current):
+            parameters[RATE], parameters[SHAPE], current = rate, shape, proposed
+
+
+@helper
+def _update_factor(
+    state: CountState,
+    regime: int,
+    factor: int,
+    afresh: bool,
+    generator: np.ndarray,
+    work: np.ndarray,
+) -> None:
+    histogram, weights = state.histogram[regime], state.parameters[regime]
+    values, starts, prior = state.values, state.column_starts, state.prior
+    total, last = state.factor_starts[factor], state.factor_starts[factor + 1]
+    seen, terms, trial = work[0], work[1], work[2]
+    largest, everything, nodes = total + 1, 0.0, 0.0
+    for entry in range(starts[total], starts[total + 1]):
+        nodes += histogram[entry]
+    for column in range(total + 1, last):
+        count = prior[column]
+        for entry in range(starts[column], starts[column + 1]):
+            count += histogram[entry] * values[entry]
+        seen[column] = count
+        everything += count
+        largest = column if count > seen[largest] else largest
+    if afresh:
+        seen[total] = everything
+        for column in range(total, last):
+            weights[column] = math.exp(LOG_CONCENTRATION_MEAN) * seen[column] / everything
+    for column in range(total, last):
+        terms[column] = _column_term(
+            values, histogram, starts[column], starts[column + 1], weights[column]
+        )
+    for attempt in range(10 if afresh else 1):
+        scale = _rescaling(generator, nodes, attempt, afresh)
+        change = _concentration_prior(weights[total] * scale) - _concentration_prior(weights[total])
+        for column in range(total, last):
+            trial[column] = _column_term(
+                values, histogram, starts[column], starts[column + 1], weights[column] * scale
+            )
+            change += (trial[column] - terms[column]) * (-1 if column == total else 1)
+        if accepts(generator, change):
+            for column in range(total, last):
+                weights[column] *= scale
+                terms[column] = trial[column]
+    # Trade weight with the commonest category, which leaves the total's term alone.
+    inflation = 1 + everything / (nodes + 1) / (weights[total] + 1)
+    for column in range(total + 1, last):
+        if column == largest:
+            continue
+        step = min(2.4 * math.sqrt(inflation * (1 / seen[column] + 1 / seen[largest])), 6.0)
+        odds = weights[column] / weights[largest] * math.exp(step * normal(generator))
+        rest = (weights[column] + weights[largest]) / (1 + odds)
+        own = rest * odds
+        own_term = _column_term(values, histogram, starts[column], starts[column + 1], own)
+        rest_term = _column_term(values, histogram, starts[largest], starts[largest + 1], rest)
+        change = own_term + rest_term - terms[column] - terms[largest]
+        change += prior[column] * math.log(own / weights[column])
+        change += prior[largest] * math.log(rest / weights[largest])
+        if min(own, rest) > 1e-100 and accepts(generator, change):
+            weights[column], weights[largest] = own, rest
+            terms[column], terms[largest] = own_term, rest_term
+
+
+def update(state: CountState, labels: np.ndarray, phase: int, generator: np.ndarray) -> None:
+    """Metropolis moves of each parameter. Fresh labels first get rough estimates."""
+    counted, histogram = state.counted, state.histogram
+    node_starts, node_entries = state.node_starts, state.node_entries
+    for node in range(len(counted)):
+        old, new = counted[node], labels[node]
+        if old != new:
+            counted[node] = new
+            for position in range(node_starts[node], node_starts[node + 1]):
+                histogram[new, node_entries[position]] += 1
+                if old != NO_LABEL:
+                    histogram[old, node_entries[position]] -= 1
+    work = np.empty((3, len(state.prior)))
+    for regime in range(len(histogram)):
+        for repeat in range(MAIN_MOVES):
+            jump = phase == FRESH and repeat == 0
+            _update_totals(state, regime, jump, generator)
+            for factor in range(1 if repeat else len(state.factor_starts) - 1):
+                if factor == 0 or phase != SAMPLING or uniform(generator) < PAIR_RATE:
+                    _update_factor(state, regime, factor, jump, generator, work)

@@ -1,0 +1,138 @@
+"""The counts model: each region's cells, their types and their close pairs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import ClassVar, Self
+
+import numpy as np
+from scipy.special import gammaln
+
+from napari_pcm.model.likelihoods.count_kernels import FIRST_FACTOR, LANES, RATE, CountState
+from napari_pcm.model.prior.graph import NO_LABEL
+
+EXPOSURE_STEPS = 32
+"""Tissue shares are rounded to this many steps, so that they can be looked up."""
+CATEGORY_WEIGHT = 0.5
+MAX_TYPE_WEIGHT = 10.0
+"""The Dirichlet prior of a regime's types is worth at most this many cells."""
+N_STRATA = 4
+STRATIFIED_STEPS = 3
+"""Where cells cluster, the share of close pairs falls as a region fills. The widest steps of the
+chain therefore have parameters for each quartile; else a clustered regime splits by cell count."""
+
+
+@dataclass(frozen=True, eq=False)
+class CountEmission:
+    type_counts: np.ndarray
+    """(regions, types)"""
+    pairs: np.ndarray
+    """(regions, 1 + radii): all pairs, then those within each falling radius; 0 if not whole."""
+    cover: np.ndarray
+    """(regions,)"""
+    typical_rate: float
+    strata: np.ndarray
+    """The numbers of pairs that divide sparse regions from crowded ones."""
+
+    sweeps: ClassVar[int] = 4
+
+    @classmethod
+    def of(
+        cls, type_counts: np.ndarray, pairs: np.ndarray, cover: np.ndarray, whole: np.ndarray
+    ) -> Self:
+        # The distances in a part of a square depend on that part's shape, so they are not used.
+        rate = float(type_counts.sum() / cover.sum())
+        levels = np.arange(1, N_STRATA) / N_STRATA
+        strata = np.quantile(pairs[whole, 0], levels) if whole.any() else np.zeros(len(levels))
+        return cls(type_counts, pairs * whole[:, None], cover, rate, strata)
+
+    @property
+    def parameters_per_regime(self) -> int:
+        steps = self.pairs.shape[1] - 1 + STRATIFIED_STEPS * len(self.strata)
+        return 2 + self.type_counts.shape[1] + 2 * steps
+
+    def take(self, regions: np.ndarray) -> Self:
+        return replace(
+            self,
+            type_counts=self.type_counts[regions],
+            pairs=self.pairs[regions],
+            cover=self.cover[regions],
+        )
+
+    def _factors(self) -> Iterator[np.ndarray]:
+        """The counts of each Dirichlet-multinomial factor, (regions, categories)."""
+        yield self.type_counts
+        stratum = np.searchsorted(self.strata, self.pairs[:, :1])
+        for step, (outer, inner) in enumerate(pairwise(self.pairs.T)):
+            counts = np.column_stack([inner, outer - inner])
+            if step < STRATIFIED_STEPS:
+                yield from (counts * (stratum == each) for each in range(len(self.strata) + 1))
+            else:
+                yield counts
+
+    @cached_property
+    def _data(self) -> tuple[np.ndarray, ...]:
+        """The fields of `CountState` that chains share."""
+        totals = self.type_counts.sum(axis=1)
+        steps = np.maximum(np.round(self.cover * EXPOSURE_STEPS), 1).astype(np.int64)
+        keys, entry = np.unique(totals * (EXPOSURE_STEPS + 1) + steps, return_inverse=True)
+        counts, exposures = np.divmod(keys, EXPOSURE_STEPS + 1)
+        values, entries = [counts], [entry.astype(np.int32)]
+        column_starts, factor_starts = [0, 0, len(keys)], [FIRST_FACTOR]
+        prior = [self.typical_rate, 0.0]
+        constants = -gammaln(totals + 1.0)
+        for factor in self._factors():
+            weight = min(CATEGORY_WEIGHT, MAX_TYPE_WEIGHT / factor.shape[1])
+            for position, column in enumerate([factor.sum(axis=1), *factor.T]):
+                distinct, entry = np.unique(np.append(column, 0), return_inverse=True)
+                entry = entry[:-1]
+                entries.append(np.where(entry, entry - 1 + column_starts[-1], -1).astype(np.int32))
+                values.append(distinct[1:])
+                column_starts.append(column_starts[-1] + len(distinct) - 1)
+                prior.append(weight)
+                constants += gammaln(distinct + 1.0)[entry] * (-1 if position else 1)
+            factor_starts.append(len(prior))
+        table = np.column_stack(entries)
+        used = table >= 0
+        return (
+            np.concatenate([[0], np.cumsum(used.sum(axis=1))]).astype(np.uint32),
+            table[used].astype(np.uint32),
+            constants,
+            np.concatenate(values).astype(float),
+            exposures / EXPOSURE_STEPS,
+            np.array(column_starts, np.int64),
+            np.array(factor_starts, np.int64),
+            np.array(prior),
+        )
+
+    def state(self, n_regimes: int) -> CountState:
+        values, prior = self._data[3], self._data[-1]
+        parameters = np.ones((n_regimes, len(prior)))
+        counted = np.full(len(self.cover), NO_LABEL, np.uint8)
+        histogram = np.zeros((n_regimes, len(values)), np.int32)
+        table = np.zeros((-(-n_regimes // LANES), len(values), LANES))
+        own = (parameters, counted, histogram, table, np.zeros_like(parameters))
+        return CountState._make((*self._data, *own))
+
+    def embedding(self) -> np.ndarray:
+        """Residuals on a square-root scale, where counting noise is about equal in each column."""
+        totals = self.type_counts.sum(axis=1, keepdims=True)
+        shares = self.type_counts.sum(axis=0) / max(totals.sum(), 1)
+        expected = self.pairs[:, :-1] * (
+            self.pairs[:, 1:].sum(axis=0) / np.maximum(self.pairs[:, :-1].sum(axis=0), 1)
+        )
+        columns = np.hstack(
+            [
+                np.sqrt(totals) - np.sqrt(self.typical_rate * self.cover[:, None]),
+                np.sqrt(self.type_counts + 0.25) - np.sqrt(totals * shares + 0.25),
+                np.sqrt(self.pairs[:, 1:] + 0.25) - np.sqrt(expected + 0.25),
+            ]
+        )
+        return (columns - columns.mean(axis=0)).astype(np.float32)
+
+    def cells_per_region(self, parameters: np.ndarray) -> np.ndarray:
+        types = parameters[..., FIRST_FACTOR + 1 : FIRST_FACTOR + 1 + self.type_counts.shape[1]]
+        return parameters[..., [RATE]] * types / types.sum(axis=-1, keepdims=True)

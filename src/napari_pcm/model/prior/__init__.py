@@ -1,0 +1,1 @@
+"""The Potts prior on the graph of regions."""

@@ -1,0 +1,1 @@
+"""Markov chains over labels and parameters, and what is kept of them."""

@@ -1,0 +1,1 @@
+"""Finding the mode that the chains start from."""

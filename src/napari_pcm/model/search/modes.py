@@ -1,0 +1,81 @@
+"""Several independent searches, how far they agree, and where the chains start."""
+
+from __future__ import annotations
+
+from concurrent.futures import Executor
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_pcm.base.progress import Monitor
+from napari_pcm.base.tasks import run_tasks
+from napari_pcm.features.grid import Grid
+from napari_pcm.model.sampling.chain import Chain, ChainState, Problem
+from napari_pcm.model.sampling.relabel import adjusted_rand, contingency, matching_order
+from napari_pcm.model.search.split_merge import Mode, search
+
+SEARCHES = 4
+SEARCHED_REGIONS = 16_000
+PATCH = 10
+SPREADING_SWEEPS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Searches:
+    problem: Problem
+    """The regions that were searched."""
+    states: list[ChainState]
+    """Of the searches that found the best mode, best first; regimes aligned, largest first."""
+    score: float
+    stability: float
+    shares: np.ndarray
+
+
+def patches(grid: Grid, most: int, seed: int) -> np.ndarray:
+    """All regions, or `most` of them in a random choice of square patches."""
+    if len(grid) <= most:
+        return np.arange(len(grid))
+    keys = (grid.image, grid.row // PATCH, grid.col // PATCH)
+    _, patch = np.unique(
+        np.ravel_multi_index(keys, [k.max() + 1 for k in keys]), return_inverse=True
+    )
+    turn = np.random.default_rng(seed).permutation(patch.max() + 1)[patch]
+    return np.sort(np.argsort(turn, kind="stable")[:most])
+
+
+def run_searches(
+    problem: Problem, n_regimes: int, seed: int, executor: Executor, monitor: Monitor
+) -> Searches:
+    tasks = [(problem, n_regimes, [seed, n_regimes, index]) for index in range(SEARCHES)]
+    modes: list[Mode] = run_tasks(executor, search, tasks, monitor, "Searching for regimes")
+    modes.sort(key=lambda mode: -mode.score)
+    shares = modes[0].probabilities.mean(axis=1)
+    best = modes[0].probabilities[np.argsort(-shares, kind="stable")]
+    rng = np.random.default_rng([seed, n_regimes])
+    states, agreement = [], []
+    for mode in modes:
+        order = matching_order(best, mode.probabilities)
+        if order is not None:
+            states.append(mode.state.permuted(order, rng))
+        table = contingency(best.argmax(axis=0), mode.probabilities.argmax(axis=0), n_regimes)
+        agreement.append(adjusted_rand(table))
+    return Searches(problem, states, modes[0].score, float(np.mean(agreement[1:])), shares)
+
+
+def chain_starts(
+    problem: Problem, found: Searches, chains: int, rng: np.random.Generator, monitor: Monitor
+) -> list[ChainState]:
+    """Chains start where the searches that found the best mode ended, in turn."""
+    starts = []
+    for index in range(chains):
+        state = found.states[index % len(found.states)]
+        state = state.permuted(np.arange(state.n_regimes), rng)
+        if found.problem is not problem:
+            guess = rng.integers(state.n_regimes, size=len(problem))
+            spread = ChainState.from_labels(problem, guess, state.n_regimes, rng)
+            spread.parameters, spread.theta = state.parameters, state.theta
+            chain = Chain(problem, problem.pseudolikelihood, spread, monitor)
+            chain.run(SPREADING_SWEEPS, learn=False)
+            state = chain.state()
+        starts.append(state)
+    return starts

@@ -1,0 +1,99 @@
+"""What a reader of a result should be told, in plain words."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from napari_pcm.base.text import listed
+from napari_pcm.features.regional import Features
+from napari_pcm.model.sampling.relabel import TINY_SHARE
+from napari_pcm.result.fit import Diagnostics
+
+SPARSE_GRID = 8
+STABLE = 0.9
+
+
+def about_cells(features: Features, observed: np.ndarray) -> list[str]:
+    cohort, grid, notes = features.cohort, features.grid, _about_windows(features)
+    outside = np.count_nonzero(grid.cell_region < 0)
+    if outside:
+        notes.append(
+            f"{outside:,} of {len(cohort):,} cells lie outside the window, in an area that is left "
+            "out, or far from all the others. They have regime 0."
+        )
+    unused = int(grid.n_cells[~observed].sum())
+    if unused:
+        notes.append(
+            f"{unused:,} cells ({unused / grid.n_cells.sum():.1%}) lie in squares that cross the "
+            "tissue's edge. Those squares take their regime from their neighbours."
+        )
+    repeated = features.cells.repeated()
+    if repeated:
+        notes.append(
+            f"{repeated:,} cells have the same coordinates as another. They count as cells, but "
+            "not as pairs at distance 0."
+        )
+    if grid.mean_cells < SPARSE_GRID:
+        notes.append(
+            f"The squares hold {grid.mean_cells:.1f} cells on average, too few for a reliable "
+            "PCF. About 20 works well."
+        )
+    return notes
+
+
+def about_sampling(diagnostics: Diagnostics) -> list[str]:
+    notes = [] if diagnostics.converged else [diagnostics.verdict]
+    if diagnostics.searches_agreeing < diagnostics.searches or diagnostics.stability < STABLE:
+        notes.append(
+            f"Another seed may give a different map: {diagnostics.searches_agreeing} of "
+            f"{diagnostics.searches} independent searches found this one, and the searches agree "
+            f"with it at a mean ARI of {diagnostics.stability:.2f}. It fits best of those found."
+        )
+    return notes
+
+
+def about_regimes(probabilities: np.ndarray, pcf: np.ndarray) -> list[str]:
+    sizes = np.bincount(probabilities.argmax(axis=1), minlength=probabilities.shape[1])
+    shares, notes = sizes / len(probabilities), []
+    tiny = [
+        f"regime {regime + 1} " + (f"holds {shares[regime]:.2%}" if sizes[regime] else "is empty")
+        for regime in np.flatnonzero(shares < TINY_SHARE)
+    ]
+    if tiny:
+        notes.append(
+            f"Under {TINY_SHARE:.0%} of the squares: {', '.join(tiny)}. "
+            "Fewer regimes may describe the tissue as well."
+        )
+    blank = np.flatnonzero((sizes > 0) & np.isnan(pcf).all(axis=(0, 2))) + 1
+    if len(blank):
+        notes.append(
+            f"There is no PCF for regime {', '.join(map(str, blank))}: none of its squares lies "
+            "wholly in the tissue and holds two cells. For narrow tissue, use smaller squares."
+        )
+    return notes
+
+
+def _about_windows(features: Features) -> list[str]:
+    cohort, grid, notes = features.cohort, features.grid, []
+    counted = (grid.cell_region >= 0) & (cohort.modelled_type_index >= 0)
+    empty, loose = [], []
+    for image, window, cells in zip(
+        cohort.images, grid.windows, cohort.cells_by_image, strict=True
+    ):
+        xy = cohort.xy[cells[counted[cells]]]
+        if len(xy) == 0:
+            empty.append(image.name)
+        elif not window.inferred and np.ptp(xy, axis=0).prod() < window.area / 2:
+            loose.append(image.name)
+    if empty:
+        notes.append(
+            f"No modelled cell lies in the window of image {listed(empty)}: its regimes mean "
+            "nothing. Check the window and the types that are left out, or remove the image."
+        )
+    if loose:
+        notes.append(
+            f"The cells span under half of the given window in image {listed(loose)}, and empty "
+            f"ground may form a regime. Check that the window is in {cohort.units}, or let it be "
+            "inferred."
+        )
+    return notes

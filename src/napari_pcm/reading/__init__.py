@@ -1,0 +1,1 @@
+"""From files to a cohort. Importing this package loads none of its parts."""

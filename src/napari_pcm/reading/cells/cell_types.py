@@ -1,0 +1,124 @@
+"""From the names in a table to the cohort's cell types: blanks, spellings, merges and limits."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from napari_pcm.base.cohort import Cohort
+from napari_pcm.base.errors import InputError
+from napari_pcm.base.text import counted, listed, natural_order, tidy
+from napari_pcm.reading.tables.labels import Labels
+
+UNCLASSIFIED = "Unclassified"
+UNMARKED = "Cell"
+MAX_TYPES = 500
+_MANY_CLUSTERS = 20
+_TYPESET = str.maketrans("‐–—−‘’“”", "----''\"\"")
+
+
+def name_types(types: Labels, keep: Iterable[str], label: str, notes: list[str]) -> Labels:
+    """Name the blanks, and merge spellings other than those to `keep`."""
+    if types.names == ("",):
+        notes.append(
+            f"No cell types were read, so all {len(types.codes):,} cells count as one type, "
+            f"{UNMARKED!r}. Types can come from --type, --markers or --types-from."
+        )
+        return types.renamed(lambda _: UNMARKED)
+    _check_for_measurements(types, label, notes)
+    if blank := types.counts().get(""):
+        notes.append(f"Gave the type {UNCLASSIFIED!r} to {counted(blank, 'cell')} without one.")
+    return merge_spellings(types, notes, keep).renamed(lambda name: name or UNCLASSIFIED)
+
+
+def merge_spellings(
+    labels: Labels, notes: list[str], keep: Iterable[str] = (), most: float = np.inf
+) -> Labels:
+    """Names that differ only in case or typography take their commonest spelling.
+
+    A spelling that is on more than `most` rows stays.
+    """
+    counts, usual, merged = labels.counts(), dict[str, str](), {}
+    for name in sorted(counts.keys() - keep, key=lambda name: (-counts[name], name)):
+        spelling = spelling_of(name)
+        # Clusters 'a' and 'A' may well be two.
+        if len(spelling) > 1 and usual.setdefault(spelling, name) != name and counts[name] <= most:
+            merged[name] = usual[spelling]
+            notes.append(f"Read {name!r} as {merged[name]!r} in {counted(counts[name], 'row')}.")
+    return labels.renamed(lambda name: merged.get(name, name))
+
+
+def spelling_of(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold().translate(_TYPESET).removesuffix(".")
+
+
+def _check_for_measurements(types: Labels, label: str, notes: list[str]) -> None:
+    names = [name for name in types.names if name.casefold() not in ("", "na", "nan")]
+    if not all(re.fullmatch(r"[+-]?\d*[.,]?\d+([eE][+-]?\d+)?( ?%)?", name) for name in names):
+        return
+    cells = len(types.codes)
+    whole = all(name.lstrip("-").isdigit() for name in names)
+    most = min(MAX_TYPES, max(50, cells // 20)) if whole else min(20, max(2, cells // 2))
+    if len(names) > most:
+        raise InputError(
+            f"{label}: the type column holds {len(names):,} different numbers, such as "
+            f"{listed(names[:3])}, so it is a measurement or an id. Choose a column of names or "
+            "cluster numbers with --type, or set a threshold, as in --markers 'CD8>0.5'."
+        )
+    if len(names) > _MANY_CLUSTERS or not whole:
+        notes.append(
+            f"The types are {len(names):,} numbers, such as {listed(names[:3])}. If they are a "
+            "measurement, choose another column with --type."
+        )
+
+
+def regroup(cohort: Cohort, rename: Mapping[str, str], leave_out: Sequence[str]) -> Cohort:
+    """Rename, merge and leave out types. `leave_out` takes old or new names."""
+    types = Labels(cohort.type_index, cohort.cell_types)
+    counts, notes = types.counts(), list(cohort.notes)
+    new_names = {_existing(old, counts, cohort): tidy(new) for old, new in rename.items()}
+    for old, new in new_names.items():
+        if not new:
+            raise InputError(f"The new name for the type {old!r} is blank. Give it a name.")
+        if new != old:
+            notes.append(f"Renamed {old!r} to {new!r} in {counted(counts[old], 'cell')}.")
+    types = types.renamed(lambda name: new_names.get(name, name))
+    if len(types.names) > MAX_TYPES:
+        raise InputError(
+            f"{cohort.described} has {len(types.names):,} cell types, such as "
+            f"{listed(types.names[:3])}; the limit is {MAX_TYPES}. Check --type, or choose "
+            "fewer --markers."
+        )
+    counts = types.counts()
+    left_out = {new_names.get(name, name) for name in cohort.left_out}
+    for given in leave_out:
+        name = _existing(given if given in counts else new_names.get(given, given), counts, cohort)
+        if name not in left_out:
+            notes.append(f"Left {name!r} out of the model: {counted(counts[name], 'cell')}.")
+        left_out.add(name)
+    if left_out >= counts.keys():
+        raise InputError(f"{cohort.described}: every type is left out. Keep at least one.")
+    ordered = sorted(types.names, key=natural_order)
+    return replace(
+        cohort,
+        type_index=np.array([ordered.index(name) for name in types.names], np.int32)[types.codes],
+        cell_types=tuple(ordered),
+        left_out=tuple(name for name in ordered if name in left_out),
+        notes=tuple(notes),
+    )
+
+
+def _existing(name: str, types: Mapping[str, int], cohort: Cohort) -> str:
+    if name in types:
+        return name
+    for known in types:
+        if spelling_of(known) == spelling_of(tidy(name)):
+            return known
+    raise InputError(
+        f"{cohort.described} has no cell type {name!r} to rename or leave out. "
+        f"Its types are {listed(types, 30)}."
+    )

@@ -1,0 +1,133 @@
+"""What each instrument or pipeline calls its columns.
+
+Names are compared as `text.key` leaves them: without case, spaces, punctuation or a unit at the
+end. Where several are listed, the first that a table has is used.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from napari_pcm.base.cohort import MICRONS, PIXELS
+
+
+@dataclass(frozen=True)
+class Position:
+    """Columns of x and y. Two columns for an axis are the ends of a box."""
+
+    x: str
+    y: str
+    image: str = ""
+    """The column that these positions are relative to."""
+
+
+@dataclass(frozen=True)
+class Format:
+    """Lists of names are separated by spaces."""
+
+    name: str
+    positions: tuple[Position, ...]
+    signature: str = ""
+    """One of these must be present too, where the positions alone are not telling."""
+    units: str | None = None
+    units_from_headers: bool = False
+    type: str = ""
+    image: str = ""
+    spare_image: str = ""
+    """Names the images where the column above is blank throughout."""
+    cell_id: str = ""
+    id_scope: str = ""
+    """The column within which ids are unique."""
+    markers: str = r"(.+?)(?:[ _.]pos(?:itive)?|\+)"
+    """Matches whole names of marker columns; its group is the marker."""
+    named_calls: bool = False
+    """Whether marker columns may hold the names of phenotypes."""
+    parts: str = ""
+    """Columns that may divide an image. They name the images where their parts overlap."""
+    object_kind: str = ""
+    """The column that tells cells from other objects."""
+    pictures: str = ""
+    """Names of raw images that do not follow the table's."""
+
+
+_PARTS = (
+    "slide slideid batch section scene region regionid acquisitionid roi roiid core coreid "
+    "tmacore well fov field tile"
+)
+
+FORMATS = (
+    Format("AnnData", (Position("spatialx", "spatialy"), Position("xspatialx", "xspatialy")),
+           signature="obsnames", image="libraryid imagenumber roi", parts=_PARTS),
+    Format("CODEX", (Position("xx", "yy"), Position("x", "y")),
+           signature="samplextileytile xtile xtilextile tilenr tilenrtilenr tilenum zz",
+           units=PIXELS, type="imagingphenotypeclusterid clustername",
+           image="samplextileytile filename regionregion region", cell_id="cellidcellid"),
+    Format("table", (Position("x", "y"),),
+           image="libraryid imagenumber filename roi roiid core fov slide slideid",
+           parts=_PARTS),
+    Format("inForm", (Position("cellxposition", "cellyposition"),), units_from_headers=True,
+           image="annotationid samplename", spare_image="samplename",
+           markers=r"phenotype[ ._-]+(.+)", named_calls=True),
+    Format("QuPath", (Position("centroidx", "centroidy"),),
+           signature="objectid parent roi classification class", type="classification class",
+           object_kind="objecttype"),
+    Format("HALO", (Position("xmin xmax", "ymin ymax"),),
+           signature="objectid imagelocation analysisregion", units=PIXELS,
+           image="imagelocation imagefilename imagetag",
+           markers=r"(?!dapi|hoechst)(.+?)[ ._]positive(?:[ ._]classification)?"),
+    Format("CosMx",
+           (Position("centerxglobal", "centeryglobal"),
+            Position("xslide", "yslide"),
+            Position("centerxlocal", "centerylocal", image="fov")),
+           units=PIXELS, image="runtissuename slideid", id_scope="fov", type="nbclus"),
+    Format("Xenium", (Position("xcentroid", "ycentroid"),),
+           signature="transcriptcounts controlprobecounts", units=MICRONS,
+           pictures="morphologyfocus morphologyfocus0000 morphologymip morphology"),
+    Format("MCMICRO", (Position("xcentroid", "ycentroid"),),
+           signature="majoraxislength eccentricity solidity", units=PIXELS),
+    Format("MERSCOPE", (Position("centerx", "centery"),), signature="entityid volume",
+           units=MICRONS, cell_id="entityid column1"),
+    Format("steinbock", (Position("centroid1", "centroid0"),), units=PIXELS,
+           type="cellmetacluster", cell_id="object label", parts=_PARTS),
+    Format("CellProfiler",
+           (Position("locationcenterx", "locationcentery"),
+            Position("areashapecenterx", "areashapecentery"),
+            *(Position(f"{kind}locationcenterx", f"{kind}locationcentery")
+              for kind in ("cells", "cell", "nuclei", "nucleus"))),
+           units=PIXELS, image="imagenumber",
+           cell_id="objectnumber cellsnumberobjectnumber nucleinumberobjectnumber",
+           markers=r"(?:classify_)?(.+?)(?:[ _.]pos(?:itive)?|\+)"),
+    Format("napari", (Position("axis1", "axis0"),), parts=_PARTS),
+    Format("table",
+           (*(Position(pattern.format("x"), pattern.format("y")) for pattern in (
+               "{}centroid", "centroid{}", "center{}", "centre{}", "{}center", "{}centre",
+               "{}position", "position{}", "pos{}", "{}pos", "{}coord", "{}coordinate", "coord{}",
+               "cell{}", "spatial{}", "global{}", "{}global", "{0}{0}",
+           )), Position("xmin xmax", "ymin ymax")),
+           image="libraryid imagenumber filename roi roiid core slide slideid", parts=_PARTS),
+)  # fmt: skip
+"""Tried in order."""
+
+OWN_NAMES = {"type": "celltype", "image": "image", "subject": "subject", "group": "group"}
+"""These come before a format's names."""
+
+COMMON_NAMES = {
+    "type": "celltypes phenotype cellphenotype type cellclass class classification annotation "
+    "cluster clusterid leiden louvain marks",
+    "image": "imageid imagename sampleid samplename sample",
+    "subject": "subjectid patient patientid donor donorid",
+    "group": "",
+    "cell_id": "cellid objectid id obsnames barcode",
+}
+"""These come after a format's names."""
+
+NOT_CELLS = {
+    r"_summary\b.*": "an inForm summary, with a row for each phenotype and no positions",
+    r"_(tissue_seg|score)_data.*|_rejected.*": "an inForm table of something other than cells",
+    r"(^|_)(transcripts|tx_file)": "a table of transcripts",
+    r"(_boundaries|[-_]polygons|fov_positions_file)": "a table of outlines or fields",
+}
+"""Endings of the names of files that lie beside cell tables, and what those files are."""
+
+OTHER_OBJECTS = ("annotation", "tmacore", "image", "root", "tile")
+"""Values of a format's `object_kind` column that are not cells."""

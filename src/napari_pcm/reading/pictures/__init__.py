@@ -1,0 +1,1 @@
+"""Raw images and masks, and where they lie among the cells."""

@@ -1,0 +1,156 @@
+"""Tables in Parquet, Excel and AnnData files, and in data frames."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from itertools import islice
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pyarrow as pa
+
+from napari_pcm.base.errors import InputError
+from napari_pcm.base.text import key, listed
+from napari_pcm.reading.files import Source, reading
+from napari_pcm.reading.tables.base import (
+    BATCH_ROWS,
+    HEADER_SEARCH,
+    HeaderTest,
+    MemoryTable,
+    NoTable,
+    Table,
+    find_header,
+    likely_header,
+)
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+ANNDATA_INDEX = "obs_names"
+
+
+def frame_table(frame: pd.DataFrame, label: str) -> MemoryTable:
+    """A named index counts as a column."""
+    columns = [(str(name), values) for name, values in frame.items()]
+    for name in frame.index.names:
+        if name is not None and name not in frame.columns:
+            columns.append((str(name), frame.index.get_level_values(name).to_series()))
+    return MemoryTable(label, [name for name, _ in columns], [values for _, values in columns])
+
+
+class ParquetTable(Table):
+    def __init__(self, source: Source) -> None:
+        from pyarrow import parquet
+
+        self._source = source
+        with reading(source), source.open() as stream:
+            stored = parquet.ParquetFile(stream).schema_arrow.names
+        super().__init__(str(source), stored)
+        self._stored = dict(zip(self.names, stored, strict=True))
+
+    def batches(self, columns: Sequence[str]) -> Iterator[list[pa.Array]]:
+        from pyarrow import parquet
+
+        stored = [self._stored[name] for name in columns]
+        with reading(self.label), self._source.open() as stream:
+            file = parquet.ParquetFile(stream, pre_buffer=False)
+            for batch in file.iter_batches(BATCH_ROWS, columns=stored, use_threads=False):
+                yield [batch.column(name) for name in stored]
+
+
+class SheetTable(Table):
+    """The chosen worksheet, or else the first that has the wanted header."""
+
+    def __init__(self, source: Source, sheet: str | None, is_header: HeaderTest) -> None:
+        self._source = source
+        with self._workbook() as book:
+            tops = {
+                page.title: [
+                    list(map(_cell_text, row)) for row in islice(_rows(page), HEADER_SEARCH)
+                ]
+                for page in book.worksheets
+            }
+        titles = [title for title in tops if sheet is None or key(title) == key(sheet)]
+        if not titles:
+            raise InputError(f"{source} has no sheet {sheet!r}. Its sheets are {listed(tops)}.")
+        fitting = [title for title in titles if find_header(tops[title], is_header) is not None]
+        if len(fitting) > 1:
+            raise InputError(
+                f"{source} has tables on the sheets {listed(fitting)}. Choose one with --sheet."
+            )
+        self._title = (fitting or titles)[0]
+        rows = tops[self._title]
+        if not any(map(any, rows)):
+            raise NoTable(f"{source} is empty. Export or copy it again.")
+        header = find_header(rows, is_header) if fitting else None
+        header = likely_header(rows) if header is None else header
+        super().__init__(str(source), rows[header])
+        self.first_row = header + 2
+        if len(tops) > 1:
+            self.notes.append(f"Read the sheet {self._title!r}.")
+
+    def batches(self, columns: Sequence[str]) -> Iterator[list[pa.Array]]:
+        wanted = [self.names.index(name) for name in columns]
+        with self._workbook() as book:
+            rows = islice(_rows(book[self._title]), self.first_row - 1, None)
+            while batch := list(islice(rows, 5000)):
+                yield [
+                    pa.array([_cell_text(row[i]) if i < len(row) else "" for row in batch])
+                    for i in wanted
+                ]
+
+    @contextmanager
+    def _workbook(self) -> Iterator[Any]:
+        import openpyxl
+
+        with reading(self._source), self._source.open() as stream:
+            with warnings.catch_warnings(action="ignore"):  # About styles, which are not read.
+                book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
+            try:
+                yield book
+            finally:
+                book.close()
+
+
+def _rows(page: Any) -> Iterator[tuple[Any, ...]]:
+    page.reset_dimensions()  # Some writers state a wrong size, which would cut the table short.
+    return iter(page.iter_rows(values_only=True))
+
+
+def _cell_text(value: object) -> str:
+    return "" if value is None else str(value)
+
+
+def import_anndata(source: Source) -> Any:
+    try:
+        import anndata
+    except ImportError:
+        raise InputError(
+            f"{source} is an AnnData file. To open it: pip install 'napari-pcm[anndata]'"
+        ) from None
+    return anndata
+
+
+def anndata_table(source: Source) -> MemoryTable:
+    """`obs`, with `obsm["spatial"]` as spatial_x and spatial_y. The matrix is never read."""
+    anndata = import_anndata(source)
+    import h5py
+
+    with (
+        reading(source),
+        source.open() as stream,
+        h5py.File(stream) as file,
+        warnings.catch_warnings(action="ignore"),  # About old layouts, which it still reads.
+    ):
+        if "obs" not in file:
+            raise InputError(f"{source} is HDF5 but not AnnData. Export the cells as CSV.")
+        frame = anndata.io.read_elem(file["obs"]).rename_axis(ANNDATA_INDEX)
+        for name in file.get("obsm", ()):
+            if any(word in name.lower() for word in ("spatial", "coord", "centroid", "xy")):
+                positions = np.asarray(anndata.io.read_elem(file["obsm"][name]))
+                if positions.ndim == 2 and positions.shape[1] in (2, 3):
+                    for axis, values in zip("xyz", positions.T, strict=False):
+                        frame[f"{name}_{axis}"] = values
+    return frame_table(frame, str(source))

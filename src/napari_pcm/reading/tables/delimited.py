@@ -1,0 +1,234 @@
+"""Delimited text in any encoding and dialect. Arrow parses it, a block at a time."""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import closing
+from itertools import islice
+
+import pyarrow as pa
+from pyarrow import csv as arrow_csv
+
+from napari_pcm.base.errors import InputError
+from napari_pcm.base.text import counted, decode
+from napari_pcm.reading.files import Source, reading
+from napari_pcm.reading.options import ReadOptions
+from napari_pcm.reading.tables.base import (
+    HEADER_SEARCH,
+    HeaderTest,
+    NoTable,
+    Table,
+    find_header,
+    likely_header,
+)
+
+BLOCK_BYTES = 1 << 22
+MAX_LINE_BYTES = 1 << 26
+DELIMITERS = "\t,;| "
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+class DelimitedTable(Table):
+    row_word = "line"
+    delimiter: str
+
+    def __init__(self, source: Source, options: ReadOptions, is_header: HeaderTest) -> None:
+        self._source = source
+        self._encoding = options.encoding
+        self._skip_bad_rows = options.skip_bad_rows
+        with closing(self._blocks()) as blocks:
+            start = next(blocks, b"")
+        lines = [decode(line) for line in start.split(b"\n", HEADER_SEARCH + 20)[:-1]]
+        if not any(line.strip() for line in lines):
+            raise NoTable(f"{source} is empty. Export or copy it again.")
+        self.delimiter, header = _find_dialect(lines, options.delimiter or DELIMITERS, is_header)
+        names, *rows = _split_lines(lines[header:], self.delimiter)
+        # Then no value can have been split by a stray delimiter.
+        exact = self.delimiter == "\t" or all(line[:1] in '"' for line in lines[header:])
+        super().__init__(str(source), _fitted(names, [row for row in rows if any(row)], exact))
+        self.first_row = header + 2
+        # Arrow takes a quote after a space, and each space of a run, literally.
+        self._padded = self.delimiter == " " or f'{self.delimiter} "'.encode() in start
+        if header:
+            self.notes.append(f"Skipped {counted(header, 'line')} above the header.")
+
+    def batches(self, columns: Sequence[str]) -> Iterator[list[pa.Array]]:
+        line = self.first_row
+        for number, block in enumerate(self._blocks()):
+            if number == 0:
+                block = block.split(b"\n", self.first_row - 1)[-1]
+            if not block:
+                continue
+            arrays = None if self._padded else self._parse_regular(block, columns)
+            lines = block.count(b"\n")
+            # Fewer rows than lines may be an unclosed quote that has swallowed cells.
+            if arrays is None or len(arrays[0]) != lines:
+                with reading(self.label):
+                    arrays = self._parse_irregular(block, columns, line)
+            line += lines
+            yield arrays
+
+    def _parse_regular(self, block: bytes, columns: Sequence[str]) -> list[pa.Array] | None:
+        try:
+            parsed = arrow_csv.read_csv(
+                pa.BufferReader(block),
+                arrow_csv.ReadOptions(
+                    column_names=self.names, use_threads=False, block_size=len(block) + 1
+                ),
+                arrow_csv.ParseOptions(delimiter=self.delimiter, ignore_empty_lines=False),
+                arrow_csv.ConvertOptions(
+                    include_columns=columns, column_types=dict.fromkeys(columns, pa.binary())
+                ),
+            )
+        except pa.ArrowInvalid:
+            return None
+        return [column.combine_chunks() for column in parsed.columns]
+
+    def _parse_irregular(self, block: bytes, columns: Sequence[str], line: int) -> list[pa.Array]:
+        wanted = [self.names.index(name) for name in columns]
+        width, needed = len(self.names), max(wanted) + 1
+        text = io.StringIO(block.decode("latin-1"))  # Byte for byte; values are decoded later.
+        reader = csv.reader(text, delimiter=self.delimiter, skipinitialspace=True)
+        values: list[list[bytes]] = [[] for _ in wanted]
+        done = 0
+        for row in reader:
+            where = f"{self.label}, line {line + done}"
+            spans_lines, done = reader.line_num > done + 1, reader.line_num
+            if spans_lines and any(_swallows_rows(v, self.delimiter, width) for v in row):
+                raise InputError(f'{where}: a quote (") opens and does not close. Remove it.')
+            cut_off = self.ends_abruptly and len(row) < width and text.tell() == len(block)
+            if len(row) < width and (not any(row) or re.match("#[ #]|```", row[0])):
+                row = [""] * width
+            elif self.verbatim:
+                row += [""] * width
+            elif len(row) < needed or cut_off or any(value.strip() for value in row[width:]):
+                if not self._skip_bad_rows:
+                    raise InputError(
+                        f"{where} has {counted(len(row), 'value')} but the header has {width}. "
+                        "The file may be cut short, or a value may hold an unquoted "
+                        f"{self.delimiter!r}. Export it again, or use --skip-bad-rows."
+                    )
+                row = ["damaged"] * width  # Counted with the other rows that have no position.
+            for column, index in zip(values, wanted, strict=True):
+                column.append(row[index].encode("latin-1"))
+        return [pa.array(column, pa.binary()) for column in values]
+
+    def _blocks(self) -> Generator[bytes, None, None]:
+        """Whole rows, with plain line ends."""
+        rest = b""
+        with reading(self._source):
+            for chunk in _transcoded(self._source, self._encoding):
+                rest += chunk
+                held = b"\r" if rest.endswith(b"\r") else b""
+                if b"\r" in rest:
+                    rest = rest.removesuffix(held).replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+                end = _end_of_rows(rest) if len(rest) >= BLOCK_BYTES else 0
+                if end:
+                    yield rest[:end]
+                rest = rest[end:] + held
+                if len(rest) > MAX_LINE_BYTES:
+                    raise InputError(f"{self._source} has no lines, so it is not a text table.")
+        rest = rest.replace(b"\r", b"\n").removesuffix(b"\x1a")
+        if rest:
+            self.ends_abruptly = not rest.endswith(b"\n")
+            yield rest + b"\n" * self.ends_abruptly
+
+
+def _transcoded(source: Source, encoding: str | None) -> Iterator[bytes]:
+    with source.open() as stream:
+        chunk = stream.read(BLOCK_BYTES)
+        encoding = encoding or _wide_encoding(chunk)
+        if encoding is None and chunk[:4096].count(b"\0") > 20:
+            raise NoTable(f"{source} is not a text table. Export the cells as CSV.")
+        decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
+        while chunk:
+            following = stream.read(BLOCK_BYTES)
+            try:
+                text = decoder.decode(chunk, not following).encode() if decoder else chunk
+            except UnicodeError:
+                raise InputError(
+                    f"{source} is cut short, or is not {encoding} text. Check --encoding."
+                ) from None
+            yield text.removeprefix(codecs.BOM_UTF8)
+            chunk = following
+
+
+def _wide_encoding(start: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    for zeros, encoding in ((start[1:12:2], "utf-16-le"), (start[:12:2], "utf-16-be")):
+        if zeros == bytes(6) and any(start[:12]):
+            return encoding
+    return None
+
+
+def _end_of_rows(text: bytes) -> int:
+    """After the last line end that is not inside quotes."""
+    last = end = text.rfind(b"\n") + 1
+    quotes = text.count(b'"', 0, end) if b'"' in text else 0
+    for _ in range(100):
+        if quotes % 2 == 0:
+            return end or last
+        previous = text.rfind(b"\n", 0, end - 1) + 1
+        quotes -= text.count(b'"', previous, end)
+        end = previous
+    return last
+
+
+def _swallows_rows(value: str, delimiter: str, width: int) -> bool:
+    return any(line.count(delimiter) >= max(width - 1, 1) for line in value.split("\n")[1:])
+
+
+def _split_lines(lines: Sequence[str], delimiter: str) -> list[list[str]]:
+    def split(line: str) -> list[str]:
+        try:
+            return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        except csv.Error:
+            return [line]
+
+    return [split(line) for line in lines]
+
+
+def _find_dialect(lines: list[str], delimiters: str, is_header: HeaderTest) -> tuple[str, int]:
+    """The delimiter, and which line is the header."""
+    lines = ["" if re.fullmatch(r'(?i)"?sep=.?"?\W*', line) else line for line in lines]
+    evenness: dict[str, int] = {}
+    for delimiter in delimiters:
+        rows = _split_lines(lines, delimiter)
+        header = find_header(rows, is_header)
+        if header is not None and (delimiter != " " or not any(evenness.values())):
+            return delimiter, header
+        header = likely_header(rows)
+        width = len(rows[header])
+        evenness[delimiter] = (width > 1) * sum(len(row) >= width for row in rows[header:])
+    if len(evenness) > 1 and any(islice(evenness.values(), len(DELIMITERS) - 1)):
+        del evenness[" "]
+    delimiter = max(evenness, key=evenness.__getitem__)
+    return delimiter, likely_header(_split_lines(lines, delimiter))
+
+
+def _fitted(names: list[str], rows: list[list[str]], exact: bool) -> list[str]:
+    """The header, made as wide as the rows where they all differ from it in the same way."""
+    if not rows or not names:
+        return names or [""]
+    if all(len(row) == len(names) + 1 for row in rows):
+        if not any(row[-1] for row in rows):
+            return [*names, ""]
+        firsts = [row[0] for row in rows]
+        measured = any(re.fullmatch(r"-?\d*[.,]\d+", first) for first in firsts)
+        named = exact and len(set(firsts)) == len(rows) > 1 and not measured
+        if named or all(first == str(number) for number, first in enumerate(firsts, start=1)):
+            return ["", *names]  # R writes no header above its row names.
+    if not names[-1] and all(len(row) == len(names) - 1 for row in rows):
+        return names[:-1]
+    return names

@@ -1,0 +1,115 @@
+"""Columns of numbers, with either decimal mark and with or without thousands marks."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from napari_pcm.base.errors import InputError
+from napari_pcm.base.text import decode
+from napari_pcm.reading.tables.base import Table
+from napari_pcm.reading.tables.labels import as_bytes
+
+_NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
+_GROUPED = {
+    ".": r"^[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?$",
+    ",": r"^[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?$",
+}
+"""Numbers with thousands marks, for each decimal mark."""
+
+
+class NumberColumn:
+    """Gathers a column's batches. Those that are not plain numbers wait as text."""
+
+    def __init__(self, decimal: str | None) -> None:
+        self._decimal = decimal
+        self.batches: list[np.ndarray | pa.Array] = []
+
+    def add(self, batch: pa.Array) -> None:
+        numeric = pa.types.is_floating(batch.type) or pa.types.is_integer(batch.type)
+        if numeric or self._decimal != ",":
+            try:
+                values = (batch if numeric else as_bytes(batch)).cast(pa.float64(), safe=False)
+                self.batches.append(values.to_numpy(zero_copy_only=False))
+                return
+            except pa.ArrowInvalid:
+                pass
+        self.batches.append(_plain_text(as_bytes(batch)))
+
+    def add_to(self, total: np.ndarray, decimal: str) -> np.ndarray:
+        """In place, to spare memory. NaN wherever there is no number."""
+        start = 0
+        for batch in self.batches:
+            values = batch if isinstance(batch, np.ndarray) else _parse(batch, decimal)
+            total[start : start + len(values)] += values
+            start += len(values)
+        return total
+
+    def equals(self, *texts: str) -> np.ndarray:
+        """(rows,) whether each value is one of these texts."""
+        parts = [
+            np.isnan(batch) & ("" in texts)
+            if isinstance(batch, np.ndarray)
+            else pc.is_in(batch, pa.array(texts)).to_numpy(zero_copy_only=False)
+            for batch in self.batches
+        ]
+        return np.concatenate([np.empty(0, bool), *parts])
+
+    def text(self, row: int) -> str:
+        for batch in self.batches:
+            if row < len(batch):
+                break
+            row -= len(batch)
+        return str(batch[row])
+
+
+def decimal_mark(columns: Sequence[NumberColumn], table: Table) -> str:
+    """The mark that these columns use. Refuses where 1,234 could be read both ways."""
+    batches = [batch for column in columns for batch in column.batches]
+    text = pa.chunked_array([b for b in batches if isinstance(b, pa.Array)], pa.string())
+    commas = text.filter(pc.match_substring_regex(text, r"^[+-]?[\d.,]*,\d[\d.eE+-]*$"))
+    if len(commas) == 0:
+        return "."
+    points = pc.sum(pc.match_substring_regex(text, r"^[^,]*\.\d[^,]*$")).as_py()
+    points += sum(np.count_nonzero(np.modf(b)[0]) for b in batches if isinstance(b, np.ndarray))
+    if not pc.all(pc.match_substring_regex(commas, _GROUPED["."])).as_py():
+        if any(isinstance(b, np.ndarray) and np.modf(b)[0].any() for b in batches):
+            raise InputError(
+                f"{table.label} mixes decimal points with decimal commas, as in "
+                f"{commas[0].as_py()!r}. Use one throughout, or say which with --decimal."
+            )
+        return "." if points > len(commas) else ","
+    if points or pc.any(pc.match_substring_regex(commas, r",.*[.,]")).as_py():
+        return "."
+    raise InputError(
+        f"{table.label}: in {commas[0].as_py()!r} the comma may mark decimals or thousands. "
+        "Give --decimal , for decimals or --decimal . for thousands."
+    )
+
+
+def _plain_text(raw: pa.Array) -> pa.Array:
+    try:
+        text = raw.cast(pa.string())
+    except pa.ArrowInvalid:
+        text = pa.array(map(decode, raw.to_pylist()), pa.string())
+    if not pc.all(pc.string_is_ascii(text)).as_py():
+        text = pc.replace_substring(pc.utf8_normalize(text, "NFKC"), "−", "-")
+    return pc.utf8_trim(text, " \t\n\0'")
+
+
+def _parse(text: pa.Array, decimal: str) -> np.ndarray:
+    thousands = "," if decimal == "." else "."
+    if pc.any(pc.match_substring_regex(text, r"[ '’]")).as_py():
+        text = pc.replace_substring_regex(text, r"[ '’](\d{3})\b", r"\1")
+    marked = pc.match_substring(text, thousands)
+    if pc.any(marked).as_py():
+        grouped = pc.match_substring_regex(text, _GROUPED[decimal])
+        text = pc.if_else(
+            pc.and_not(marked, grouped), "", pc.replace_substring(text, thousands, "")
+        )
+    text = pc.replace_substring(text, ",", ".")
+    numbers = pc.if_else(pc.match_substring_regex(text, _NUMBER), text, None)
+    return np.asarray(numbers.cast(pa.float64()).to_numpy(zero_copy_only=False))

@@ -1,0 +1,39 @@
+"""Choose a file's kind of table from its first bytes, whatever its name says."""
+
+from __future__ import annotations
+
+import re
+
+from napari_pcm.base.errors import InputError
+from napari_pcm.reading.files import Source, reading
+from napari_pcm.reading.options import ReadOptions
+from napari_pcm.reading.tables.base import HeaderTest, Table
+from napari_pcm.reading.tables.containers import ParquetTable, SheetTable, anndata_table
+from napari_pcm.reading.tables.delimited import DelimitedTable
+from napari_pcm.reading.tables.geojson import geojson_table
+
+_UNREADABLE = {
+    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file. Save it as .xlsx or CSV",
+    b"FCS": "an FCS file. Export the cells as CSV",
+    b"%PDF": "a PDF. Export the cells as CSV",
+    b"X\n\0\0": "an R data file. Write the cells out with write.csv",
+}
+
+
+def open_table(source: Source, options: ReadOptions, is_header: HeaderTest) -> Table:
+    with reading(source), source.open() as stream:
+        start = stream.read(512)
+    for magic, kind in _UNREADABLE.items():
+        if start.startswith(magic) and source.suffix not in (".csv", ".tsv", ".txt"):
+            raise InputError(f"{source} is {kind}.")
+    if start[257:262] == b"ustar":
+        raise InputError(f"{source} is a tar archive. Unpack it, and open the folder.")
+    if start.startswith(b"PAR1") and b"\0" in start:
+        return ParquetTable(source)
+    if start.startswith(b"PK\x03\x04"):
+        return SheetTable(source, options.sheet, is_header)
+    if start.startswith(b"\x89HDF"):
+        return anndata_table(source)
+    if re.match(rb'[\xef\xbb\xbf\xfe\xff\s\[]*\{\s*"', start.replace(b"\0", b"")):
+        return geojson_table(source)
+    return DelimitedTable(source, options, is_header)

@@ -1,0 +1,1 @@
+"""A result as plain data, with its maps and names."""

@@ -1,0 +1,144 @@
+"""What a run produces, as plain data. Arrays count regimes from 0; users count them from 1."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from pydantic import BaseModel
+from scipy.special import entr
+
+from napari_pcm.base.cohort import Cohort
+from napari_pcm.base.settings import Settings
+from napari_pcm.features.grid import Grid
+
+Normaliser = Literal["exchange", "quadratic", "pseudolikelihood"]
+"""How the Potts model's normalising constant was handled."""
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """Thinned, relabelled posterior draws, chain after chain. Their number is capped."""
+
+    chain: np.ndarray
+    """(draws,) the chain that each came from."""
+    psi: np.ndarray
+    """(draws,)"""
+    offsets: np.ndarray
+    """(draws, groups, regimes), 0 for the first regime. One group where the cohort has none."""
+    log_likelihood: np.ndarray
+    """(draws,)"""
+    image_shares: np.ndarray
+    """(draws, images, regimes): shares of each image's tissue area."""
+    intensities: np.ndarray
+    """(draws, regimes, modelled types): cells per square unit."""
+    labels: np.ndarray
+    """(snapshots, regions) uint8: whole maps, from fewer draws."""
+    r: np.ndarray
+    """(distances,) where `pcf` is evaluated."""
+    pcf: np.ndarray
+    """(curves, regimes, distances): draws of g(r). NaN for a regime without pairs."""
+
+
+class Quantity(BaseModel):
+    """Convergence of one monitored quantity. None where it does not vary."""
+
+    name: str
+    r_hat: float | None
+    ess: float | None
+
+
+class Diagnostics(BaseModel):
+    converged: bool
+    verdict: str
+    """In plain words."""
+    quantities: list[Quantity]
+    iterations: int
+    """Of each chain, burn-in included."""
+    burn_in: int
+    chains: int
+    chains_kept: int
+    """Chains in the best mode. The others are left out of every summary."""
+    searches: int
+    searches_agreeing: int
+    """Independent searches that found the reported mode."""
+    stability: float
+    """Mean ARI between the reported mode and what the other searches found."""
+    normaliser: Normaliser
+    dic: float
+    waic: float
+
+
+class Candidate(BaseModel):
+    """One number of regimes that 'auto' tried."""
+
+    regimes: int
+    criterion: float
+    """Penalised fit; lower is better."""
+    stability: float
+    smallest_share: float
+
+
+class RegimeChoice(BaseModel):
+    rule: Literal["fit", "paper"]
+    suggested: int
+    reason: str
+    candidates: list[Candidate]
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A segmented cohort. Change names or colours with `dataclasses.replace`."""
+
+    cohort: Cohort
+    settings: Settings
+    grid: Grid
+    observed: np.ndarray
+    """(regions,) whether the region's own cells entered the likelihood."""
+    region_probabilities: np.ndarray
+    """(regions, regimes) float32."""
+    cell_probabilities: np.ndarray
+    """(cells, regimes) float32; all 0 outside tissue."""
+    refined: bool
+    """Whether cells have their own probabilities, not their region's."""
+    draws: Draws
+    diagnostics: Diagnostics
+    model_state: dict[str, np.ndarray]
+    """What labelling new images needs. Plain numeric or text arrays."""
+    names: tuple[str, ...]
+    colours: tuple[str, ...]
+    """#rrggbb for each regime."""
+    choice: RegimeChoice | None = None
+    unfamiliar: np.ndarray | None = None
+    """(regions,) regions that fit no regime. Set only where a saved model was applied."""
+    warnings: tuple[str, ...] = ()
+    seconds: dict[str, float] = field(default_factory=dict)
+    """features, sampling and total."""
+
+    @property
+    def n_regimes(self) -> int:
+        return self.region_probabilities.shape[1]
+
+    @cached_property
+    def region_regimes(self) -> np.ndarray:
+        """(regions,) uint8: the most probable regime, from 1."""
+        return most_probable(self.region_probabilities)
+
+    @cached_property
+    def cell_regimes(self) -> np.ndarray:
+        """(cells,) uint8: the most probable regime, from 1; 0 outside tissue."""
+        return most_probable(self.cell_probabilities)
+
+
+def most_probable(probabilities: np.ndarray) -> np.ndarray:
+    """Regimes from 1 along the last axis, and 0 where every probability is 0."""
+    regimes = (probabilities.argmax(axis=-1) + 1).astype(np.uint8)
+    regimes[~probabilities.any(axis=-1)] = 0
+    return regimes
+
+
+def entropy(probabilities: np.ndarray) -> np.ndarray:
+    """Entropy along the last axis, scaled so that 0 is certain and 1 is no idea."""
+    return entr(probabilities).sum(axis=-1) / float(np.log(probabilities.shape[-1]))

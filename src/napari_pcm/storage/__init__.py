@@ -1,0 +1,1 @@
+"""The result folder: its tables, and saving and opening it."""

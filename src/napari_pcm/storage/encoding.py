@@ -1,0 +1,117 @@
+"""A whole `Fit` as JSON and plain arrays, and back.
+
+The type annotations drive both directions, so a file never names a class or code to run, and a
+field that is added later opens with its default.
+"""
+
+from __future__ import annotations
+
+import json
+from dataclasses import fields, is_dataclass
+from pathlib import Path
+from types import NoneType, UnionType
+from typing import Any, get_args, get_origin, get_type_hints
+
+import numpy as np
+import pyarrow as pa
+import shapely
+from matplotlib.colors import is_color_like
+from pydantic import BaseModel, TypeAdapter
+
+from napari_pcm.result.fit import Fit
+
+
+def write_model(fit: Fit, description: Path, arrays: Path) -> None:
+    store: dict[str, Any] = {}
+    description.write_text(json.dumps(_encode(fit, "fit", store), indent=1), encoding="utf-8")
+    with arrays.open("wb") as file:
+        np.savez(file, **store)
+
+
+def read_model(description: Path, arrays: Path) -> Fit:
+    described = json.loads(description.read_text(encoding="utf-8-sig"))
+    with arrays.open("rb") as file, np.load(file, allow_pickle=False) as store:
+        fit = _decode(described, Fit, store)
+    _check_agreement(fit)
+    return fit
+
+
+def _encode(value: Any, key: str, store: dict[str, Any]) -> Any:
+    if isinstance(value, np.ndarray):
+        return _encode_array(value, key, store)
+    if isinstance(value, BaseModel):
+        return value.model_dump()
+    if isinstance(value, shapely.Geometry):
+        return shapely.to_wkb(value, hex=True)
+    if is_dataclass(value):
+        value = {field.name: getattr(value, field.name) for field in fields(value)}
+    if isinstance(value, dict):
+        return {name: _encode(item, f"{key}.{name}", store) for name, item in value.items()}
+    if isinstance(value, tuple | list):
+        return [_encode(item, f"{key}.{index}", store) for index, item in enumerate(value)]
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _decode(value: Any, kind: Any, store: Any) -> Any:
+    origin, parts = get_origin(kind), get_args(kind)
+    if origin is UnionType and NoneType in parts:
+        return None if value is None else _decode(value, parts[0], store)
+    if kind is np.ndarray:
+        return _decode_array(value, store)
+    if kind is shapely.Geometry:
+        return shapely.from_wkb(value)
+    if origin is tuple:
+        kinds = [parts[0]] * len(value) if parts[-1] is Ellipsis else parts
+        return tuple(_decode(item, part, store) for item, part in zip(value, kinds, strict=True))
+    if origin is dict:
+        return {name: _decode(item, parts[1], store) for name, item in value.items()}
+    if isinstance(kind, type) and is_dataclass(kind):
+        hints = get_type_hints(kind, localns={"Geometry": shapely.Geometry})
+        known = [name for name in hints if name in value]
+        return kind(**{name: _decode(value[name], hints[name], store) for name in known})
+    if isinstance(kind, type) and issubclass(kind, BaseModel):
+        return kind(**{name: value[name] for name in kind.model_fields.keys() & value.keys()})
+    if kind in (str, bool, int, float) and type(value) is kind:
+        return value
+    return TypeAdapter(kind).validate_python(value)
+
+
+def _encode_array(array: np.ndarray, key: str, store: dict[str, Any]) -> dict[str, Any]:
+    entry = {"array": key, "shape": list(array.shape)}
+    if array.dtype.kind not in "OT":
+        store[key] = array
+        return entry
+    # NumPy would pickle these, so they go as UTF-8 bytes and the place where each text starts.
+    texts = pa.array(array.ravel().astype(object, copy=False), pa.large_string(), from_pandas=True)
+    _, starts, data = texts.fill_null("").buffers()
+    store[key] = np.frombuffer(data or b"", np.uint8)
+    store[f"{key}.starts"] = np.frombuffer(starts, np.int64, len(texts) + 1)
+    return entry | {"text_starts": f"{key}.starts"}
+
+
+def _decode_array(entry: dict[str, Any], store: Any) -> np.ndarray:
+    array = store[entry["array"]]
+    if "text_starts" in entry:
+        starts = store[entry["text_starts"]]
+        texts = pa.LargeStringArray.from_buffers(
+            len(starts) - 1, pa.py_buffer(starts), pa.py_buffer(array)
+        )
+        texts.validate(full=True)
+        array = texts.to_numpy(zero_copy_only=False).reshape(entry["shape"])
+    if list(array.shape) != entry["shape"]:
+        raise ValueError(f"{entry['array']} belongs to another result")
+    return array
+
+
+def _check_agreement(fit: Fit) -> None:
+    """The JSON can be edited, and then may no longer match the arrays."""
+    cohort, draws = fit.cohort, fit.draws
+    checks = {
+        "regime names": len(fit.names) == fit.n_regimes,
+        "colours": len(fit.colours) == fit.n_regimes and all(map(is_color_like, fit.colours)),
+        "images": len(cohort.images) == len(fit.grid.windows) == draws.image_shares.shape[1],
+        "cell types": cohort.type_index.max() < len(cohort.cell_types),
+    }
+    for name, holds in checks.items():
+        if not holds:
+            raise ValueError(f"its {name} do not match its arrays")

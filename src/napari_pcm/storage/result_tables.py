@@ -1,0 +1,168 @@
+"""The tables and the summary of a result, as users see them. Regimes count from 1."""
+
+from __future__ import annotations
+
+import platform
+from collections.abc import Sequence
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from napari_pcm.analysis import shares, summaries
+from napari_pcm.analysis.groups import compare
+from napari_pcm.reading.options import GUESS, ReadOptions
+from napari_pcm.result.fit import Fit, entropy
+
+FORMAT = "napari-pcm result"
+FORMAT_VERSION = 1
+
+
+def cells(fit: Fit) -> pd.DataFrame:
+    """Each input cell, in input order. Outside tissue, regime and probability are 0."""
+    cohort = fit.cohort
+    table = pd.DataFrame(
+        {
+            "image": _named(cohort.image_index, [image.name for image in cohort.images]),
+            "x": cohort.xy[:, 0],
+            "y": cohort.xy[:, 1],
+            "cell_type": _named(cohort.type_index, cohort.cell_types),
+            "regime": fit.cell_regimes.astype(np.int32),
+            "probability": fit.cell_probabilities.max(axis=1),
+        }
+    )
+    if cohort.cell_ids is not None:
+        table["cell_id"] = cohort.cell_ids
+    return table
+
+
+def regions(fit: Fit) -> pd.DataFrame:
+    grid, probabilities = fit.grid, fit.region_probabilities
+    centres = grid.origins[grid.image] + (np.column_stack([grid.col, grid.row]) + 0.5) * grid.size
+    table = pd.DataFrame(
+        {
+            "image": _named(grid.image, [image.name for image in fit.cohort.images]),
+            "row": grid.row,
+            "col": grid.col,
+            "n_cells": grid.n_cells,
+            "observed": fit.observed,
+            "regime": fit.region_regimes.astype(np.int32),
+            **{f"p{regime}": column for regime, column in enumerate(probabilities.T, 1)},
+            "entropy": entropy(probabilities),
+            "x": centres[:, 0],
+            "y": centres[:, 1],
+            "cover": grid.cover,
+        }
+    )
+    if fit.unfamiliar is not None:
+        table["unfamiliar"] = fit.unfamiliar
+    return table
+
+
+def regimes(fit: Fit) -> pd.DataFrame:
+    count = fit.n_regimes
+    share = summaries.interval(summaries.regime_share_draws(fit))
+    columns = {
+        "regime": np.arange(1, count + 1),
+        "name": fit.names,
+        "colour": fit.colours,
+        "n_regions": np.bincount(fit.region_regimes, minlength=count + 1)[1:],
+        "n_cells": np.bincount(fit.cell_regimes, minlength=count + 1)[1:],
+        "area": share["mean"] * summaries.image_areas(fit).sum(),
+        "share": share["mean"],
+        "share_lower": share["lower"],
+        "share_upper": share["upper"],
+    }
+    intensity = summaries.interval(fit.draws.intensities)
+    return pd.DataFrame(columns | _wide("intensity", fit.cohort.modelled_types, intensity))
+
+
+def pcf(fit: Fit) -> pd.DataFrame:
+    return summaries.pcf_bands(fit)
+
+
+def images(fit: Fit) -> pd.DataFrame:
+    cohort, areas = fit.cohort, summaries.image_areas(fit)
+    draws = np.where(areas[:, None] > 0, fit.draws.image_shares, np.nan)
+    columns = {
+        "image": [image.name for image in cohort.images],
+        "subject": [image.subject for image in cohort.images],
+        "group": [image.group for image in cohort.images],
+        "n_cells": np.bincount(cohort.image_index, minlength=len(cohort.images)),
+        "area": areas,
+    }
+    return pd.DataFrame(columns | _share_columns(draws))
+
+
+def subjects(fit: Fit) -> pd.DataFrame:
+    table, draws = shares.subject_draws(fit)
+    return table.assign(**_share_columns(draws))
+
+
+def groups(fit: Fit) -> pd.DataFrame:
+    """Each regime's test, effect sizes and group shares. `note` holds any cautions."""
+    comparison = compare(fit)
+    return comparison.table.assign(note=" ".join(comparison.cautions))
+
+
+def summary(fit: Fit, options: ReadOptions = GUESS) -> dict[str, Any]:
+    """Plain values, ready for JSON."""
+    cohort, psi = fit.cohort, fit.draws.psi
+    varies = np.ptp(psi) > 0
+    return {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "regimes": fit.n_regimes,
+        "names": list(fit.names),
+        "psi": {
+            "mean": float(psi.mean() if varies else psi[0]),
+            "sd": float(psi.std(ddof=1)) if varies else 0.0,
+        },
+        "converged": fit.diagnostics.converged,
+        "seconds": {stage: float(seconds) for stage, seconds in fit.seconds.items()},
+        "settings": fit.settings.model_dump(mode="json"),
+        "seed": fit.settings.seed,
+        "versions": versions(),
+        "warnings": list(fit.warnings),
+        "cells": len(cohort),
+        "images": len(cohort.images),
+        "regions": len(fit.grid),
+        "units": cohort.units,
+        "region_size": fit.grid.size.tolist(),
+        "refined": fit.refined,
+        "applied": fit.unfamiliar is not None,
+        "sources": list(cohort.sources),
+        "reading": options.model_dump(mode="json", exclude_defaults=True),
+        "input_notes": list(cohort.notes),
+        "diagnostics": fit.diagnostics.model_dump(mode="json"),
+        "regime_choice": fit.choice and fit.choice.model_dump(mode="json"),
+        "group_test": list(compare(fit).notes) if cohort.groups else None,
+    }
+
+
+def versions() -> dict[str, str]:
+    found = {"python": platform.python_version()}
+    for package in ("napari-pcm", "numpy", "scipy", "numba", "pandas", "scikit-learn"):
+        try:
+            found[package] = metadata.version(package)
+        except metadata.PackageNotFoundError:
+            found[package] = "unknown"
+    return found
+
+
+def _named(codes: np.ndarray, names: Sequence[str]) -> pd.Categorical:
+    return pd.Categorical(list(names)).take(codes)
+
+
+def _share_columns(draws: np.ndarray) -> dict[str, np.ndarray]:
+    return _wide("share", range(1, draws.shape[2] + 1), summaries.interval(draws))
+
+
+def _wide(quantity: str, keys: Sequence, band: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Three columns a key. The key comes last, so no header can start a formula."""
+    return {
+        f"{prefix}_{key}": band[part][:, index]
+        for index, key in enumerate(keys)
+        for prefix, part in ((quantity, "mean"), ("lower", "lower"), ("upper", "upper"))
+    }

@@ -1,0 +1,75 @@
+"""The counts likelihood and its updates, against scipy's distributions."""
+
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.special import expit, softmax
+
+from napari_pcm.model.likelihoods.counts import STRATIFIED_STEPS, CountEmission
+from napari_pcm.model.sampling.chain import Chain, ChainState
+
+from ...layouts import problem_of
+
+
+def random_counts(rng, n, n_types):
+    cover = rng.integers(1, 33, n) / 32
+    type_counts = rng.poisson(rng.gamma(1, 30 / n_types, (n, n_types)) * cover[:, None])
+    pairs = [type_counts.sum(axis=1) * (type_counts.sum(axis=1) - 1) // 2]
+    for _ in range(5):
+        pairs.append(rng.binomial(pairs[-1], rng.beta(3, 6, n)))
+    return CountEmission.of(type_counts, np.column_stack(pairs), cover, cover > 0.3)
+
+
+def chain_on(emission, n_regimes, rng):
+    problem = problem_of(emission, 1, len(emission.cover))
+    state = ChainState.from_labels(problem, np.zeros(len(problem)), n_regimes, rng)
+    return problem, Chain(problem, problem.pseudolikelihood, state)
+
+
+@pytest.mark.parametrize(("n_types", "n_regimes"), [(1, 2), (3, 5), (100, 9)])
+def test_log_likelihood_is_scipys(n_types, n_regimes):
+    rng = np.random.default_rng(n_types)
+    emission = random_counts(rng, 60, n_types)
+    problem, chain = chain_on(emission, n_regimes, rng)
+    chain.run(7)
+    totals, pairs = emission.type_counts.sum(axis=1), emission.pairs
+    stratum = (pairs[:, :1] > emission.strata).sum(axis=1)
+    computed = problem.by_region(chain.log_likelihood)
+    for (rate, shape, _, *rest), ours in zip(chain.emission.parameters, computed, strict=True):
+        expected = stats.nbinom.logpmf(totals, shape, shape / (shape + rate * emission.cover))
+        expected += stats.dirichlet_multinomial.logpmf(emission.type_counts, rest[:n_types], totals)
+        betas = np.reshape(rest[n_types:], (-1, 3))
+        for step in range(5):
+            stratified = min(step, STRATIFIED_STEPS)
+            _, a, b = betas[3 * stratified + step + stratum * (step < STRATIFIED_STEPS)].T
+            expected += stats.betabinom.logpmf(pairs[:, step + 1], pairs[:, step], a, b)
+        np.testing.assert_allclose(ours, expected, rtol=1e-5, atol=1e-4)
+
+
+def test_parameter_draws_match_quadrature():
+    rng = np.random.default_rng(0)
+    emission = random_counts(rng, 25, 2)
+    _, chain = chain_on(emission, 1, rng)
+    chain.run(100)
+    draws = []
+    for _ in range(5000):
+        chain.run(5)
+        rate, shape, concentration, first, second = np.log(chain.emission.parameters[0, :5])
+        draws.append([rate, shape, concentration, first - second])
+
+    totals = emission.type_counts.sum(axis=1)
+    u, v = (axis.reshape(-1, 1) for axis in np.mgrid[-3:3:150j, -3:8:150j])
+    size, rate = np.exp(v), emission.typical_rate * np.exp(u / 2)
+    prior = stats.norm.logpdf(v, 4, 2)[:, 0]
+    of_totals = stats.nbinom.logpmf(totals, size, size / (size + rate * emission.cover)).sum(axis=1)
+    of_totals += stats.norm.logpdf(u / 2, 0, 2)[:, 0]
+    a, b = size * expit(u), size * expit(-u)
+    of_types = stats.betabinom.logpmf(emission.type_counts[:, 0], totals, a, b).sum(axis=1)
+    of_types += 0.5 * np.log(expit(u) * expit(-u))[:, 0]
+    targets = ((np.log(rate), of_totals), (v, of_totals), (v, of_types), (u, of_types))
+    for sampled, (value, log_density) in zip(np.transpose(draws), targets, strict=True):
+        weights = softmax(log_density + prior)
+        mean = weights @ value[:, 0]
+        sd = np.sqrt(weights @ (value[:, 0] - mean) ** 2)
+        assert sampled.mean() == pytest.approx(mean, abs=0.08 * sd)
+        assert sampled.std() == pytest.approx(sd, rel=0.06)
