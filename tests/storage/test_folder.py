@@ -133,7 +133,7 @@ def test_a_save_that_stops_at_any_step_leaves_the_earlier_result(tmp_path, monke
         left -= 1
         if left == -1 or (killed and left < 0):
             if killed:  # A killed process tidies nothing.
-                patch.setattr(folder.folder_swap, "undo", lambda folder: None)
+                patch.setattr(folder.swap, "undo", lambda folder: None)
                 patch.setattr("shutil.rmtree", lambda *args, **options: None)
             raise OSError(28, "No space left on device")
         return rename(path, target)
