@@ -1,3 +1,5 @@
+# napari finds a manifest only inside the package, so src/napari_pcm holds the same file.
+# Edit the one at the top and copy it there: a symlink does not survive Git for Windows.
 name: napari-pcm
 display_name: PCM
 categories: [Segmentation, Measurement]

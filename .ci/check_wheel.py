@@ -18,7 +18,7 @@ package = Path(napari_pcm.__file__).resolve().parent
 assert package.parent == site, f"imported {package}, not the wheel"
 
 samples = {"sample_data" / path for path in files_in(checkout / "sample_data")}
-wanted = files_in(checkout / "src" / "napari_pcm") | samples | {Path("napari.yaml")}
+wanted = files_in(checkout / "src" / "napari_pcm") | samples
 missing = wanted - files_in(package)
 assert not missing, f"the wheel lacks {sorted(map(str, missing))}"
 

@@ -2,7 +2,9 @@
 
 from pathlib import Path
 
-FOLDER = (Path(__file__).parents[1] / "sample_data").resolve()
+_PACKAGE = Path(__file__).resolve().parents[1]
+# A wheel has them inside the package, and a checkout at its top.
+FOLDER = (_PACKAGE if (_PACKAGE / "sample_data").is_dir() else _PACKAGE.parents[1]) / "sample_data"
 FIELD_CELLS = FOLDER / "simulated_field.csv"
 FIELD_IMAGE = FOLDER / "simulated_field.ome.tif"
 COHORT_CELLS = FOLDER / "simulated_cohort.csv.gz"
