@@ -9,6 +9,7 @@ import napari_pcm
 from napari_pcm.base.settings import Settings
 from napari_pcm.cli.flags import from_flags
 from napari_pcm.cli.from_cells import apply, segment
+from napari_pcm.exports import reproduce
 from napari_pcm.exports.reproduce import as_command, as_python
 from napari_pcm.reading.options import ReadOptions
 
@@ -41,6 +42,23 @@ def test_the_command_parses_back_to_the_run(options, settings):
     assert list(flags["files"]) == PATHS
     assert from_flags(ReadOptions, flags) == options
     assert from_flags(Settings, flags) == settings
+
+
+@pytest.mark.parametrize(
+    ("name", "typed"),
+    [
+        ("CD8", "CD8"),
+        ("CD8>0.5", '"CD8>0.5"'),
+        ("H&E", '"H&E"'),
+        ("a|b;(c),^d", '"a|b;(c),^d"'),
+        ('5" & more', '"5"" & more"'),
+        ("my folder\\", '"my folder\\\\"'),
+    ],
+)
+def test_windows_shells_get_special_characters_in_quotes(name, typed, monkeypatch):
+    monkeypatch.setattr(reproduce, "sys", Mock(platform="win32"))
+    command = as_command([], ReadOptions(markers=(name,)), Settings())
+    assert command.endswith(f" --markers {typed}")
 
 
 @pytest.mark.parametrize(("options", "settings"), RUNS)

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import os
+import re
 import shlex
-import subprocess
+import sys
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -27,7 +27,7 @@ def as_command(
     words = ["napari-pcm", *command, *_absolute(paths), "--out", out]
     for name, value in _chosen(options, settings, applied).items():
         words += _flag_words(name, value)
-    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+    return " ".join(map(_quoted_for_windows if sys.platform == "win32" else shlex.quote, words))
 
 
 def as_python(
@@ -43,6 +43,14 @@ def as_python(
         f"    {name}={value!r}," for name, value in _chosen(options, settings, applied).items()
     ]
     return "\n".join([*lines, ")", f"result.save({out!r})", ""])
+
+
+def _quoted_for_windows(word: str) -> str:
+    """For cmd and PowerShell alike. `subprocess.list2cmdline` leaves > and & to the shell."""
+    if re.fullmatch(r"[\w:\\/.-]+", word, re.ASCII):
+        return word
+    # A doubled quote, unlike \", does not end the quoted text for the shell.
+    return '"' + re.sub(r'(\\+)(?="|\Z)', r"\1\1", word).replace('"', '""') + '"'
 
 
 def _absolute(paths: Iterable[str | Path]) -> list[str]:
