@@ -15,6 +15,7 @@ from napari_pcm.base.settings import Settings
 from napari_pcm.exports import maps
 from napari_pcm.exports.everything import export_all
 from napari_pcm.exports.maps import write_label_image, write_outlines, write_uncertainty_image
+from napari_pcm.exports.new_file import new_file
 from napari_pcm.exports.tables import write_table
 from napari_pcm.features.grid import lay_grid
 from napari_pcm.features.window import find_tissue
@@ -125,6 +126,13 @@ def test_a_failed_export_leaves_the_earlier_file(fit, tmp_path, monkeypatch):
     with pytest.raises(InputError, match="No space left"):
         write_label_image(fit, 0, path)
     assert (list(path.parent.iterdir()), path.read_bytes()) == ([path], before)
+
+
+def test_drafts_are_made_in_a_folder_as_open_as_any_other(fit, tmp_path):
+    (tmp_path / "plain").mkdir()
+    with new_file(tmp_path / "out.csv", fit.cohort) as draft:
+        assert draft.parent.stat().st_mode == (tmp_path / "plain").stat().st_mode
+        draft.touch()
 
 
 def test_outlines_are_annotations_in_raw_pixels(fit, tmp_path):

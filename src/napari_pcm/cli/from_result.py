@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -159,12 +158,11 @@ def _grid_check(fit: Fit, workers: int | None, scheduler: str | None) -> pd.Data
 def _deliver(table: pd.DataFrame, out: Path | None) -> None:
     """Print the table, or save it whole or not at all."""
     from napari_pcm.storage.csv_files import write_csv
+    from napari_pcm.storage.swap import draft_of
 
     if out is None:
         click.echo(table.to_string(index=False, float_format="{:.4g}".format))
         return
-    out.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".napari-pcm-", dir=out.parent) as stage:
-        write_csv(table, Path(stage, out.name))
-        Path(stage, out.name).replace(out)
+    with draft_of(out) as draft:
+        write_csv(table, draft)
     click.echo(f"Saved {out}")

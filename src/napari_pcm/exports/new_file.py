@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from napari_pcm.base.cohort import Cohort
 from napari_pcm.base.errors import InputError
+from napari_pcm.storage.swap import draft_of
 
 
 @contextmanager
@@ -19,11 +19,8 @@ def new_file(path: str | Path, cohort: Cohort) -> Iterator[Path]:
     if path.exists() and any(Path(own).exists() and path.samefile(own) for own in inputs):
         raise InputError(f"{path} is one of the inputs. Export to a new file.")
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".export-", dir=path.parent) as folder:
-            draft = Path(folder, path.name)
+        with draft_of(path) as draft:
             yield draft
-            draft.replace(path)
     except OSError as error:
         raise InputError(
             f"{path} could not be written ({error.strerror or error}). Choose another place."

@@ -51,6 +51,19 @@ def staging(folder: Path) -> Iterator[Path]:
         shutil.rmtree(stage, ignore_errors=True)
 
 
+@contextmanager
+def draft_of(path: Path) -> Iterator[Path]:
+    """A place to write one file or folder, which takes the name `path` once it is complete."""
+    # Not tempfile's: on Windows, what is made in its folders stays private after a move.
+    stage = path.with_name(f"{HIDDEN}draft-{secrets.token_hex(4)}")
+    stage.mkdir(parents=True)
+    try:
+        yield stage / path.name
+        (stage / path.name).replace(path)
+    finally:
+        shutil.rmtree(stage, ignore_errors=True)
+
+
 def commit(stage: Path, folder: Path, new: Sequence[str], old: Sequence[str]) -> None:
     """Swap `old` for `new`. The last name of each marks a whole set: it goes first, comes last."""
     for name in new:
