@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
 from pathlib import Path
-from typing import Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,13 +17,18 @@ from napari_pcm.base.errors import InputError
 from napari_pcm.base.progress import SILENT, Monitor
 from napari_pcm.base.settings import Settings, validated
 from napari_pcm.reading.options import GUESS, ReadOptions
-from napari_pcm.reading.read import cohort_from_frame, read_cells
+from napari_pcm.reading.read import cohort_from_table, read_cells
+from napari_pcm.reading.tables.opening import memory_table
 from napari_pcm.report.saving import save_result
 from napari_pcm.result.fit import Fit
 from napari_pcm.simulate import samples
 from napari_pcm.storage import folder, result_tables
 
-Cells: TypeAlias = pd.DataFrame | str | Path | Iterable[str | Path]
+if TYPE_CHECKING:
+    from anndata import AnnData
+    from spatialdata import SpatialData
+
+Cells: TypeAlias = "pd.DataFrame | AnnData | SpatialData | str | Path | Iterable[str | Path]"
 OnProgress = Callable[[str, float], None]
 
 
@@ -34,7 +39,7 @@ def segment(
     progress: OnProgress | None = None,
     **options: Any,
 ) -> Result:
-    """Find the regimes in a data frame, a file, a folder or several files.
+    """Find the regimes in a data frame, an AnnData or SpatialData object, or files and folders.
 
     `options` are the flags of `napari-pcm segment` with underscores, such as `regimes=4`,
     `grid_size=50` or `type="phenotype"`. Tasks go to `executor`, or else to this machine's cores.
@@ -187,13 +192,13 @@ class Result:
 
 
 def _read(cells: Cells, options: ReadOptions, monitor: Monitor) -> Cohort:
-    if isinstance(cells, pd.DataFrame):
-        return cohort_from_frame(cells, options)
+    if (table := memory_table(cells, options)) is not None:
+        return cohort_from_table(table, options)
     paths = list(cells) if isinstance(cells, Iterable) and not isinstance(cells, str) else [cells]
     if isinstance(cells, dict) or not all(isinstance(path, str | Path) for path in paths):
         raise InputError(
             f"Cells cannot be read from this {type(cells).__name__}. Give a pandas DataFrame with "
-            "x, y and cell_type columns, or the paths of files."
+            "x, y and cell_type columns, an AnnData or SpatialData object, or the paths of files."
         )
     return read_cells(paths, options, monitor)
 

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
+
+from napari_pcm.base.frame import Frame
 
 if TYPE_CHECKING:
     from shapely import Geometry
@@ -30,6 +32,7 @@ class ImageInfo:
     """Areas to leave out."""
     raw_image: str | None = None
     """Path of the picture that these cells were found in."""
+    frame: Frame = field(default_factory=Frame)
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,8 +7,9 @@ from pathlib import Path
 
 from napari_pcm.base.cohort import MICRONS
 from napari_pcm.base.errors import InputError
+from napari_pcm.exports.annotated import write_shapes
 from napari_pcm.exports.maps import write_label_image, write_outlines, write_uncertainty_image
-from napari_pcm.exports.tables import TABLE_FORMATS, tables_with_regimes, write_tables
+from napari_pcm.exports.tables import own_format, tables_with_regimes, write_tables
 from napari_pcm.reading.options import GUESS, ReadOptions
 from napari_pcm.result.fit import Fit
 
@@ -22,11 +23,14 @@ def export_all(fit: Fit, folder: str | Path, options: ReadOptions = GUESS) -> li
     written = []
     taken: set[str] = set()
     for table in tables:
-        suffix = table.source.suffix if table.source.suffix in TABLE_FORMATS else ".csv"
+        suffix = own_format(table.source)
         written.append(folder / f"{_file_name(table.source.stem, taken)}_regimes{suffix}")
         write_tables(fit, [table], written[-1])
     taken.clear()
     cohort = fit.cohort
+    if not tables and any(image.frame.system for image in cohort.images):
+        written.append(folder / "regimes.zarr")
+        write_shapes(fit, written[-1])
     in_microns = cohort.units == MICRONS or options.units == "um"
     scale = options.pixel_size if in_microns else None
     for image, info in enumerate(fit.cohort.images):

@@ -16,58 +16,68 @@ from shapely.geometry import mapping
 from napari_pcm.base.cohort import MICRONS, PIXELS
 from napari_pcm.base.errors import InputError
 from napari_pcm.exports.new_file import new_file
+from napari_pcm.reading.pictures.headers import OWN_MAP
 from napari_pcm.reading.pictures.layers import locate_picture
 from napari_pcm.reading.pictures.masks import pixel_outline
+from napari_pcm.reading.pictures.placement import PixelMap, check_scale
 from napari_pcm.result.fit import Fit
 from napari_pcm.result.maps import RegimeMap, paint
 
 TILE = 512
 MAX_PIXELS = 10**11
+NOT_A_COLON = "\N{RATIO}"
+"""It looks like one, but does not start a subclass in QuPath."""
 
 
 @dataclass(frozen=True)
 class _Canvas:
     """The raw image's pixels, in the cohort's units."""
 
-    scale: float
-    origin: tuple[float, float]
-    """The centre of the first pixel."""
+    pixels: PixelMap
     shape: tuple[int, int] | None
 
 
 def _canvas(fit: Fit, image: int, scale: float | None) -> _Canvas | None:
     """None where nothing relates the cells to pixels."""
-    cohort = fit.cohort
-    raw_image = cohort.images[image].raw_image
-    if raw_image is not None and Path(raw_image).exists():
-        picture, placement = locate_picture(cohort, image, scale=scale)
-        return _Canvas(placement.scale, placement.origin, picture.shape)
-    if scale is not None and not 0 < scale < np.inf:
-        raise InputError(f"The picture's scale cannot be {scale}. Give a positive number.")
-    scale = scale or {PIXELS: 1.0, MICRONS: cohort.pixel_size}.get(cohort.units)
-    return None if scale is None else _Canvas(scale, (0.0, 0.0), None)
+    cohort, info = fit.cohort, fit.cohort.images[image]
+    if info.raw_image is not None and Path(info.raw_image).exists():
+        picture, placement = locate_picture(cohort, image, scale)
+        return _Canvas(placement.pixels, picture.shape)
+    check_scale(scale)
+    if info.frame.matrix is not None:
+        return _Canvas(PixelMap.of(info.frame.matrix), None)
+    scale = info.frame.scale or scale or {PIXELS: 1.0, MICRONS: cohort.pixel_size}.get(cohort.units)
+    return None if scale is None else _Canvas(PixelMap.plain(scale, info.frame.from_corner), None)
+
+
+def regime_areas(fit: Fit, image: int) -> dict[int, shapely.Geometry]:
+    """The area of each regime that the image has, by its number, in the cohort's units."""
+    painted = paint(fit, image)
+    to_cells = [painted.pixel[0], 0, 0, painted.pixel[1], *painted.origin]
+    areas = {n: pixel_outline(painted.regimes == n) for n in range(1, len(fit.names) + 1)}
+    return {n: affine_transform(area, to_cells) for n, area in areas.items() if not area.is_empty}
 
 
 def write_outlines(fit: Fit, image: int, path: str | Path, scale: float | None = None) -> None:
     """One QuPath annotation a regime. `scale` is the cohort's units in one raw pixel."""
-    painted, canvas = paint(fit, image), _canvas(fit, image, scale)
-    size, corner = np.array(painted.pixel), np.array(painted.origin)
-    if canvas is not None:
-        # QuPath counts from the corner of the first pixel.
-        size, corner = size / canvas.scale, (corner - canvas.origin) / canvas.scale + 0.5
+    canvas = _canvas(fit, image, scale)
     features = []
-    for regime, (name, colour) in enumerate(zip(fit.names, fit.colours, strict=True), start=1):
-        area = pixel_outline(painted.regimes == regime)
-        if area.is_empty:
-            continue
-        area = shapely.make_valid(affine_transform(area, [size[0], 0, 0, size[1], *corner]))
+    for regime, area in regime_areas(fit, image).items():
+        if canvas is not None:
+            # QuPath counts from the corner of the first pixel.
+            area = shapely.transform(area, lambda xy: canvas.pixels.to_pixels(xy) + 0.5)
+        name, colour = fit.names[regime - 1], fit.colours[regime - 1]
         properties = {
             "objectType": "annotation",
             "name": f"Regime {regime}",
-            "classification": {"name": name, "color": list(bytes.fromhex(colour[1:]))},
+            "classification": {
+                "name": name.replace(":", NOT_A_COLON),
+                "color": list(bytes.fromhex(colour[1:])),
+            },
             "measurements": {"Regime": regime},
         }
-        features.append({"type": "Feature", "geometry": mapping(area), "properties": properties})
+        geometry = mapping(shapely.make_valid(area))
+        features.append({"type": "Feature", "geometry": geometry, "properties": properties})
     collection: dict[str, Any] = {"type": "FeatureCollection", "features": features}
     if canvas is None:
         collection["units"] = "cells"
@@ -101,42 +111,27 @@ def _write_map(
 ) -> None:
     import tifffile
 
-    canvas, (rows, columns) = _covering(_canvas(fit, image, scale), painted)
+    pixels, (rows, columns) = _covering(_canvas(fit, image, scale), painted)
     if rows * columns > MAX_PIXELS:
         raise InputError(
             f"A map of {columns:,} x {rows:,} pixels is too large. Check the pixel size."
         )
-    padded = np.pad(values, 1)
-    # For each output column and row, the one of the padded map that its centre lies in.
-    across, down = (
-        np.floor(
-            (canvas.origin[axis] + canvas.scale * np.arange(length) - painted.origin[axis])
-            / painted.pixel[axis]
-        )
-        .clip(-1, values.shape[1 - axis])
-        .astype(np.intp)
-        + 1
-        for axis, length in enumerate((columns, rows))
+    to_map = PixelMap(
+        pixels.steps / np.array(painted.pixel)[:, None],
+        (pixels.origin - painted.origin) / painted.pixel,
     )
     steps = [4**level for level in range(12) if level == 0 or max(rows, columns) > 4**level * TILE]
-    metadata: dict[str, Any] = {"axes": "YX", "Channel": {"Name": name}}
-    if fit.cohort.units == MICRONS:
-        metadata |= {"PhysicalSizeX": canvas.scale, "PhysicalSizeY": canvas.scale}
-        metadata["Plane"] = {"PositionX": canvas.origin[0], "PositionY": canvas.origin[1]}
-        metadata["Plane"] |= {"PositionXUnit": "µm", "PositionYUnit": "µm"}
-    metadata["Description"] = (
-        f"The first pixel's centre is at x {canvas.origin[0]:.10g}, y {canvas.origin[1]:.10g}; "
-        f"a pixel is {canvas.scale:.10g} {fit.cohort.units} wide."
-    )
+    metadata = {"axes": "YX", "Channel": {"Name": name}} | _position(pixels, fit.cohort.units)
     with (
         new_file(path, fit.cohort) as draft,
         tifffile.TiffWriter(draft, bigtiff=rows * columns > 5e8, ome=True) as tiff,
     ):
         for step in steps:
             first = {"subifds": len(steps) - 1, "metadata": metadata}
+            down, across = np.arange(0, rows, step), np.arange(0, columns, step)
             tiff.write(
-                _tiles(padded, down[::step], across[::step]),
-                shape=(len(down[::step]), len(across[::step])),
+                _tiles(values, to_map, down, across),
+                shape=(len(down), len(across)),
                 dtype=values.dtype,
                 tile=(TILE, TILE),
                 compression="zlib",
@@ -144,22 +139,53 @@ def _write_map(
             )
 
 
-def _covering(canvas: _Canvas | None, painted: RegimeMap) -> tuple[_Canvas, tuple[int, int]]:
+def _position(pixels: PixelMap, units: str) -> dict[str, Any]:
+    (x, y), (across, down) = pixels.origin.tolist(), pixels.steps.T.tolist()
+    text = f"{OWN_MAP} x {x:.10g}, y {y:.10g}; a pixel is {pixels.scale:.10g} {units} wide."
+    if not np.array_equal(pixels.steps, np.eye(2) * pixels.scale):
+        text += " In x and y, the next column is {:.10g}, {:.10g} away,".format(*across)
+        text += " and the next row {:.10g}, {:.10g}.".format(*down)
+    if units != MICRONS:
+        return {"Description": text}
+    width, height = pixels.sides.tolist()
+    plane = {"PositionX": x, "PositionY": y, "PositionXUnit": "µm", "PositionYUnit": "µm"}
+    return {"Description": text, "PhysicalSizeX": width, "PhysicalSizeY": height, "Plane": plane}
+
+
+def _covering(canvas: _Canvas | None, painted: RegimeMap) -> tuple[PixelMap, tuple[int, int]]:
     """Without a raw picture: from pixel 0 where the tissue starts near it, else the map alone."""
     if canvas is not None and canvas.shape is not None:
-        return canvas, canvas.shape
+        return canvas.pixels, canvas.shape
     low = np.array(painted.origin)
     extent = np.array(painted.pixel) * painted.regimes.shape[::-1]
-    scale = float(min(painted.pixel)) if canvas is None else canvas.scale
-    origin = low + scale / 2
-    if canvas is not None and (np.abs(low) < np.where(low < 0, 0.1, 10) * extent).all():
-        origin = np.zeros(2)
-    columns, rows = np.maximum(np.ceil((low + extent - origin) / scale), 1).tolist()
-    return _Canvas(scale, (float(origin[0]), float(origin[1])), None), (int(rows), int(columns))
+    scale = float(min(painted.pixel)) if canvas is None else canvas.pixels.scale
+    pixels = PixelMap(np.eye(2) * scale, low + scale / 2)
+    if canvas is not None:
+        corners = canvas.pixels.to_pixels(low + extent * np.array([[0, 0], [0, 1], [1, 0], [1, 1]]))
+        near, span = corners.min(axis=0), np.ptp(corners, axis=0)
+        if (np.abs(near) < np.where(near < 0, 0.1, 10) * span).all():
+            columns, rows = np.maximum(np.ceil(corners.max(axis=0)), 1).tolist()
+            return canvas.pixels, (int(rows), int(columns))
+    columns, rows = np.maximum(np.ceil(pixels.to_pixels(low + extent)), 1).tolist()
+    return pixels, (int(rows), int(columns))
 
 
-def _tiles(values: np.ndarray, down: np.ndarray, across: np.ndarray) -> Iterator[np.ndarray]:
+def _tiles(
+    values: np.ndarray, to_map: PixelMap, down: np.ndarray, across: np.ndarray
+) -> Iterator[np.ndarray]:
+    """For these rows and columns of the output, the value that each pixel's centre lies in."""
+    padded = np.pad(values, 1)
+
+    def index(axis: int, rows: Any, columns: Any) -> np.ndarray:
+        at = to_map.origin[axis] + to_map.steps[axis, 0] * columns + to_map.steps[axis, 1] * rows
+        return np.floor(at).clip(-1, values.shape[1 - axis]).astype(np.intp) + 1
+
     for top in range(0, len(down), TILE):
-        band = values[down[top : top + TILE]]
+        rows = down[top : top + TILE]
+        band = padded[index(1, rows, 0)]
         for left in range(0, len(across), TILE):
-            yield band[:, across[left : left + TILE]]
+            columns = across[left : left + TILE]
+            if to_map.is_upright:
+                yield band[:, index(0, 0, columns)]
+            else:
+                yield padded[index(1, rows[:, None], columns), index(0, rows[:, None], columns)]

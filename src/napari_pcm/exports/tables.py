@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import shutil
-import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -17,17 +15,18 @@ import pyarrow.compute as pc
 
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.progress import SILENT
+from napari_pcm.exports.annotated import copy_anndata, copy_store
 from napari_pcm.exports.new_file import new_file
 from napari_pcm.reading.cells.cell_file import open_cell_table, read_cell_file
 from napari_pcm.reading.files import Source, find_files
 from napari_pcm.reading.options import GUESS, ReadOptions
 from napari_pcm.reading.tables.base import Table
-from napari_pcm.reading.tables.containers import import_anndata
 from napari_pcm.reading.tables.labels import as_text
+from napari_pcm.reading.tables.spatial_data import StoreTable
 from napari_pcm.result.fit import Fit
 from napari_pcm.storage.csv_files import FORMULA
 
-TABLE_FORMATS = (".csv", ".tsv", ".txt", ".parquet", ".xlsx", ".h5ad")
+TABLE_FORMATS = (".csv", ".tsv", ".txt", ".parquet", ".xlsx", ".h5ad", ".zarr")
 OUTSIDE = "Outside tissue"
 _EXCEL_ROWS = 1_048_575
 _NUMBER_LIKE = r"\s*([+-]+|[+-]?[\d.,]+([eE][+-]?\d+)? ?%?)\s*"
@@ -41,6 +40,7 @@ class TableWithRegimes:
     is_cell: np.ndarray
     added: pd.DataFrame
     """The new columns, with a row for each row of the table."""
+    images: list[int]
 
 
 def write_table(fit: Fit, path: str | Path, options: ReadOptions = GUESS) -> None:
@@ -48,6 +48,12 @@ def write_table(fit: Fit, path: str | Path, options: ReadOptions = GUESS) -> Non
     if Path(path).suffix.lower() not in TABLE_FORMATS:
         raise InputError(f"{path}: the name must end in one of {', '.join(TABLE_FORMATS)}.")
     write_tables(fit, tables_with_regimes(fit, options), Path(path))
+
+
+def own_format(source: Source) -> str:
+    """The ending under which a copy of this input is most like it."""
+    suffix = ".zarr" if source.path.is_dir() else source.suffix
+    return suffix if suffix in TABLE_FORMATS else ".csv"
 
 
 def tables_with_regimes(fit: Fit, options: ReadOptions) -> list[TableWithRegimes]:
@@ -70,18 +76,21 @@ def tables_with_regimes(fit: Fit, options: ReadOptions) -> list[TableWithRegimes
                 "was read with other --x and --y. The result's cells.csv has each cell's regime."
             )
         added = _new_columns(fit, own, cells.is_cell, cells.table.names)
-        tables.append(TableWithRegimes(source, cells.table, cells.is_cell, added))
+        images = np.flatnonzero(np.bincount(cohort.image_index[own])).tolist()
+        tables.append(TableWithRegimes(source, cells.table, cells.is_cell, added, images))
     return tables
 
 
 def _same_cells(xy: np.ndarray, fit: Fit, own: slice) -> bool:
-    """Whether these are the fitted positions, but for each image's unit of length."""
+    """Whether these are the fitted positions, but for each image's units along x and y."""
     fitted, image = fit.cohort.xy[own], fit.cohort.image_index[own]
     if fitted.shape != xy.shape:
         return False
-    before, after = (np.bincount(image, np.abs(p).sum(axis=1)) for p in (xy, fitted))
+    before, after = (
+        np.column_stack([np.bincount(image, np.abs(axis)) for axis in p.T]) for p in (xy, fitted)
+    )
     factors = after / np.where(before > 0, before, 1)
-    return np.allclose(xy * factors[image, None], fitted, rtol=1e-6, atol=0)
+    return np.allclose(xy * factors[image], fitted, rtol=1e-6, atol=0)
 
 
 def _new_columns(fit: Fit, own: slice, is_cell: np.ndarray, taken: Sequence[str]) -> pd.DataFrame:
@@ -103,8 +112,15 @@ def _new_columns(fit: Fit, own: slice, is_cell: np.ndarray, taken: Sequence[str]
 def write_tables(fit: Fit, tables: Sequence[TableWithRegimes], path: Path) -> None:
     suffix = path.suffix.lower()
     with new_file(path, fit.cohort) as draft:
-        if suffix == ".h5ad":
-            return _write_anndata(tables, draft)
+        if suffix in (".h5ad", ".zarr"):
+            if len(tables) != 1 or own_format(tables[0].source) != suffix:
+                raise InputError(
+                    f"{path}: this format needs the input to be one {suffix}. Use CSV."
+                )
+            (only,) = tables
+            if isinstance(only.table, StoreTable):
+                return copy_store(fit, only.images, only.source.path, only.table, only.added, draft)
+            return copy_anndata(only.source, only.added, draft)
         frames = [_whole(table, typed=suffix in (".parquet", ".xlsx")) for table in tables]
         if len(frames) > 1:
             for frame, table in zip(frames, tables, strict=True):
@@ -187,26 +203,3 @@ def _write_sheet(frame: pd.DataFrame, path: Path) -> None:
     for row in frame.itertuples(index=False, name=None):
         sheet.append(list(map(cell, row)))
     book.save(path)
-
-
-def _write_anndata(tables: Sequence[TableWithRegimes], path: Path) -> None:
-    """A copy of the file in which only `obs` differs."""
-    if len(tables) != 1 or tables[0].source.suffix != ".h5ad":
-        raise InputError("Regimes can be added to AnnData only where the input was one .h5ad file.")
-    (table,) = tables
-    anndata = import_anndata(table.source)
-    import h5py
-
-    with table.source.open() as original, path.open("wb") as copy:
-        shutil.copyfileobj(original, copy)
-    with h5py.File(path, "r+") as file, warnings.catch_warnings(action="ignore"):
-        obs = file["obs"]
-        regime, name, probability = (values for _, values in table.added.items())
-        plain = name.cat.rename_categories(pd.Index(name.cat.categories, dtype=object))
-        numbers = pd.Categorical(regime.fillna(0).to_numpy(int))
-        for column, values in zip(
-            table.added, (numbers, plain.array, probability.to_numpy()), strict=True
-        ):
-            anndata.io.write_elem(obs, column, values)
-        order = [*map(str, obs.attrs["column-order"]), *table.added]
-        obs.attrs["column-order"] = np.array(order, h5py.string_dtype())

@@ -30,14 +30,14 @@ MAX_FILES = 200_000
 
 _DECOMPRESSORS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
-    b"BZh9": bz2.open,
+    **{b"BZh%d1AY&" % level: bz2.open for level in range(1, 10)},
     b"\xfd7zXZ": lzma.open,
 }
 
 
 @dataclass(frozen=True)
 class Source:
-    """A file, or a member of a zip archive."""
+    """A file, a member of a zip archive, or the folder of a zarr store."""
 
     path: Path
     member: str | None = None
@@ -76,20 +76,15 @@ class Source:
 
 @contextmanager
 def reading(file: object) -> Iterator[None]:
-    """Turn whatever a parser raises on a damaged file into an `InputError`."""
+    """Turn whatever a parser raises into an `InputError` that says why."""
     try:
         yield
     except (InputError, Cancelled, MemoryError):
         raise
-    except (PermissionError, FileNotFoundError, IsADirectoryError) as error:
-        raise InputError(
-            f"{file} cannot be opened ({error.strerror}). Check its path and permissions."
-        ) from None
     except Exception as error:
-        cause = str(error).partition("\n")[0][:160] or type(error).__name__
-        raise InputError(
-            f"{file} is damaged or cut short ({cause}). Copy or export it again."
-        ) from error
+        from napari_pcm.reading.failures import explain
+
+        raise InputError(explain(file, error)) from error
 
 
 def as_list(paths: Paths) -> list[Path]:
@@ -110,15 +105,36 @@ def find_files(paths: Paths) -> tuple[list[Source], list[Path]]:
     return list(tables.values()), pictures
 
 
+def is_store(path: Path) -> bool:
+    """Whether it is AnnData or SpatialData as zarr."""
+    parts = ("obs", "tables", "shapes") + ("labels",) * (path / "images").is_dir()
+    return _is_zarr(path) and any((path / part).is_dir() for part in parts)
+
+
+def _is_zarr(path: Path) -> bool:
+    return any((path / name).is_file() for name in (".zgroup", ".zarray", "zarr.json"))
+
+
 def _expand(path: Path) -> Iterator[Source]:
-    if path.is_dir():
+    if _is_zarr(path):
+        if not is_store(path):
+            raise InputError(
+                f"{path} is zarr, but not AnnData or SpatialData. Open the cell table."
+            )
+        yield Source(path)
+    elif path.is_dir():
         for file in _walk(path):
-            if _unpacked(file.name).suffix.lower() in TABLE_SUFFIXES + PICTURE_SUFFIXES:
+            if (
+                file.is_dir()
+                or _unpacked(file.name).suffix.lower() in TABLE_SUFFIXES + PICTURE_SUFFIXES
+            ):
                 yield Source(file, named=False)
             elif file.suffix.lower() == ".zip" and ".zarr" not in file.name:
                 yield from _members(file)
     elif path.is_file() and path.suffix.lower() == ".zip":
         members = _members(path)
+        if not members and ".zarr" in path.name:
+            raise InputError(f"{path} is a packed zarr store. Unpack it, and open the folder.")
         yield from [Source(path, members[0].member)] if len(members) == 1 else members
     elif path.is_file():
         yield Source(path)
@@ -134,13 +150,16 @@ def _expand(path: Path) -> Iterator[Source]:
 def _walk(folder: Path) -> list[Path]:
     files = []
     for parent, folders, names in os.walk(folder):
-        folders[:] = [name for name in folders if not _hidden(name) and not name.endswith(".zarr")]
+        below = [Path(parent, name) for name in folders if not _hidden(name)]
+        folders[:] = [path.name for path in below if not _is_zarr(path)]
         if {"summary.json", "regimes.csv", "cells.csv"} <= set(names):
             continue  # A result folder repeats the cells of its input.
         files += [Path(parent, name) for name in names if not _hidden(name)]
+        files += filter(is_store, below)
         if len(files) > MAX_FILES:
             raise InputError(f"{folder} holds over {MAX_FILES:,} files. Name a smaller folder.")
-    return sorted((f for f in files if f.is_file()), key=lambda file: natural_order(str(file)))
+    ordinary = (file for file in files if file.is_file() or file.is_dir())
+    return sorted(ordinary, key=lambda file: natural_order(str(file)))
 
 
 def _members(path: Path) -> list[Source]:

@@ -87,7 +87,10 @@ class ReadOptions(BaseModel):
     decimal: Literal[".", ","] | None = Field(
         default=None, description="The decimal mark of the positions."
     )
-    sheet: str | None = Field(default=None, description="The worksheet of an Excel file.")
+    sheet: str | None = Field(
+        default=None,
+        description="The worksheet of an Excel file, or the table of a SpatialData store.",
+    )
 
     def overridden_by(self, other: ReadOptions) -> ReadOptions:
         return self.model_copy(update=other.model_dump(exclude_unset=True))

@@ -30,7 +30,9 @@ from napari_pcm.reading.cells.outlines import read_areas
 from napari_pcm.reading.cells.units import common_units
 from napari_pcm.reading.files import PICTURE_SUFFIXES, Paths, as_list, find_files
 from napari_pcm.reading.options import COLUMN_OPTIONS, GUESS, ReadOptions
+from napari_pcm.reading.pictures.match import convert_units, pixel_maps
 from napari_pcm.reading.pictures.matching import match_pictures
+from napari_pcm.reading.tables.base import Table
 from napari_pcm.reading.tables.containers import frame_table
 from napari_pcm.reading.tables.labels import Labels
 
@@ -82,8 +84,11 @@ def read(paths: Paths, options: ReadOptions = GUESS, monitor: Monitor = SILENT) 
 
 
 def cohort_from_frame(frame: pd.DataFrame, options: ReadOptions = GUESS) -> Cohort:
-    cells = read_cell_file(frame_table(frame, "The cell table"), None, options, SILENT)
-    return _assemble([cells], [], options, [])
+    return cohort_from_table(frame_table(frame, "The cell table"), options)
+
+
+def cohort_from_table(table: Table, options: ReadOptions = GUESS) -> Cohort:
+    return _assemble([read_cell_file(table, None, options, SILENT)], [], options, [])
 
 
 def available_columns(paths: Paths, options: ReadOptions = GUESS) -> list[str]:
@@ -131,24 +136,24 @@ def _assemble(
     owners = subjects_and_groups(images, image_index, columns, options, notes)
 
     pictures = match_pictures(images, xy, image_index, given, options, notes)
-    sizes = [options.pixel_size or (p.pixel_size if p else None) for p in pictures]
+    sizes = [options.pixel_size or picture.pixel_size for picture in pictures]
     units, factors = common_units(images, sizes, options, notes)
-    if set(factors) != {1.0}:
-        xy *= np.array(factors)[image_index, None]
+    pictures = convert_units(pictures, xy, image_index, units, factors, notes)
     areas: list[list[Any]] = [
-        read_areas(path, images, units, sizes, notes) if path else [None] * len(images)
+        read_areas(path, images, units, pixel_maps(pictures, xy, image_index, units, sizes), notes)
+        if path
+        else [None] * len(images)
         for path in (options.outline, options.exclude)
     ]
-    raw_images = [str(picture.path.resolve()) if picture else None for picture in pictures]
     cohort = Cohort(
         xy=xy,
         type_index=types.codes,
         image_index=image_index,
         cell_types=types.names,
         images=tuple(
-            ImageInfo(image.name, *owner, window, excluded, raw_image)
-            for image, owner, window, excluded, raw_image in zip(
-                images, owners, areas[0], areas[1], raw_images, strict=True
+            ImageInfo(image.name, *owner, window, excluded, picture.raw_image, picture.frame)
+            for image, owner, window, excluded, picture in zip(
+                images, owners, areas[0], areas[1], pictures, strict=True
             )
         ),
         units=units,

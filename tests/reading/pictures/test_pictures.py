@@ -5,6 +5,7 @@ import sys
 
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 import shapely
 import tifffile
@@ -14,7 +15,7 @@ from scipy import ndimage
 from napari_pcm.base.errors import InputError
 from napari_pcm.reading.options import ReadOptions
 from napari_pcm.reading.pictures import layers as picture_layers
-from napari_pcm.reading.pictures import masks
+from napari_pcm.reading.pictures import masks, pixels
 from napari_pcm.reading.pictures.layers import image_layers, layers_for
 from napari_pcm.reading.read import read_cells
 
@@ -111,11 +112,17 @@ def test_another_tables_picture_is_not_borrowed(tmp_path):
     assert [bool(read_cells(table).images[0].raw_image) for table in tables] == [False, True]
 
 
-def test_large_plain_tiffs_are_mapped_not_loaded(tmp_path, monkeypatch):
-    monkeypatch.setattr(picture_layers, "EAGER_BYTES", 0)
-    data = image_layers(write_ome(tmp_path / "a.ome.tif"))[1][0]
-    assert isinstance(data, np.memmap)
+@pytest.mark.parametrize("layout", [{}, {"byteorder": ">"}, {"tile": (16, 16), "compression": 8}])
+def test_large_tiffs_are_neither_loaded_nor_held_open(layout, tmp_path, monkeypatch):
+    monkeypatch.setattr(pixels, "EAGER_BYTES", 0)
+    tifffile.imwrite(path := tmp_path / "a.ome.tif", PLANES, metadata={"axes": "CYX"}, **layout)
+    data = image_layers(path)[1][0]
+    assert not isinstance(data, np.ndarray)
     np.testing.assert_array_equal(data, PLANES[1])
+    np.testing.assert_array_equal(data[7, 3:50:4], PLANES[1, 7, 3:50:4])
+    process = psutil.Process()
+    held = [*process.open_files(), *getattr(process, "memory_maps", list)()]
+    assert str(path.resolve()) not in {file.path for file in held}
 
 
 def test_a_printers_resolution_is_not_a_pixel_size(tmp_path):
@@ -134,7 +141,7 @@ def test_imagej_stacks_show_their_middle_plane(tmp_path):
 
 @pytest.mark.parametrize("stored_levels", [0, 1])
 def test_large_pictures_are_lazy_pyramids(stored_levels, tmp_path, monkeypatch):
-    monkeypatch.setattr(picture_layers, "EAGER_BYTES", 0)
+    monkeypatch.setattr(pixels, "EAGER_BYTES", 0)
     monkeypatch.setattr(picture_layers, "PYRAMID_SIDE", 20)
     with tifffile.TiffWriter(tmp_path / "a.ome.tif") as tiff:
         tiff.write(PLANES, tile=(16, 16), subifds=stored_levels or None, metadata={"axes": "CYX"})

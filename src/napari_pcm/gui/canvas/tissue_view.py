@@ -105,9 +105,9 @@ class TissueView:
         session = self.session
         if session.cells is None:
             return
-        cohort, image, scale = session.cells.cohort, session.image, session.picture.scale
-        path = session.picture.paths.get(cohort.images[image].name, cohort.images[image].raw_image)
-        if path is None:
+        cohort, image, chosen = session.cells.cohort, session.image, session.picture
+        info = cohort.images[image]
+        if info.raw_image is None and info.name not in chosen.paths:
             self.jobs.cancel("picture")
             self._show_picture(None)
             return
@@ -118,7 +118,7 @@ class TissueView:
 
         self.jobs.start(
             "picture",
-            lambda _: layers_for(cohort, image, path, scale),
+            lambda _: layers_for(chosen.applied_to(cohort), image),
             self._show_picture,
             "",
             failed,
@@ -131,7 +131,7 @@ class TissueView:
             self.layers.remove(*self.layers.roles("raw"))
         self._channels = layouts
         for index, (data, options, kind) in enumerate(channels):
-            moved = {key: options[key] for key in ("scale", "translate") if key in options}
+            moved = {key: options[key] for key in ("scale", "translate")}
             opacity = options.get("opacity", 1.0)
             self.layers.put(f"raw {index}", kind, data, options, opacity=opacity, **moved)
         self.placed.emit(placed)
@@ -141,4 +141,4 @@ def _layout(data: Any, options: dict[str, Any], kind: str) -> tuple[Any, ...]:
     """Alike channels share a layer from image to image, and so keep the user's contrast."""
     if isinstance(data, list):
         return (object(),)  # A pyramid's levels belong to its layer.
-    return kind, options.get("name"), data.ndim, data.dtype
+    return kind, options.get("name"), data.ndim, data.dtype, options["affine"].tolist()

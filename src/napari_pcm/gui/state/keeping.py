@@ -7,7 +7,6 @@ from dataclasses import replace
 from pathlib import Path
 
 from napari_pcm.analysis.baselines import cell_labels
-from napari_pcm.base.cohort import MICRONS
 from napari_pcm.exports.everything import export_all
 from napari_pcm.exports.tables import write_table
 from napari_pcm.gui.state.controller import Controller
@@ -61,8 +60,8 @@ class Keeping:
     def image(self, export: Callable[..., object], path: Path) -> None:
         """Outlines or a map of the image on screen, on the pixels of its picture."""
         if (run := self.session.run) and (shown := self.session.shown):
-            fit, scale = self._with_pictures(run), self.session.picture.scale
-            self.write(path, lambda: export(fit, shown[1], path, scale))
+            fit = self._with_pictures(run)
+            self.write(path, lambda: export(fit, shown[1], path))
 
     def everything(self, path: Path) -> None:
         if run := self.session.run:
@@ -81,13 +80,4 @@ class Keeping:
 
     def _with_pictures(self, run: Run) -> Fit:
         """The fit with the pictures and pixel size that the user chose, so that they are kept."""
-        picture, cohort = self.session.picture, run.fit.cohort
-        images = tuple(
-            replace(image, raw_image=str(path))
-            if (path := picture.paths.get(image.name))
-            else image
-            for image in cohort.images
-        )
-        pixel_size = picture.scale if cohort.units == MICRONS else None
-        cohort = replace(cohort, images=images, pixel_size=pixel_size or cohort.pixel_size)
-        return replace(run.fit, cohort=cohort)
+        return replace(run.fit, cohort=self.session.picture.applied_to(run.fit.cohort))

@@ -12,6 +12,8 @@ import numpy as np
 from psygnal import Signal
 from pydantic import BaseModel, Field
 
+from napari_pcm.base.cohort import MICRONS, Cohort
+from napari_pcm.base.frame import Frame
 from napari_pcm.base.settings import GRID_OPTIONS, Settings
 from napari_pcm.features.grid import Grid
 from napari_pcm.gui.state.cells import Cells
@@ -56,6 +58,18 @@ class Picture:
     paths: dict[str, Path] = field(default_factory=dict)
     """By image name."""
     scale: float | None = None
+    frames: dict[str, Frame] = field(default_factory=dict)
+    """By image name, where the series, origin or flip was set."""
+
+    def applied_to(self, cohort: Cohort) -> Cohort:
+        images = []
+        for image in cohort.images:
+            if path := self.paths.get(image.name):
+                image = replace(image, raw_image=str(path), frame=image.frame.for_another_picture())
+            frame = self.frames.get(image.name, image.frame)
+            images.append(replace(image, frame=replace(frame, scale=self.scale or frame.scale)))
+        pixel_size = self.scale if cohort.units == MICRONS else None
+        return replace(cohort, images=tuple(images), pixel_size=pixel_size or cohort.pixel_size)
 
 
 class Machines(BaseModel):
@@ -125,8 +139,8 @@ class Session:
         old = self.cells
         if old is None or cells.lineage is not old.lineage:
             if old is not None and cells.paths and cells.paths == old.paths:
-                scale = self.picture.scale if cells.is_placed_like(old) else None
-                self._pictures.setdefault(cells.lineage, replace(self.picture, scale=scale))
+                kept = self.picture if cells.is_placed_like(old) else Picture(self.picture.paths)
+                self._pictures.setdefault(cells.lineage, kept)
             else:
                 self.image = 0
             self.run, self.regime, self.spot = None, 0, None

@@ -48,6 +48,10 @@ class Format:
     """The column that tells cells from other objects."""
     pictures: str = ""
     """Names of raw images that do not follow the table's."""
+    from_corner: bool = False
+    """Whether positions count from the corner of the first pixel, and not from its centre."""
+    y_up: bool = False
+    """Whether y on the slide runs against the picture's rows."""
 
 
 _PARTS = (
@@ -56,6 +60,8 @@ _PARTS = (
 )
 
 FORMATS = (
+    Format("SpatialData", (Position("spatialdatax", "spatialdatay"),), image="coordinatesystem",
+           cell_id="cellid instanceid", parts=_PARTS),
     Format("AnnData", (Position("spatialx", "spatialy"), Position("xspatialx", "xspatialy")),
            signature="obsnames", image="libraryid imagenumber roi", parts=_PARTS),
     Format("CODEX", (Position("xx", "yy"), Position("x", "y")),
@@ -70,7 +76,7 @@ FORMATS = (
            markers=r"phenotype[ ._-]+(.+)", named_calls=True),
     Format("QuPath", (Position("centroidx", "centroidy"),),
            signature="objectid parent roi classification class", type="classification class",
-           object_kind="objecttype"),
+           object_kind="objecttype", from_corner=True),
     Format("HALO", (Position("xmin xmax", "ymin ymax"),),
            signature="objectid imagelocation analysisregion", units=PIXELS,
            image="imagelocation imagefilename imagetag",
@@ -79,10 +85,10 @@ FORMATS = (
            (Position("centerxglobal", "centeryglobal"),
             Position("xslide", "yslide"),
             Position("centerxlocal", "centerylocal", image="fov")),
-           units=PIXELS, image="runtissuename slideid", id_scope="fov", type="nbclus"),
+           units=PIXELS, image="runtissuename slideid", id_scope="fov", type="nbclus", y_up=True),
     Format("Xenium", (Position("xcentroid", "ycentroid"),),
-           signature="transcriptcounts controlprobecounts", units=MICRONS,
-           pictures="morphologyfocus morphologyfocus0000 morphologymip morphology"),
+           signature="transcriptcounts controlprobecounts", units=MICRONS, from_corner=True,
+           pictures="morphologyfocus morphologyfocus0000 ch0000dapi morphologymip morphology"),
     Format("MCMICRO", (Position("xcentroid", "ycentroid"),),
            signature="majoraxislength eccentricity solidity", units=PIXELS),
     Format("MERSCOPE", (Position("centerx", "centery"),), signature="entityid volume",

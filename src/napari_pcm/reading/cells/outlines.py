@@ -8,14 +8,14 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import shapely
-from shapely.affinity import affine_transform
 from shapely.geometry import mapping, shape
 
-from napari_pcm.base.cohort import MICRONS, UNKNOWN_UNITS
+from napari_pcm.base.cohort import UNKNOWN_UNITS
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.text import counted, listed
 from napari_pcm.reading.cells.gather import Image, ImageFinder
 from napari_pcm.reading.files import Source, find_files, reading
+from napari_pcm.reading.pictures.placement import PixelMap
 from napari_pcm.reading.tables.geojson import load_features, object_kind
 
 OWN_UNITS = "cells"
@@ -36,7 +36,7 @@ def read_areas(
     path: Path,
     images: Sequence[Image],
     units: str,
-    pixel_sizes: Sequence[float | None],
+    pixel_maps: Sequence[PixelMap | None],
     notes: list[str],
 ) -> list[shapely.Geometry | None]:
     """Each image's area. A feature belongs to the image that it names, or that its file does."""
@@ -54,9 +54,9 @@ def read_areas(
             "each GeoJSON file after its image, or give its features an 'image' property."
         )
     areas = []
-    for match, size in zip(matches, pixel_sizes, strict=True):
+    for match, pixels in zip(matches, pixel_maps, strict=True):
         parts = [
-            _from_pixels(area, units, size, path) if in_pixels else area
+            _from_pixels(area, units, pixels, path) if in_pixels else area
             for area, in_pixels in named.get(match or "", ())
         ]
         areas.append(shapely.union_all(parts) if parts else None)
@@ -82,12 +82,11 @@ def _areas_of(source: Source) -> list[tuple[str, shapely.Geometry, bool]]:
 
 
 def _from_pixels(
-    area: shapely.Geometry, units: str, pixel_size: float | None, path: Path
+    area: shapely.Geometry, units: str, pixels: PixelMap | None, path: Path
 ) -> shapely.Geometry:
     if units == UNKNOWN_UNITS:
         return area
-    scale = pixel_size if units == MICRONS else 1.0
-    if scale is None:
+    if pixels is None:
         raise InputError(f"{path} is in pixels and the cells are in µm. Give --pixel-size.")
-    # GeoJSON counts from the corner of the first pixel, and cells from its centre.
-    return affine_transform(area, [scale, 0, 0, scale, -scale / 2, -scale / 2])
+    # GeoJSON counts from the corner of the first pixel.
+    return shapely.transform(area, lambda corners: pixels.to_cells(corners - 0.5))

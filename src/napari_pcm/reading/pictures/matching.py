@@ -2,24 +2,34 @@
 
 from __future__ import annotations
 
+import os
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from functools import cache
+from dataclasses import replace
+from functools import cache, lru_cache
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
-from napari_pcm.base.cohort import UNKNOWN_UNITS
+from napari_pcm.base.cohort import MICRONS, PIXELS, UNKNOWN_UNITS
 from napari_pcm.base.errors import InputError
+from napari_pcm.base.frame import Frame
 from napari_pcm.base.text import counted, image_key, listed
+from napari_pcm.reading.cells.cell_file import CellFile
 from napari_pcm.reading.cells.gather import Image
 from napari_pcm.reading.cells.units import table_units
-from napari_pcm.reading.files import PICTURE_SUFFIXES, TABLE_SUFFIXES
+from napari_pcm.reading.files import PICTURE_SUFFIXES, TABLE_SUFFIXES, TIFF_SUFFIXES
 from napari_pcm.reading.options import ReadOptions
-from napari_pcm.reading.pictures.headers import Picture, inspect_picture, is_named_as_mask, is_tiff
+from napari_pcm.reading.pictures.bundles import CosMxFields, cosmx_fields, merscope_mosaic
+from napari_pcm.reading.pictures.headers import Picture, inspect_series, is_named_as_mask
+from napari_pcm.reading.pictures.match import Match
 from napari_pcm.reading.pictures.placement import place
+from napari_pcm.reading.pictures.series import choose_series, file_of, named_series
+from napari_pcm.reading.pictures.stored import stored_picture
+from napari_pcm.reading.tables.spatial_data import POSITIONS, StoreTable
 
 _NEARBY = (".", "img", "images", "morphology_focus", "../img", "../images", "../registration")
 _PICTURE_ENDING = re.compile(r"(?i)_(component_data|composite_image|composite|full)(?=\.)")
@@ -33,52 +43,139 @@ def match_pictures(
     given: Sequence[Path],
     options: ReadOptions,
     notes: list[str],
-) -> list[Picture | None]:
-    """By name; failing that, the only picture beside a lone image, if its cells fit it."""
-    raw = [path for path in given if not is_named_as_mask(path)]
-    given_by_name = _by_name(raw)
-
-    @cache
-    def nearby(folder: Path) -> dict[str, list[Path]]:
-        return _by_name([path for place in _NEARBY for path in _pictures_in(folder / place)])
-
-    images_in: dict[Path | None, int] = defaultdict(int)
-    for image in images:
-        images_in[_folder(image)] += 1
-
-    def candidates(image: Image) -> Iterator[tuple[Path, bool]]:
-        """Paths, and whether the name alone is proof enough."""
-        folder = _folder(image)
-        beside = nearby(folder) if folder is not None and options.find_images else {}
-        for name in _names(image):
-            paths = beside.get(name) or given_by_name.get(name, [])
-            if len({path.parent for path in paths}) == 1 or name in beside:
-                yield from ((path, is_tiff(path)) for path in paths)
-        if len(images) == 1 and len(raw) == 1:
-            yield raw[0], False
-        if beside and folder is not None and images_in[folder] == 1:
-            lone = _pictures_in(folder)
-            if len(lone) == 1 and not _belongs_elsewhere(lone[0]):
-                yield lone[0], False
-
-    matches: list[Picture | None] = []
-    for index, (image, units) in enumerate(zip(images, table_units(images, options), strict=True)):
-        matches.append(None)
-        for path, sure in candidates(image):
-            try:
-                picture = inspect_picture(path)
-            except InputError as error:
-                notes.append(str(error))
-                continue
-            if sure or place(picture, xy[image_index == index], units or UNKNOWN_UNITS).fill > 0.5:
-                matches[-1] = picture
-                break
-    if found := [picture.path.name for picture in matches if picture is not None]:
+) -> list[Match]:
+    """As a store or an instrument states; else by name; else the only picture, if the cells fit."""
+    search = _Search(images, xy, image_index, given, options.find_images, notes)
+    matches = [
+        search.match(index, units or UNKNOWN_UNITS)
+        for index, units in enumerate(table_units(images, options))
+    ]
+    if found := [match.picture.path.name for match in matches if match.picture]:
         notes.append(f"Matched {counted(len(found), 'raw image')}: {listed(found, 3)}.")
-    if (found or raw) and len(found) < len(images):
-        bare = [image.name for image, match in zip(images, matches, strict=True) if match is None]
+    if len(found) < len(images) and (found or search.two_raw(search.given)):
+        bare = [
+            image.name for image, match in zip(images, matches, strict=True) if not match.picture
+        ]
         notes.append(f"No picture has the name of {listed(bare)}.")
     return matches
+
+
+class _Search:
+    """Lists each folder, and reads each header, once."""
+
+    def __init__(
+        self,
+        images: Sequence[Image],
+        xy: np.ndarray,
+        image_index: np.ndarray,
+        given: Sequence[Path],
+        look_around: bool,
+        notes: list[str],
+    ) -> None:
+        self.images, self.look_around, self.notes = images, look_around, notes
+        self.given = [path for path in given if not is_named_as_mask(path)]
+        self.given_by_name = _by_name(self.given)
+        self.given_in: dict[str, list[Path]] = defaultdict(list)
+        for path in () if look_around else self.given:
+            self.given_in[os.path.realpath(path.parent)].append(path)
+        self.images_in = Counter(map(_folder, images))
+        self.cells = lru_cache(1)(lambda index: xy[image_index == index])
+        self.pictures_in, self.nearby = cache(self._pictures_in), cache(self._nearby)
+        self.series, self.fields = cache(self._series), cache(self._fields)
+
+    def match(self, index: int, units: str) -> Match:
+        image = self.images[index]
+        layout = image.file.layout
+        y_up = layout.format.y_up and "local" not in layout.y[0].lower()
+        frame = Frame(from_corner=layout.format.from_corner, y_up=y_up)
+        try:
+            stated = self._stated(index, units, frame)
+        except InputError as error:
+            self.notes.append(str(error))
+            stated = None
+        if stated is not None and (stated.picture or stated.frame.system):
+            return stated
+
+        def fill(picture: Picture) -> float:
+            return place(picture, self.cells(index), units, frame).fill
+
+        for path, sure in self._candidates(image):
+            if series := self.series(path):
+                picture, clear = choose_series(series, image.own_name, fill)
+                if sure or fill(picture) > 0.5:
+                    if not clear:
+                        self.notes.append(
+                            f"Several series of {path.name} fit {image.name!r}. Took "
+                            f"{picture.series_name or picture.series!r}: check it in the window."
+                        )
+                    return Match(picture, replace(frame, series=picture.series), units == PIXELS)
+        return Match(None, frame)
+
+    def two_raw(self, paths: Sequence[Path]) -> list[Path]:
+        """The first two that are not maps of ours: enough to tell none, one and several."""
+        return list(islice(filter(self.series, paths), 2))
+
+    def _stated(self, index: int, units: str, frame: Frame) -> Match | None:
+        file, folder = self.images[index].file, _folder(self.images[index])
+        located = file.table.located if isinstance(file.table, StoreTable) else None
+        if located is not None and (*file.layout.x, *file.layout.y) == POSITIONS:
+            return stored_picture(located, self.cells(index), frame)
+        if folder is None:
+            return None
+        if fields := self.fields(file, folder):
+            return fields.match(self.cells(index), frame)
+        mosaic = merscope_mosaic(folder, self.pictures_in, frame)
+        if mosaic is None or mosaic.picture is None or units not in (MICRONS, UNKNOWN_UNITS):
+            return None
+        fits = place(mosaic.picture, self.cells(index), units, mosaic.frame).fill > 0
+        return mosaic if fits or file.layout.format.name == "MERSCOPE" else None
+
+    def _candidates(self, image: Image) -> Iterator[tuple[Path, bool]]:
+        """Paths, and whether the name alone is proof enough."""
+        folder = _folder(image)
+        beside = self.nearby(folder) if folder is not None and self.look_around else {}
+        for name in _names(image):
+            paths = beside.get(name) or self.given_by_name.get(name, [])
+            if len({path.parent for path in paths}) == 1 or name in beside:
+                yield from ((path, _is_named_as_tiff(path)) for path in paths)
+        lone = self.two_raw(self.given)
+        if len(lone) == 1 and (len(self.images) == 1 or self._has_series_for(lone[0], image)):
+            yield lone[0], len(self.images) > 1
+        lone = self.two_raw(self.pictures_in(folder)) if beside and folder is not None else []
+        if len(lone) == 1 and self._has_series_for(lone[0], image):
+            yield lone[0], True
+        elif len(lone) == 1 and self.images_in[folder] == 1 and not _belongs_elsewhere(lone[0]):
+            yield lone[0], False
+
+    def _has_series_for(self, path: Path, image: Image) -> bool:
+        series = self.series(path)
+        is_plain_name = file_of(image.own_name) == image.own_name
+        return len(series) > 1 and is_plain_name and bool(named_series(series, image.own_name))
+
+    def _series(self, path: Path) -> list[Picture]:
+        try:
+            return [picture for picture in inspect_series(path) if not picture.is_own_map]
+        except InputError as error:
+            self.notes.append(str(error))
+            return []
+
+    def _fields(self, file: CellFile, folder: Path) -> CosMxFields | None:
+        return cosmx_fields(file, folder, self.pictures_in)
+
+    def _nearby(self, folder: Path) -> dict[str, list[Path]]:
+        return _by_name([path for place in _NEARBY for path in self.pictures_in(folder / place)])
+
+    def _pictures_in(self, folder: Path) -> list[Path]:
+        if not self.look_around:
+            return self.given_in.get(os.path.realpath(folder), [])
+        with suppress(OSError):
+            return [
+                path
+                for path in sorted(folder.iterdir())
+                if path.suffix.lower() in PICTURE_SUFFIXES
+                and not (path.name.startswith(".") or is_named_as_mask(path))
+            ]
+        return []
 
 
 def _folder(image: Image) -> Path | None:
@@ -86,7 +183,7 @@ def _folder(image: Image) -> Path | None:
 
 
 def _names(image: Image) -> list[str]:
-    names = [image_key(alias) for alias in image.aliases[1:]]
+    names = [image_key(file_of(alias)) for alias in image.aliases[1:]]
     if image.alone and image.file.source is not None:
         names.append(image_key(_TABLE_ENDING.sub("", image.file.source.stem)))
         names += image.file.layout.format.pictures.split()
@@ -100,20 +197,15 @@ def _belongs_elsewhere(picture: Path) -> bool:
     return bool(_PICTURE_ENDING.search(picture.name)) or image_key(picture.name) in names
 
 
-def _pictures_in(folder: Path) -> list[Path]:
-    with suppress(OSError):
-        return [
-            path
-            for path in sorted(folder.iterdir())
-            if path.suffix.lower() in PICTURE_SUFFIXES
-            and not (path.name.startswith(".") or is_named_as_mask(path))
-        ]
-    return []
+def _is_named_as_tiff(path: Path) -> bool:
+    return path.suffix.lower() in TIFF_SUFFIXES
 
 
 def _by_name(paths: Sequence[Path]) -> dict[str, list[Path]]:
     """Under each name, full data comes before composites."""
     named = defaultdict(list)
-    for path in sorted(paths, key=lambda path: ("composite" in path.name, not is_tiff(path))):
+    for path in sorted(
+        paths, key=lambda path: ("composite" in path.name, not _is_named_as_tiff(path))
+    ):
         named[image_key(_PICTURE_ENDING.sub("", path.name))].append(path)
     return dict(named)

@@ -11,68 +11,160 @@ import numpy as np
 
 from napari_pcm.base.cohort import MICRONS, PIXELS
 from napari_pcm.base.errors import InputError
-from napari_pcm.reading.pictures.headers import Picture, inspect_picture, is_tiff
+from napari_pcm.base.frame import Frame
+from napari_pcm.reading.files import TIFF_SUFFIXES
+from napari_pcm.reading.pictures.headers import Picture, inspect_picture
+
+UNSTATED = Frame()
+
+
+@dataclass(frozen=True, eq=False)
+class PixelMap:
+    """From the column and row of a pixel's centre to x and y."""
+
+    steps: np.ndarray
+    """(2, 2): its columns are the moves to the next pixel in a row, and to the next row."""
+    origin: np.ndarray
+    """x and y of the centre of the first pixel."""
+
+    @classmethod
+    def of(cls, matrix: tuple[float, ...]) -> PixelMap:
+        rows = np.reshape(matrix, (2, 3))
+        return cls(rows[:, :2], rows[:, 2])
+
+    @classmethod
+    def from_corner(cls, affine: np.ndarray) -> PixelMap:
+        """From a 3 x 3 matrix for coordinates in which the first pixel spans 0 to 1."""
+        return cls(affine[:2, :2], affine[:2] @ (0.5, 0.5, 1))
+
+    @classmethod
+    def plain(cls, scale: float, from_corner: bool = False, aspect: float = 1.0) -> PixelMap:
+        sides = np.array([scale, scale * aspect])
+        return cls(np.diag(sides), sides / 2 * from_corner)
+
+    @property
+    def matrix(self) -> tuple[float, ...]:
+        return tuple(np.column_stack([self.steps, self.origin]).ravel().tolist())
+
+    @property
+    def sides(self) -> np.ndarray:
+        """The width and height of a pixel."""
+        return np.hypot(*self.steps)
+
+    @property
+    def scale(self) -> float:
+        return float(self.sides[0])
+
+    @property
+    def flips(self) -> tuple[bool, bool]:
+        """Whether columns run against x, and rows against y."""
+        return bool(self.steps[0, 0] < 0), bool(self.steps[1, 1] < 0)
+
+    @property
+    def is_upright(self) -> bool:
+        return not (self.steps[0, 1] or self.steps[1, 0])
+
+    def to_pixels(self, xy: np.ndarray) -> np.ndarray:
+        return (xy - self.origin) @ np.linalg.inv(self.steps).T
+
+    def to_cells(self, pixels: np.ndarray) -> np.ndarray:
+        return pixels @ self.steps.T + self.origin
+
+    def rescaled(self, scale: float) -> PixelMap:
+        return PixelMap(self.steps * scale / self.scale, self.origin)
+
+    def flipped(self, axis: int, shape: tuple[int, int]) -> PixelMap:
+        """Mirrored where it lies. `axis` is 0 for its columns and 1 for its rows."""
+        last = np.eye(2)[axis] * (shape[1 - axis] - 1)
+        return PixelMap(self.steps * (1 - 2 * np.eye(2)[axis]), self.to_cells(last))
 
 
 @dataclass(frozen=True)
 class Placement:
-    scale: float
-    """The cells' units in one pixel."""
-    origin: tuple[float, float]
-    """x and y of the centre of the first pixel."""
+    pixels: PixelMap
     fill: float
     """How much of the picture's side the cells span; 0 where they fall outside it."""
     note: str
+
+
+def check_scale(scale: float | None) -> None:
+    if scale is not None and not 0 < scale < np.inf:
+        raise InputError(f"The picture's scale cannot be {scale}. Give a positive number.")
 
 
 def place(
     picture: Picture,
     xy: np.ndarray,
     units: str,
+    frame: Frame = UNSTATED,
     pixel_size: float | None = None,
     scale: float | None = None,
 ) -> Placement:
-    """A stated scale is always used. Without one, the scale is that at which the cells fit."""
-    if scale is not None and not 0 < scale < np.inf:
-        raise InputError(f"The picture's scale cannot be {scale}. Give a positive number.")
+    """What is stated is always used. Without a scale, it is that at which the cells fit."""
+    check_scale(scale)
     xy = xy[:: max(1, len(xy) // 100_000)]
-    stated = pixel_size or picture.pixel_size
+
+    def at(scale: float, reason: str) -> Placement:
+        # Cells in pixels are as stretched as the picture.
+        aspect = 1.0 if scale == 1 and units != MICRONS else picture.aspect
+        return _best(picture, xy, _positions(picture, frame, scale, aspect), reason)
+
+    if frame.matrix is not None:
+        pixels = PixelMap.of(frame.matrix)
+        if frame.scale is None:
+            return _best(picture, xy, [pixels], frame.stated_by)
+        return _best(picture, xy, [pixels.rescaled(frame.scale)], "as given")
+    stated, scale = pixel_size or picture.pixel_size, frame.scale or scale
     if scale is not None:
-        return _placed(picture, xy, scale, "as given")
+        return at(scale, "as given")
     if units == PIXELS:
-        return _placed(picture, xy, 1.0, "as the cells are in pixels")
+        return at(1.0, "as the cells are in pixels")
     if units == MICRONS and stated:
-        return _placed(picture, xy, stated, "from the pixel size")
+        return at(stated, "from the pixel size")
     candidates = []
     if units != MICRONS:
-        candidates.append(_placed(picture, xy, 1.0, "as the cells fit the picture in pixels"))
+        candidates.append(at(1.0, "as the cells fit the picture in pixels"))
     if size := stated or _pixel_size_of_twin(picture):
-        candidates.append(_placed(picture, xy, size, "as the cells fit the picture in µm"))
+        candidates.append(at(size, "as the cells fit the picture in µm"))
     best = max(candidates, key=lambda candidate: candidate.fill, default=None)
     stretch = _stretch(picture, xy)
     if stretch and (best is None or best.fill < 0.6):
-        return _placed(picture, xy, stretch, "a guess from the cells' extent; check it")
-    return best or _placed(picture, xy, 1.0, "a guess, as its pixel size is unknown; check it")
+        return at(stretch, "a guess from the cells' extent; check it")
+    return best or at(1.0, "a guess, as its pixel size is unknown; check it")
 
 
-def _placed(picture: Picture, xy: np.ndarray, scale: float, reason: str) -> Placement:
-    extent = np.array(picture.shape[::-1]) * scale
-    origins = [np.zeros(2)]
+def share_inside(pixels: PixelMap, shape: tuple[int, int], xy: np.ndarray) -> float:
+    sides = np.array(shape[::-1])
+    return float(
+        (np.abs(pixels.to_pixels(xy) - sides / 2) <= 0.51 * sides + 0.5).all(axis=1).mean()
+    )
+
+
+def _positions(picture: Picture, frame: Frame, scale: float, aspect: float) -> list[PixelMap]:
+    """Where the picture may lie, likeliest first."""
+    plain = PixelMap.plain(scale, frame.from_corner, aspect)
+    extent = plain.sides * picture.shape[::-1]
+    corners = [np.zeros(2)]
     if picture.origin is not None:
-        origins.append(np.array(picture.origin))
+        corners.append(np.array(picture.origin))
     # inForm names each field after its centre on the slide.
     if centre := re.findall(r"_\[(\d+),(\d+)\]", picture.path.name):
-        origins.append(np.array(centre[-1], float) - extent / 2)
-    shares = [
-        (np.abs(xy - origin - extent / 2) <= 0.51 * extent).all(axis=1).mean() for origin in origins
-    ]
-    x, y = origins[int(np.argmax(shares))].tolist()
-    fits = max(shares) > 0.98
-    low, high = np.quantile(xy, [0.001, 0.999], axis=0)
-    note = f"{picture.path.name} is shown at {scale:.4g} a pixel, {reason}."
+        corners.append(np.array(centre[-1], float) - extent / 2)
+    if frame.y_up:
+        corners.append(extent * (0, -1))
+    found = [PixelMap(plain.steps, plain.origin + corner) for corner in corners]
+    return [pixels.flipped(1, picture.shape) for pixels in found] if frame.y_up else found
+
+
+def _best(picture: Picture, xy: np.ndarray, choices: list[PixelMap], reason: str) -> Placement:
+    shares = [share_inside(pixels, picture.shape, xy) for pixels in choices]
+    pixels, fits = choices[int(np.argmax(shares))], max(shares) > 0.98
+    low, high = np.quantile(pixels.to_pixels(xy), [0.001, 0.999], axis=0)
+    sides = " x ".join(dict.fromkeys(f"{side:.4g}" for side in pixels.sides))
+    note = f"{picture.path.name} is shown at {sides} a pixel, {reason}."
     if not fits:
-        note += f" {1 - max(shares):.0%} of the cells lie outside it: check the pixel size."
-    return Placement(scale, (x, y), float(((high - low) / extent).max()) if fits else 0.0, note)
+        note += f" {1 - max(shares):.0%} of the cells lie outside it: check its scale and origin."
+    return Placement(pixels, float(((high - low) / picture.shape[::-1]).max()) * fits, note)
 
 
 def _stretch(picture: Picture, xy: np.ndarray) -> float | None:
@@ -80,7 +172,7 @@ def _stretch(picture: Picture, xy: np.ndarray) -> float | None:
     low, high = np.quantile(xy, [0.0001, 0.9999], axis=0)
     if (high <= 0).any() or (np.abs(low) > 0.1 * high).any():
         return None
-    along_x, along_y = (low + high) / picture.shape[::-1]
+    along_x, along_y = (low + high) / picture.shape[::-1] / (1, picture.aspect)
     if abs(along_x / along_y - 1) > 0.03:
         return None
     exact = float(along_x + along_y) / 2
@@ -90,7 +182,8 @@ def _stretch(picture: Picture, xy: np.ndarray) -> float | None:
 
 def _pixel_size_of_twin(picture: Picture) -> float | None:
     """A mask of the same size in the same folder often states what a JPEG cannot."""
-    for path in islice(filter(is_tiff, sorted(picture.path.parent.iterdir())), 20):
+    beside = sorted(picture.path.parent.iterdir())
+    for path in islice((path for path in beside if path.suffix.lower() in TIFF_SUFFIXES), 20):
         with suppress(InputError):
             twin = inspect_picture(path)
             if twin.shape == picture.shape and twin.pixel_size:

@@ -1,4 +1,4 @@
-"""Tables in Parquet, Excel and AnnData files, and in data frames."""
+"""Tables in Parquet and Excel files, and in data frames."""
 
 from __future__ import annotations
 
@@ -8,7 +8,6 @@ from contextlib import contextmanager
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pyarrow as pa
 
 from napari_pcm.base.errors import InputError
@@ -28,16 +27,18 @@ from napari_pcm.reading.tables.base import (
 if TYPE_CHECKING:
     import pandas as pd
 
-ANNDATA_INDEX = "obs_names"
-
 
 def frame_table(frame: pd.DataFrame, label: str) -> MemoryTable:
-    """A named index counts as a column."""
+    return MemoryTable(label, *frame_columns(frame))
+
+
+def frame_columns(frame: pd.DataFrame) -> tuple[list[str], list[pd.Series]]:
+    """Names and values. A named index counts as a column."""
     columns = [(str(name), values) for name, values in frame.items()]
     for name in frame.index.names:
         if name is not None and name not in frame.columns:
             columns.append((str(name), frame.index.get_level_values(name).to_series()))
-    return MemoryTable(label, [name for name, _ in columns], [values for _, values in columns])
+    return [name for name, _ in columns], [values for _, values in columns]
 
 
 class ParquetTable(Table):
@@ -121,36 +122,3 @@ def _rows(page: Any) -> Iterator[tuple[Any, ...]]:
 
 def _cell_text(value: object) -> str:
     return "" if value is None else str(value)
-
-
-def import_anndata(source: Source) -> Any:
-    try:
-        import anndata
-    except ImportError:
-        raise InputError(
-            f"{source} is an AnnData file. To open it: pip install 'napari-pcm[anndata]'"
-        ) from None
-    return anndata
-
-
-def anndata_table(source: Source) -> MemoryTable:
-    """`obs`, with `obsm["spatial"]` as spatial_x and spatial_y. The matrix is never read."""
-    anndata = import_anndata(source)
-    import h5py
-
-    with (
-        reading(source),
-        source.open() as stream,
-        h5py.File(stream) as file,
-        warnings.catch_warnings(action="ignore"),  # About old layouts, which it still reads.
-    ):
-        if "obs" not in file:
-            raise InputError(f"{source} is HDF5 but not AnnData. Export the cells as CSV.")
-        frame = anndata.io.read_elem(file["obs"]).rename_axis(ANNDATA_INDEX)
-        for name in file.get("obsm", ()):
-            if any(word in name.lower() for word in ("spatial", "coord", "centroid", "xy")):
-                positions = np.asarray(anndata.io.read_elem(file["obsm"][name]))
-                if positions.ndim == 2 and positions.shape[1] in (2, 3):
-                    for axis, values in zip("xyz", positions.T, strict=False):
-                        frame[f"{name}_{axis}"] = values
-    return frame_table(frame, str(source))

@@ -17,7 +17,7 @@ from napari_pcm.gui.widgets.common import dialogs
 from napari_pcm.gui.widgets.common.parts import Note, button, column, row, stack
 from napari_pcm.reading.files import CELL_SUFFIXES
 
-TABLES = (".csv", ".tsv", ".xlsx", ".parquet", ".h5ad")
+TABLES = (".csv", ".tsv", ".xlsx", ".parquet", ".h5ad", ".zarr")
 TIFF = (".ome.tif",)
 EXPORTS = {
     "Report": ("One HTML file of maps, plots and methods.", "report", (".html",)),
