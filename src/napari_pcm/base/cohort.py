@@ -37,7 +37,7 @@ class ImageInfo:
 
 @dataclass(frozen=True, eq=False)
 class Cohort:
-    """Every input cell, in input order."""
+    """Every input cell once, in input order."""
 
     xy: np.ndarray
     """(cells, 2) finite float64: x, then y."""
@@ -57,6 +57,8 @@ class Cohort:
     sources: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     """What the reader decided or changed, in plain words."""
+    cell_of_row: np.ndarray | None = None
+    """Where the sources list some cells more than once: the cell that each of their rows is."""
 
     def __len__(self) -> int:
         return len(self.xy)
@@ -104,4 +106,5 @@ class Cohort:
             image_index=renumbered[self.image_index[keep]],
             images=tuple(self.images[index] for index in images),
             cell_ids=None if self.cell_ids is None else self.cell_ids[keep],
+            cell_of_row=None,
         )

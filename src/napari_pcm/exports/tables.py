@@ -64,13 +64,14 @@ def tables_with_regimes(fit: Fit, options: ReadOptions) -> list[TableWithRegimes
     positions = options.model_dump(include={"x", "y", "encoding", "delimiter", "decimal", "sheet"})
     bare = ReadOptions(**positions, skip_bad_rows=True, type="none", cell_id="none")
     tables: list[TableWithRegimes] = []
-    start = 0
+    start, repeated = 0, cohort.cell_of_row
+    cell_of_row = np.arange(len(cohort)) if repeated is None else repeated
     for source in find_files(cohort.sources)[0]:
         cells = read_cell_file(open_cell_table(source, bare), source, bare, SILENT)
-        own = slice(start, start + len(cells))
-        start = own.stop
+        own = cell_of_row[start : start + len(cells)]
+        start += len(cells)
         last = len(tables) == len(cohort.sources) - 1
-        if (last and start != len(cohort)) or not _same_cells(cells.xy, fit, own):
+        if (last and start != len(cell_of_row)) or not _same_cells(cells.xy, fit, own):
             raise InputError(
                 f"{source} does not hold the cells that were segmented. It has changed since, or "
                 "was read with other --x and --y. The result's cells.csv has each cell's regime."
@@ -81,7 +82,7 @@ def tables_with_regimes(fit: Fit, options: ReadOptions) -> list[TableWithRegimes
     return tables
 
 
-def _same_cells(xy: np.ndarray, fit: Fit, own: slice) -> bool:
+def _same_cells(xy: np.ndarray, fit: Fit, own: np.ndarray) -> bool:
     """Whether these are the fitted positions, but for each image's units along x and y."""
     fitted, image = fit.cohort.xy[own], fit.cohort.image_index[own]
     if fitted.shape != xy.shape:
@@ -90,10 +91,14 @@ def _same_cells(xy: np.ndarray, fit: Fit, own: slice) -> bool:
         np.column_stack([np.bincount(image, np.abs(axis)) for axis in p.T]) for p in (xy, fitted)
     )
     factors = after / np.where(before > 0, before, 1)
-    return np.allclose(xy * factors[image], fitted, rtol=1e-6, atol=0)
+    # Another table may hold the same cell with fewer decimals.
+    slack = 0 if fit.cohort.cell_of_row is None else 0.02 * np.ptp(fitted, axis=0).max()
+    return np.allclose(xy * factors[image], fitted, rtol=1e-6, atol=slack)
 
 
-def _new_columns(fit: Fit, own: slice, is_cell: np.ndarray, taken: Sequence[str]) -> pd.DataFrame:
+def _new_columns(
+    fit: Fit, own: np.ndarray, is_cell: np.ndarray, taken: Sequence[str]
+) -> pd.DataFrame:
     regimes = fit.cell_regimes[own]
     names = pd.Series(pd.Categorical([OUTSIDE, *fit.names]))
     prefix = "regime"

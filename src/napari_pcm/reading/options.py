@@ -44,6 +44,10 @@ class ReadOptions(BaseModel):
         default=None,
         description="A second table that gives each cell id its type, or each type code its name.",
     )
+    files_are_types: bool = Field(
+        default=False,
+        description="Each file is one cell type, named after it. A folder's files are one image.",
+    )
     rename: dict[str, str] = Field(
         default={}, description="New names for cell types. Types given the same name are merged."
     )

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,26 +14,23 @@ from napari_pcm.base.cohort import Cohort, ImageInfo
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.progress import SILENT, Monitor
 from napari_pcm.base.text import listed
-from napari_pcm.reading.cells.cell_file import (
-    CellFile,
-    open_cell_table,
-    other_content,
-    read_cell_file,
-)
-from napari_pcm.reading.cells.cell_types import name_types, regroup
-from napari_pcm.reading.cells.gather import name_images, read_files
-from napari_pcm.reading.cells.joins import joined_types
+from napari_pcm.reading.cells.cell_file import CellFile, open_cell_table, read_cell_file
+from napari_pcm.reading.cells.cell_types import regroup
 from napari_pcm.reading.cells.layout import has_positions
-from napari_pcm.reading.cells.metadata import subjects_and_groups
 from napari_pcm.reading.cells.outlines import read_areas
 from napari_pcm.reading.cells.units import common_units
 from napari_pcm.reading.files import PICTURE_SUFFIXES, Paths, as_list, find_files
-from napari_pcm.reading.options import COLUMN_OPTIONS, GUESS, ReadOptions
+from napari_pcm.reading.options import COLUMN_OPTIONS, GUESS, NO_COLUMN, ReadOptions
 from napari_pcm.reading.pictures.match import convert_units, pixel_maps
 from napari_pcm.reading.pictures.matching import match_pictures
+from napari_pcm.reading.study.cell_tables import CellTables, read_tables
+from napari_pcm.reading.study.keys import FinerImages
+from napari_pcm.reading.study.metadata import subjects_and_groups
+from napari_pcm.reading.study.not_cells import other_content
+from napari_pcm.reading.study.study import Study, gather
+from napari_pcm.reading.study.study_types import columns_of_images, types_of
 from napari_pcm.reading.tables.base import Table
 from napari_pcm.reading.tables.containers import frame_table
-from napari_pcm.reading.tables.labels import Labels
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -67,19 +63,8 @@ def read(paths: Paths, options: ReadOptions = GUESS, monitor: Monitor = SILENT) 
             f"There is no cell table in {listed(map(str, paths)) or 'the input'}. Regimes are "
             "found from cells' positions: give a CSV, TSV, Excel, Parquet, GeoJSON or AnnData file."
         )
-    notes: list[str] = []
-    files = read_files(sources, options, monitor, notes)
-    layout = files[0].layout
-    columns = {"x": " + ".join(layout.x), "y": " + ".join(layout.y), **layout.roles}
-    for role, name in layout.roles.items():
-        if role.startswith("image+"):
-            columns["image"] += f" + {name}"
-    return Reading(
-        cohort=_assemble(files, pictures, options, notes),
-        format=", ".join(dict.fromkeys(file.layout.format.name for file in files)),
-        columns={role: columns.get(role) for role in COLUMN_OPTIONS},
-        markers=tuple(marker.column for marker in layout.markers),
-        available_columns=tuple(files[0].table.names),
+    return _read(
+        lambda own, not_types: read_tables(sources, own, monitor, not_types), pictures, options
     )
 
 
@@ -88,7 +73,66 @@ def cohort_from_frame(frame: pd.DataFrame, options: ReadOptions = GUESS) -> Coho
 
 
 def cohort_from_table(table: Table, options: ReadOptions = GUESS) -> Cohort:
-    return _assemble([read_cell_file(table, None, options, SILENT)], [], options, [])
+    if options.files_are_types:
+        raise InputError(
+            "files_are_types needs files, and these cells are in memory. Leave it out."
+        )
+    notes = list(table.notes)
+
+    def tables(own: ReadOptions, not_types: Collection[str]) -> CellTables:
+        table.notes = list(notes)
+        return CellTables([read_cell_file(table, None, own, SILENT, not_types)])
+
+    return _read(tables, [], options).cohort
+
+
+def _read(
+    tables_with: Callable[[ReadOptions, Collection[str]], CellTables],
+    pictures: Sequence[Path],
+    options: ReadOptions,
+) -> Reading:
+    """Reads again where the whole study shows a guess from the headers to be wrong."""
+    if options.files_are_types:
+        if options.type or options.markers or options.types_from:
+            raise InputError(
+                "With --files-are-types, leave out --type, --markers and --types-from."
+            )
+        options = options.model_copy(update={"type": NO_COLUMN})
+    not_types: list[str] = []
+    corrections: list[str] = []
+    while True:
+        tables, notes = tables_with(options, not_types), list(corrections)
+        study = gather(tables, options, notes)
+        if columns := columns_of_images(study, options, not_types):
+            not_types += columns
+            corrections.append(
+                f"{listed(columns)} never varies within an image, so it is not the cell type. "
+                "To use it all the same, name it with --type."
+            )
+            continue
+        try:
+            return _described(_assemble(study, tables, pictures, options, notes), study)
+        except FinerImages as finer:
+            options = options.model_copy(update={"image": "+".join(finer.columns)})
+            corrections.append(
+                f"The metadata has a row for each {options.image!r}, so each is an image."
+            )
+
+
+def _described(cohort: Cohort, study: Study) -> Reading:
+    first = study.files[0]
+    layouts = [file.layout for file in study.sources]
+    typed = next((own for own in layouts if own.markers or "type" in own.roles), first.layout)
+    columns = {"x": " + ".join(first.layout.x), "y": " + ".join(first.layout.y)}
+    columns |= first.layout.roles | {"image": " + ".join(first.image_columns)}
+    columns["type"] = typed.roles.get("type", "")
+    return Reading(
+        cohort=cohort,
+        format=", ".join(dict.fromkeys(layout.format.name for layout in layouts)),
+        columns={role: columns.get(role) or None for role in COLUMN_OPTIONS},
+        markers=tuple(marker.column for marker in typed.markers),
+        available_columns=tuple(first.table.names),
+    )
 
 
 def available_columns(paths: Paths, options: ReadOptions = GUESS) -> list[str]:
@@ -117,23 +161,17 @@ def looks_like_cells(path: str | Path) -> bool:
 
 
 def _assemble(
-    files: Sequence[CellFile], given: Sequence[Path], options: ReadOptions, notes: list[str]
+    study: Study, tables: CellTables, given: Sequence[Path], options: ReadOptions, notes: list[str]
 ) -> Cohort:
-    image_index, images = name_images(files, notes)
-    notes += _notes_of(files)
+    files, images, image_index = study.files, study.images, study.image_index
     xy = files[0].xy if len(files) == 1 else np.concatenate([file.xy for file in files])
     if len(xy) > 1 and all(xy[:, axis].min() == xy[:, axis].max() for axis in (0, 1)):
         raise InputError(
             f"{files[0].table.label}: all {len(xy):,} cells lie on one spot, ({xy[0, 0]:g}, "
             f"{xy[0, 1]:g}). Check which columns are read, with --x and --y."
         )
-    types = _column(files, "type")
-    if options.types_from is not None:
-        types = joined_types(options.types_from, files, images, image_index, types, options, notes)
-    types = name_types(types, options.rename, files[0].table.label, notes)
-    present = [role for role in ("subject", "group") if any(role in f.labels for f in files)]
-    columns = {role: _column(files, role) for role in present}
-    owners = subjects_and_groups(images, image_index, columns, options, notes)
+    types = types_of(study, tables, options, notes)
+    owners = subjects_and_groups(study, options, notes)
 
     pictures = match_pictures(images, xy, image_index, given, options, notes)
     sizes = [options.pixel_size or picture.pixel_size for picture in pictures]
@@ -159,26 +197,13 @@ def _assemble(
         units=units,
         pixel_size=sizes[0] if len(set(sizes)) == 1 else None,
         cell_ids=_ids(files),
-        sources=tuple(str(file.source.location.absolute()) for file in files if file.source),
+        sources=tuple(
+            str(file.source.location.absolute()) for file in study.sources if file.source
+        ),
         notes=tuple(dict.fromkeys(notes)),
+        cell_of_row=study.cell_of_row,
     )
     return regroup(cohort, options.rename, options.leave_out)
-
-
-def _column(files: Sequence[CellFile], role: str) -> Labels:
-    return Labels.joined(
-        [file.labels.get(role) or Labels.constant("", len(file)) for file in files]
-    )
-
-
-def _notes_of(files: Sequence[CellFile]) -> list[str]:
-    if len(files) == 1:
-        return files[0].table.notes
-    names = defaultdict(list)
-    for file in files:
-        for note in file.table.notes:
-            names[note].append(Path(file.table.label).name)
-    return [f"{listed(where, 3)}: {note}" for note, where in names.items()]
 
 
 def _ids(files: Sequence[CellFile]) -> np.ndarray | None:

@@ -99,6 +99,26 @@ EXPORTS = {
         "|fov|volume|center_x|center_y", "112824700230101249|1|9|10|20", "2|2|9|30|40",
         ("µm", ["Cell", "Cell"], "export", "112824700230101249"),
     ),
+    "HORIZON with areas": (
+        "Annotation Group|Annotation Index|X Position in μm|Y Position in μm"
+        "|Cells/X Position in μm|Cells/Y Position in μm|Leiden clusters",
+        "Main/ROI 1|0|5|5|||", "Main/Nuclei Segmentation|4|||10|20|2",
+        "Main/Nuclei Segmentation|5|||30|40|1",
+        ("µm", ["2", "1"], "export", "4"),
+    ),
+    "MACS iQ": (
+        "Cell Id|Nuc X|Nuc Y|Cell Center X|Cell Center Y|CD3 Biomarker Exp",
+        "1|9|9|10|20|0.5", "2|8|8|30|40|0.7",
+        ("units", ["Cell", "Cell"], "export", "1"),
+    ),
+    "Giotto": (
+        "sdimx|sdimy|cell_ID|leiden_clus", "10|20|c1|1", "30|40|c2|2",
+        ("units", ["1", "2"], "export", "c1"),
+    ),
+    "table from Imaris": (
+        "Position X|Position Y|Position Z|Unit|ID", "10|20|1|µm|0", "30|40|7|µm|1",
+        ("µm", ["Cell", "Cell"], "export", "0"),
+    ),
     "table in words": (
         "X (µm)|Y (µm)|Cell Type|Sample ID", "10|20|NA|007", "30|40|None|007",
         ("µm", ["NA", "None"], "007", None),
@@ -130,7 +150,7 @@ def test_each_export_is_read_without_options(name, tmp_path):
     units, types, image, first_id = EXPORTS[name][-1]
     reading = read(write_export(name, tmp_path / "export.csv"))
     cohort = reading.cohort
-    assert reading.format == name.split()[0]
+    assert reading.format.split()[0] == name.split()[0]
     np.testing.assert_allclose(cohort.xy, POSITIONS)
     assert (cohort.units, types_of(cohort)) == (units, types)
     assert [info.name for info in cohort.images] == [image]
@@ -250,6 +270,13 @@ def test_doubtful_columns_get_a_note(tmp_path):
     notes = " ".join(read_cells(tmp_path / "a.csv").notes)
     assert "'X' counts up like row numbers" in notes
     assert "The types are 30 numbers" in notes
+
+
+@pytest.mark.parametrize("pattern", ["Position {}", "sdim{}", "{}_centroid", "Centroid {} µm"])
+def test_depth_is_never_dropped_in_silence(pattern, tmp_path):
+    x, y, z = map(pattern.format, "XYZ")
+    (tmp_path / "a.csv").write_text(f"{x},{y},{z}\n1,2,3\n4,5,6\n", "utf-8")
+    assert f"{z!r} is ignored" in read_cells(tmp_path / "a.csv").notes[0]
 
 
 def test_refusals_name_their_cause(tmp_path):

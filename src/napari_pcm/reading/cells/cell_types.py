@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,31 +12,56 @@ import numpy as np
 from napari_pcm.base.cohort import Cohort
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.text import counted, listed, natural_order, tidy
+from napari_pcm.reading.cells.markers import class_parts
+from napari_pcm.reading.options import ReadOptions
 from napari_pcm.reading.tables.labels import Labels
 
 UNCLASSIFIED = "Unclassified"
 UNMARKED = "Cell"
 MAX_TYPES = 500
 _MANY_CLUSTERS = 20
+_MANY_COMBINATIONS = 50
+_SOURCES = ("type", "markers", "types_from")
 _TYPESET = str.maketrans("‐–—−‘’“”", "----''\"\"")
 
 
-def name_types(types: Labels, keep: Iterable[str], label: str, notes: list[str]) -> Labels:
-    """Name the blanks, and merge spellings other than those to `keep`."""
+def name_types(types: Labels, options: ReadOptions, label: str, notes: list[str]) -> Labels:
+    """Name the blanks, and merge spellings other than those that are to be renamed."""
     if types.names == ("",):
+        unused = [f"--{name.replace('_', '-')}" for name in _SOURCES if not getattr(options, name)]
         notes.append(
             f"No cell types were read, so all {len(types.codes):,} cells count as one type, "
-            f"{UNMARKED!r}. Types can come from --type, --markers or --types-from."
+            f"{UNMARKED!r}. Types can come from {', '.join(unused[:-1])} or {unused[-1]}."
         )
         return types.renamed(lambda _: UNMARKED)
     _check_for_measurements(types, label, notes)
     if blank := types.counts().get(""):
         notes.append(f"Gave the type {UNCLASSIFIED!r} to {counted(blank, 'cell')} without one.")
-    return merge_spellings(types, notes, keep).renamed(lambda name: name or UNCLASSIFIED)
+    types = merge_spellings(types, notes, options.rename, same=_in_any_order)
+    combined = sum(len(class_parts(name)) > 1 for name in types.names)
+    if combined > _MANY_COMBINATIONS:
+        remedy = "Give fewer" if options.markers else "Choose the few that define cell types with"
+        notes.append(
+            f"The markers combine into {len(types.names):,} types, so most are too rare to tell "
+            f"regimes apart. {remedy} --markers" + " in place of --type" * bool(options.type) + "."
+        )
+    return types.renamed(lambda name: name or UNCLASSIFIED)
+
+
+def spelling_of(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold().translate(_TYPESET).removesuffix(".")
+
+
+def _in_any_order(name: str) -> str:
+    return ":".join(sorted(class_parts(spelling_of(name))))
 
 
 def merge_spellings(
-    labels: Labels, notes: list[str], keep: Iterable[str] = (), most: float = np.inf
+    labels: Labels,
+    notes: list[str],
+    keep: Iterable[str] = (),
+    most: float = np.inf,
+    same: Callable[[str], str] = spelling_of,
 ) -> Labels:
     """Names that differ only in case or typography take their commonest spelling.
 
@@ -44,16 +69,12 @@ def merge_spellings(
     """
     counts, usual, merged = labels.counts(), dict[str, str](), {}
     for name in sorted(counts.keys() - keep, key=lambda name: (-counts[name], name)):
-        spelling = spelling_of(name)
+        spelling = same(name)
         # Clusters 'a' and 'A' may well be two.
         if len(spelling) > 1 and usual.setdefault(spelling, name) != name and counts[name] <= most:
             merged[name] = usual[spelling]
             notes.append(f"Read {name!r} as {merged[name]!r} in {counted(counts[name], 'row')}.")
     return labels.renamed(lambda name: merged.get(name, name))
-
-
-def spelling_of(name: str) -> str:
-    return unicodedata.normalize("NFKC", name).casefold().translate(_TYPESET).removesuffix(".")
 
 
 def _check_for_measurements(types: Labels, label: str, notes: list[str]) -> None:
@@ -90,8 +111,8 @@ def regroup(cohort: Cohort, rename: Mapping[str, str], leave_out: Sequence[str])
     if len(types.names) > MAX_TYPES:
         raise InputError(
             f"{cohort.described} has {len(types.names):,} cell types, such as "
-            f"{listed(types.names[:3])}; the limit is {MAX_TYPES}. Check --type, or choose "
-            "fewer --markers."
+            f"{listed(types.names[:3])}; the limit is {MAX_TYPES}. Choose another column with "
+            "--type, or only a few markers with --markers."
         )
     counts = types.counts()
     left_out = {new_names.get(name, name) for name in cohort.left_out}
@@ -116,7 +137,7 @@ def _existing(name: str, types: Mapping[str, int], cohort: Cohort) -> str:
     if name in types:
         return name
     for known in types:
-        if spelling_of(known) == spelling_of(tidy(name)):
+        if _in_any_order(known) == _in_any_order(tidy(name)):
             return known
     raise InputError(
         f"{cohort.described} has no cell type {name!r} to rename or leave out. "

@@ -42,10 +42,10 @@ class Format:
     """Matches whole names of marker columns; its group is the marker."""
     named_calls: bool = False
     """Whether marker columns may hold the names of phenotypes."""
-    parts: str = ""
-    """Columns that may divide an image. They name the images where their parts overlap."""
     object_kind: str = ""
     """The column that tells cells from other objects."""
+    cell_kinds: str = ""
+    """Is found in the kinds that are cells, where other kinds have no fixed names."""
     pictures: str = ""
     """Names of raw images that do not follow the table's."""
     from_corner: bool = False
@@ -54,23 +54,17 @@ class Format:
     """Whether y on the slide runs against the picture's rows."""
 
 
-_PARTS = (
-    "slide slideid batch section scene region regionid acquisitionid roi roiid core coreid "
-    "tmacore well fov field tile"
-)
-
 FORMATS = (
     Format("SpatialData", (Position("spatialdatax", "spatialdatay"),), image="coordinatesystem",
-           cell_id="cellid instanceid", parts=_PARTS),
+           cell_id="cellid instanceid"),
     Format("AnnData", (Position("spatialx", "spatialy"), Position("xspatialx", "xspatialy")),
-           signature="obsnames", image="libraryid imagenumber roi", parts=_PARTS),
+           signature="obsnames", image="libraryid imagenumber roi"),
     Format("CODEX", (Position("xx", "yy"), Position("x", "y")),
            signature="samplextileytile xtile xtilextile tilenr tilenrtilenr tilenum zz",
            units=PIXELS, type="imagingphenotypeclusterid clustername",
            image="samplextileytile filename regionregion region", cell_id="cellidcellid"),
     Format("table", (Position("x", "y"),),
-           image="libraryid imagenumber filename roi roiid core fov slide slideid",
-           parts=_PARTS),
+           image="libraryid imagenumber filename roi roiid core fov slide slideid"),
     Format("inForm", (Position("cellxposition", "cellyposition"),), units_from_headers=True,
            image="annotationid samplename", spare_image="samplename",
            markers=r"phenotype[ ._-]+(.+)", named_calls=True),
@@ -80,7 +74,7 @@ FORMATS = (
     Format("HALO", (Position("xmin xmax", "ymin ymax"),),
            signature="objectid imagelocation analysisregion", units=PIXELS,
            image="imagelocation imagefilename imagetag",
-           markers=r"(?!dapi|hoechst)(.+?)[ ._]positive(?:[ ._]classification)?"),
+           markers=r"(.+?)[ ._]positive(?:[ ._]classification)?"),
     Format("CosMx",
            (Position("centerxglobal", "centeryglobal"),
             Position("xslide", "yslide"),
@@ -94,7 +88,7 @@ FORMATS = (
     Format("MERSCOPE", (Position("centerx", "centery"),), signature="entityid volume",
            units=MICRONS, cell_id="entityid column1"),
     Format("steinbock", (Position("centroid1", "centroid0"),), units=PIXELS,
-           type="cellmetacluster", cell_id="object label", parts=_PARTS),
+           type="cellmetacluster", cell_id="object label"),
     Format("CellProfiler",
            (Position("locationcenterx", "locationcentery"),
             Position("areashapecenterx", "areashapecentery"),
@@ -103,14 +97,23 @@ FORMATS = (
            units=PIXELS, image="imagenumber",
            cell_id="objectnumber cellsnumberobjectnumber nucleinumberobjectnumber",
            markers=r"(?:classify_)?(.+?)(?:[ _.]pos(?:itive)?|\+)"),
-    Format("napari", (Position("axis1", "axis0"),), parts=_PARTS),
+    Format("HORIZON",
+           tuple(Position(f"{kind}xposition", f"{kind}yposition")
+                 for kind in ("cells", "nuclei", "")),
+           signature="annotationgroup cellsxposition nucleixposition", type="leidenclusters",
+           cell_id="annotationindex", object_kind="annotationgroup", cell_kinds="segmentation"),
+    Format("MACS iQ",
+           (Position("cellcenterx", "cellcentery"), Position("cellcenterx", "cellcenteryinverted"),
+            Position("nucx", "nucy"), Position("nuccenterx", "nuccentery"))),
+    Format("Giotto", (Position("sdimx", "sdimy"),), image="listid"),
+    Format("napari", (Position("axis1", "axis0"),)),
     Format("table",
            (*(Position(pattern.format("x"), pattern.format("y")) for pattern in (
                "{}centroid", "centroid{}", "center{}", "centre{}", "{}center", "{}centre",
                "{}position", "position{}", "pos{}", "{}pos", "{}coord", "{}coordinate", "coord{}",
                "cell{}", "spatial{}", "global{}", "{}global", "{0}{0}",
            )), Position("xmin xmax", "ymin ymax")),
-           image="libraryid imagenumber filename roi roiid core slide slideid", parts=_PARTS),
+           image="libraryid imagenumber filename roi roiid core slide slideid"),
 )  # fmt: skip
 """Tried in order."""
 
@@ -119,13 +122,19 @@ OWN_NAMES = {"type": "celltype", "image": "image", "subject": "subject", "group"
 
 COMMON_NAMES = {
     "type": "celltypes phenotype cellphenotype type cellclass class classification annotation "
-    "cluster clusterid leiden louvain marks",
+    "cluster clusterid leiden louvain leidenclus marks",
     "image": "imageid imagename sampleid samplename sample",
     "subject": "subjectid patient patientid donor donorid",
     "group": "",
-    "cell_id": "cellid objectid id obsnames barcode",
+    "cell_id": "cellid objectid id obsnames barcode cell",
 }
 """These come after a format's names."""
+
+NUCLEAR_STAINS = (
+    r"dapi|hoechst|draq.?[57]|syto|to.?pro.?\d|ha?ematoxylin|iridium|ir.?19[13]|19[13].?ir"
+    r"|^(dna.?\d*|histone.?h3|nuclear(.?stain)?|nuclei|nucleus)$"
+)
+"""Is found in the names of stains that every cell takes, which tell no types apart."""
 
 NOT_CELLS = {
     r"_summary\b.*": "an inForm summary, with a row for each phenotype and no positions",

@@ -1,31 +1,21 @@
-"""Read many files as one list of cells, and give every image a name of its own."""
+"""Give every image a name of its own, and find it under the names that other files use."""
 
 from __future__ import annotations
 
-import os
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
 from napari_pcm.base.errors import InputError
-from napari_pcm.base.progress import Monitor
 from napari_pcm.base.text import counted, image_key, listed
-from napari_pcm.reading.cells.cell_file import (
-    CellFile,
-    open_cell_table,
-    other_content,
-    read_cell_file,
-)
+from napari_pcm.reading.cells.cell_file import CellFile
 from napari_pcm.reading.cells.cell_types import spelling_of
-from napari_pcm.reading.files import Source
-from napari_pcm.reading.options import ReadOptions
-from napari_pcm.reading.tables.base import NoTable
 from napari_pcm.reading.tables.labels import Labels
 
-_PARTS_OF_CELLS = ("nuclei", "nucleus", "cytoplasm")
+Place = tuple[int, int]
+"""A file's position among the files, and an image's among that file's own."""
 
 
 @dataclass(frozen=True)
@@ -37,132 +27,89 @@ class Image:
     file: CellFile
     alone: bool
     """Whether it is its table's only image."""
+    units: str | None = None
+    slide: str | None = None
+    """What its table calls the larger image that it is a part of."""
 
     @property
     def aliases(self) -> tuple[str, ...]:
         """What another file may call it, surest first."""
+        names = (self.name, self.own_name, *filter(None, [self.slide]))
         if self.file.source is None or not self.alone:
-            return self.name, self.own_name
-        return self.name, self.own_name, _stem(self.file), self.file.source.location.parent.name
-
-
-def read_files(
-    sources: Sequence[Source], options: ReadOptions, monitor: Monitor, notes: list[str]
-) -> list[CellFile]:
-    """Files that hold no cells are skipped where they were found in a folder."""
-    helpers = [os.path.realpath(path) for path in (options.metadata, options.types_from) if path]
-    files, skipped, refusals = [], [], []
-    for index, source in enumerate(sources):
-        monitor.report("Reading cells", index / len(sources))
-        kind = other_content(source)
-        if len(sources) > 1 and os.path.realpath(source.location) in helpers:
-            continue
-        try:
-            if kind and not source.named:
-                raise NoTable()
-            files.append(read_cell_file(open_cell_table(source, options), source, options, monitor))
-        except InputError as error:
-            if kind:
-                refusals.append(f"{source} is {kind}, not a table of cells. Open the cell table.")
-            elif source.named or not isinstance(error, NoTable):
-                raise
-            else:
-                refusals.append(str(error))
-            skipped.append(source.location.name)
-    if not files:
-        more = f"None of the {len(sources)} tables holds cells. " if len(sources) > 1 else ""
-        raise InputError(more + (refusals or ["Name a table of cells."])[0])
-    if skipped:
-        notes.append(f"Skipped {counted(len(skipped), 'file')} without cells: {listed(skipped)}.")
-    return _without_repeats(files, notes) if len(files) > 1 else files
-
-
-def _without_repeats(files: list[CellFile], notes: list[str]) -> list[CellFile]:
-    """A folder may hold cells twice: merged and single, CSV and Parquet, cells and nuclei."""
-    seen: dict[tuple[Path, str], list[np.ndarray]] = defaultdict(list)
-    locations = {
-        (file.source.location.parent, _object_name(file.source)) for file in files if file.source
-    }
-    repeats = set()
-    for file in sorted(files, key=lambda file: (-len(file), "type" not in file.layout.roles)):
-        if file.source is None:
-            continue
-        folder, stem = file.source.location.parent, _object_name(file.source)
-        images = _own_images(file)
-        parts = {
-            (folder, image_key(name)): file.xy[images.codes == code]
-            for code, name in enumerate(images.names)
-        }
-        repeated = all(any(_alike(xy, old) for old in seen[at]) for at, xy in parts.items())
-        part_of_cells = any(
-            stem.endswith(part) and (folder, stem.removesuffix(part) + whole) in locations
-            for part in _PARTS_OF_CELLS
-            for whole in ("cell", "cells")
-        )
-        if not file.source.named and (repeated or part_of_cells):
-            repeats.add(file)
-        else:
-            for at, xy in parts.items():
-                seen[at].append(xy)
-    if names := [Path(file.table.label).name for file in files if file in repeats]:
-        notes.append(f"Skipped {listed(names)}: another table in the folder has the same cells.")
-    return [file for file in files if file not in repeats]
-
-
-def _object_name(source: Source) -> str:
-    """MCMICRO ends the names of its masks in 'Ring' or 'Mask'."""
-    return source.stem.lower().removesuffix("mask").removesuffix("ring")
-
-
-def _alike(first: np.ndarray, second: np.ndarray) -> bool:
-    """The same positions, in whatever unit."""
-    return first.shape == second.shape and np.allclose(
-        first / (np.abs(first).max() or 1), second / (np.abs(second).max() or 1), atol=1e-4
-    )
+            return names
+        return *names, _stem(self.file), self.file.source.location.parent.name
 
 
 def _stem(file: CellFile) -> str:
     return "image" if file.source is None else file.source.stem.removesuffix("_cell_seg_data")
 
 
-def _own_images(file: CellFile) -> Labels:
+def own_images(file: CellFile) -> Labels:
+    """Each cell's image, as its own file has it."""
     names, subjects = file.labels.get("image"), file.labels.get("subject")
     if names is None and subjects is not None and len(subjects.names) > 1:
         names = subjects  # Two subjects' cells cannot be in one image.
-    if names is None:
+        file.table.notes.append("No column names the images, so each subject is one image.")
+    elif names is None:
         return Labels.constant(_stem(file), len(file))
+    elif "" in names.names:
+        blank = counted(names.counts()[""], "cell")
+        file.table.notes.append(f"Put {blank} without an image name in an image {_stem(file)!r}.")
     return names.renamed(lambda name: name or _stem(file))
 
 
-def name_images(files: Sequence[CellFile], notes: list[str]) -> tuple[np.ndarray, list[Image]]:
-    """Each cell's image, and the images. Those of different files are never merged."""
-    own = [_own_images(file) for file in files]
-    uses = Counter(name for labels in own for name in labels.names)
-    places = _distinct_places(files)
+def name_images(
+    files: Sequence[CellFile], own: Sequence[Labels], same: Mapping[Place, Place], notes: list[str]
+) -> tuple[list[np.ndarray], list[Image]]:
+    """For each file, the image of each of its `own`; and the images.
+
+    Those of different files stay apart, but for those that `same` leads to another.
+    """
+    listed_at = [
+        ((number, code), name)
+        for number, labels in enumerate(own)
+        for code, name in enumerate(labels.names)
+        if (number, code) not in same
+    ]
+    uses = Counter(name for _, name in listed_at)
+    owners = sorted({number for (number, _), _ in listed_at})
+    places = dict(zip(owners, _distinct_places([files[n] for n in owners]), strict=True))
+    units = [_units_of(file, labels) for file, labels in zip(files, own, strict=True)]
+    slides = [
+        file.labels["slide"].values_in(labels) if "slide" in file.labels else None
+        for file, labels in zip(files, own, strict=True)
+    ]
     images: dict[str, Image] = {}
-    parts = []
-    for file, labels, place in zip(files, own, places, strict=True):
-        column = file.labels.get("image")
-        if column is None and len(labels.names) > 1:
-            file.table.notes.append("No column names the images, so each subject is one image.")
-        elif column is not None and (blank := column.counts().get("")):
-            file.table.notes.append(
-                f"Put {counted(blank, 'cell')} without an image name in an image {_stem(file)!r}."
-            )
-        parts.append(labels.codes + np.int32(len(images)) if images else labels.codes)
-        for own_name in labels.names:
-            name = own_name
-            if uses[name] > 1:
-                name = place if own_name == _stem(file) else f"{place}/{own_name}"
-            while name in images:
-                name += "+"
-            images[name] = Image(name, own_name, file, alone=len(labels.names) == 1)
+    lookups = [np.zeros(len(labels.names), np.int32) for labels in own]
+    for (number, code), own_name in listed_at:
+        file, name, of_file = files[number], own_name, slides[number]
+        if uses[name] > 1:
+            name = places[number] if own_name == _stem(file) else f"{places[number]}/{own_name}"
+        while name in images:
+            name += "+"
+        lookups[number][code] = len(images)
+        alone, slide = len(own[number].names) == 1, of_file[code][0] if of_file else None
+        images[name] = Image(name, own_name, file, alone, units[number][code], slide)
+    for (number, code), (other, other_code) in same.items():
+        lookups[number][code] = lookups[other][other_code]
     if shared := [name for name, count in uses.items() if count > 1]:
         notes.append(f"Several files have an image {listed(shared)}. Each stays its own image.")
     spellings = Counter(map(spelling_of, uses))
     if alike := [name for name in uses if spellings[spelling_of(name)] > 1]:
         notes.append(f"The images {listed(alike)} differ only in case or punctuation.")
-    return np.concatenate(parts) if len(parts) > 1 else parts[0], list(images.values())
+    return lookups, list(images.values())
+
+
+def _units_of(file: CellFile, images: Labels) -> list[str | None]:
+    if "units" not in file.labels:
+        return [file.units] * len(images.names)
+    found = file.labels["units"].values_in(images)
+    if mixed := [name for name, units in zip(images.names, found, strict=True) if len(units) > 1]:
+        raise InputError(
+            f"{file.table.label} has positions in two units within {listed(mixed)}. "
+            "Export each image in one unit."
+        )
+    return [units[0] for units in found]
 
 
 def _distinct_places(files: Sequence[CellFile]) -> list[str]:
@@ -189,17 +136,20 @@ class ImageFinder:
 
     def match(self, image: Image) -> str | None:
         """The one name that stands for this image."""
-        for alias in image.aliases:
-            if alias in self._exact:
-                return alias
-            loose = list(self._loose.get(image_key(alias), ()) if image_key(alias) else ())
-            if alias != image.own_name and "/" in alias:
-                # The key is that of the last part alone, so the folders must agree too.
-                ending = "/" + alias.rpartition("/")[0]
-                loose = [name for name in loose if _folders(name).endswith(ending)]
-            if len(loose) == 1:
-                return loose[0]
-        return None
+        found = (
+            self.match_name(alias, alias == image.name != image.own_name) for alias in image.aliases
+        )
+        return next(filter(None, found), None)
+
+    def match_name(self, alias: str, with_folders: bool = False) -> str | None:
+        if alias in self._exact:
+            return alias
+        loose = list(self._loose.get(image_key(alias), ()) if image_key(alias) else ())
+        if with_folders and "/" in alias:
+            # The key is that of the last part alone, so the folders must agree too.
+            ending = "/" + alias.rpartition("/")[0]
+            loose = [name for name in loose if _folders(name).endswith(ending)]
+        return loose[0] if len(loose) == 1 else None
 
 
 def _folders(name: str) -> str:

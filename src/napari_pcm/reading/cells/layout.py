@@ -3,14 +3,22 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
+from itertools import product
 
 from napari_pcm.base.cohort import MICRONS, PIXELS
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.text import key, listed, tidy
-from napari_pcm.reading.cells.formats import COMMON_NAMES, FORMATS, OWN_NAMES, Format, Position
+from napari_pcm.reading.cells.formats import (
+    COMMON_NAMES,
+    FORMATS,
+    NUCLEAR_STAINS,
+    OWN_NAMES,
+    Format,
+    Position,
+)
 from napari_pcm.reading.options import NO_COLUMN, ReadOptions
 from napari_pcm.reading.tables.base import NoTable
 
@@ -21,7 +29,7 @@ _UNITS = {
     r"mm": "mm",
     r"nm": "nm",
 }
-_ENDS_IN_UNIT = re.compile(rf"(?i)(.+?)[\s_.(\[/]+({'|'.join(_UNITS)})[)\].]?")
+_ENDS_IN_UNIT = re.compile(rf"(?i)(.+?)(?:[\s_.]in)?[\s_.(\[/]+({'|'.join(_UNITS)})[)\].]?")
 _PLAIN = next(known for known in FORMATS if known.name == "table")
 
 
@@ -40,9 +48,17 @@ class Layout:
     units: str | None
     roles: dict[str, str]
     """The columns that are present, under the names that `Format` and `ReadOptions` give them.
-    Further parts of the images' names are under image+0, image+1 and so on, and columns that
-    may turn out to be such parts under part+0, part+1."""
+    Further parts of the images' names are under image+0, image+1 and so on."""
     markers: tuple[Marker, ...]
+    other_positions: tuple[str, ...] = ()
+    """Columns of x and y in another unit, for rows that leave the first pair blank."""
+    other_units: str | None = None
+    depth: str | None = None
+    """A column of z positions."""
+
+
+class MissingColumn(InputError):
+    """A table lacks a column that an option names."""
 
 
 class Header:
@@ -60,6 +76,10 @@ class Header:
                 return min(found, key=lambda name: (_split_unit(name)[1] != units, name != wanted))
         return None
 
+    def namesakes(self, name: str) -> list[str]:
+        """The other columns that differ from this one only in their unit."""
+        return [other for other in self._by_key[key(_split_unit(name)[0])] if other != name]
+
     def find(self, name: str) -> str | None:
         for same in (tidy, lambda text: tidy(text).casefold(), key):
             for column in self.names:
@@ -70,7 +90,7 @@ class Header:
     def require(self, name: str, option: str) -> str:
         if column := self.find(name):
             return column
-        raise InputError(self.lacks(name, option))
+        raise MissingColumn(self.lacks(name, option))
 
     def lacks(self, name: str, option: str) -> str:
         close = get_close_matches(name, self.names, n=1)
@@ -100,7 +120,7 @@ class Header:
             column = self.require(cut[1] if cut else wanted, "markers")
             match = pattern.fullmatch(column)
             found.append(Marker(column, match[1] if match else column, cut and float(cut[2])))
-        return tuple(found)
+        return tuple(m for m in found if chosen or not re.search(NUCLEAR_STAINS, m.name, re.I))
 
 
 def unit_named(text: str) -> str | None:
@@ -133,7 +153,8 @@ def _candidates(header: Header) -> Iterator[tuple[Format, Position, list[str], l
                 yield known, position, list(filter(None, x)), list(filter(None, y))
 
 
-def choose_layout(header: Header, options: ReadOptions) -> Layout:
+def choose_layout(header: Header, options: ReadOptions, not_types: Collection[str] = ()) -> Layout:
+    """`not_types` are columns that turned out to describe images, whatever they are called."""
     known, position, x, y, units = _choose_positions(header, options)
     roles: dict[str, str] = {}
     for role in COMMON_NAMES:
@@ -146,6 +167,8 @@ def choose_layout(header: Header, options: ReadOptions) -> Layout:
             chosen, *more = chosen.split("+")
             roles |= {f"image+{n}": header.require(name, role) for n, name in enumerate(more)}
         column = header.role(role, chosen, known)
+        if role == "type" and column in not_types:
+            column = Header([n for n in header.names if n not in not_types]).role(role, None, known)
         if role == "image" and chosen is None and position is not None and position.image:
             column = header.first_of(position.image)
         if column is not None and (chosen is not None or column not in x + y):
@@ -155,17 +178,31 @@ def choose_layout(header: Header, options: ReadOptions) -> Layout:
             roles[role] = column
     if options.image is None and (column := header.first_of(known.spare_image)):
         roles["spare_image"] = column
-    if options.image is None:
-        parts = filter(None, map(header.first_of, known.parts.split()))
-        spare = [column for column in parts if column not in (*x, *y, *roles.values())]
-        roles |= {f"part+{n}": column for n, column in enumerate(spare)}
     if options.markers and options.type:
         raise InputError("Give the types with --type or with --markers, not both.")
     markers: tuple[Marker, ...] = ()
-    if options.types_from is None and (options.markers or not (options.type or "type" in roles)):
+    # Markers that are no columns may be parts of composite classes.
+    in_classes = "type" in roles and not any(
+        ">" in name or header.find(name) for name in options.markers
+    )
+    if options.types_from is None and not (options.type or in_classes):
         markers = header.markers(options.markers, known)
         roles.pop("type", None)
-    return Layout(known, tuple(x), tuple(y), units, roles, markers)
+    others, other_units = _in_another_unit(header, x, y) if options.x is None else ((), None)
+    like_x = key(_split_unit(x[0])[0]).replace("x", "z")
+    depths = map(header.first_of, (like_x, "z", "zcentroid", "centroidz", "zposition", "zmin"))
+    depth = next((name for name in depths if name and name not in x + y), None)
+    return Layout(known, tuple(x), tuple(y), units, roles, markers, others, other_units, depth)
+
+
+def _in_another_unit(
+    header: Header, x: Sequence[str], y: Sequence[str]
+) -> tuple[tuple[str, ...], str | None]:
+    for pair in product(header.namesakes(x[0]), header.namesakes(y[0])):
+        own, first, second = (_split_unit(name)[1] for name in (x[0], *pair))
+        if len(x) == 1 and own and first and own != first == second:
+            return pair, first
+    return (), None
 
 
 def _choose_positions(

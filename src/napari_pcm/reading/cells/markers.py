@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pyarrow as pa
 
 from napari_pcm.base.errors import InputError
-from napari_pcm.base.text import counted, listed
-from napari_pcm.reading.cells.layout import Marker
+from napari_pcm.base.text import counted, key, listed
+from napari_pcm.reading.cells.layout import Header, Marker
 from napari_pcm.reading.tables.base import Table
 from napari_pcm.reading.tables.labels import MAX_LABELS, LabelColumn, Labels
 from napari_pcm.reading.tables.numbers import NumberColumn, decimal_mark
@@ -18,18 +19,25 @@ ALL_NEGATIVE = "Negative"
 _POSITIVE = ("+", "1", "1.0", "1,0", "true", "t", "yes", "y", "pos", "positive")
 _NEGATIVE = ("0", "0.0", "0,0", "false", "f", "no", "n", "neg", "negative", "other", "others")
 _MISSING = ("", "na", "nan", "n/a")
+_MINUS = ("-", "−", "–")
 
 
 class MarkerColumns:
     """Gathers the batches of a table's marker columns."""
 
-    def __init__(self, table: Table, markers: Sequence[Marker], named_calls: bool = False) -> None:
-        self._table, self._named_calls = table, named_calls
+    def __init__(
+        self,
+        table: Table,
+        markers: Sequence[Marker],
+        decimal: str | None,
+        named_calls: bool = False,
+    ) -> None:
+        self._table, self._decimal, self._named_calls = table, decimal, named_calls
         self.columns = [marker.column for marker in markers]
         self._gathered = {
             marker: LabelColumn(table, marker.column)
             if marker.threshold is None
-            else NumberColumn(None)
+            else NumberColumn(decimal)
             for marker in markers
         }
 
@@ -43,7 +51,7 @@ class MarkerColumns:
         missing = np.zeros(len(types.codes), np.int32)
         for marker, gathered in self._gathered.items():
             if isinstance(gathered, NumberColumn):
-                decimal = decimal_mark([gathered], self._table)
+                decimal = self._decimal or decimal_mark([gathered], self._table)
                 values = gathered.add_to(np.zeros(len(rows)), decimal)[rows]
                 above = values > (marker.threshold or 0)
                 calls = Labels(np.where(np.isnan(values), 2, above), ("0", "1", ""))
@@ -61,8 +69,8 @@ class MarkerColumns:
         types = Labels.merging(np.where(uncalled, len(types.names), types.codes), names).used()
         notes = self._table.notes
         notes.append(f"Types are the combinations of {listed(m.name for m in self._gathered)}.")
-        if negative := types.counts().get(ALL_NEGATIVE):
-            notes.append(f"{ALL_NEGATIVE!r} is positive for none: {counted(negative, 'cell')}.")
+        if ALL_NEGATIVE in types.names:
+            notes.append(f"{ALL_NEGATIVE!r} is positive for none of them.")
         if partly := int(np.count_nonzero(missing[~uncalled])):
             notes.append(f"Took missing calls as negative in {counted(partly, 'cell')}.")
         return types
@@ -71,7 +79,7 @@ class MarkerColumns:
         def positive(call: str) -> str:
             if call.casefold() in _POSITIVE:
                 return marker.name.removesuffix("+") + "+"
-            if call.casefold() in _NEGATIVE + _MISSING or call.endswith(("-", "−", "–")):
+            if call.casefold() in _NEGATIVE + _MISSING or call.endswith(_MINUS):
                 return ""
             if call.endswith("+") or self._named_calls:
                 return call
@@ -82,3 +90,37 @@ class MarkerColumns:
             )
 
         return calls.renamed(positive)
+
+
+def class_parts(name: str) -> list[str]:
+    """The parts of a composite class, as in 'CD8: PD1' and 'CD3+CD8-'; else the name alone."""
+    parts = re.split(r"\s*[:;,/|&]\s*", name)
+    if name.endswith(("+", *_MINUS)):
+        # A dash within a name, as in PD-1 and HLA-DR, is no sign.
+        after_sign = r"(?<=\+)[\s_]*(?=\w)|(?<=[-−–])[\s_]+|(?<=\d[-−–])(?=[^\W\d])"
+        parts = [piece for part in parts for piece in re.split(after_sign, part)]
+    return parts if all(re.search(r"[^\W\d]", part) for part in parts) else [name]
+
+
+def positives(name: str) -> list[str]:
+    """The parts of a class that say what a cell is, not what it is not."""
+    parts = class_parts(name)
+    no = ("", "other", "others", "negative", "neg")
+    return [part for part in parts if part.casefold() not in no and not part.endswith(_MINUS)]
+
+
+def reduced_to(types: Labels, markers: Sequence[str], header: Header) -> Labels:
+    """Composite classes with only these markers left in them."""
+    known = {key(part): part.rstrip("+-−–") for name in types.names for part in class_parts(name)}
+    if unknown := [marker for marker in markers if key(marker) not in known]:
+        raise InputError(
+            f"{header.lacks(unknown[0], 'markers')} Nor is it among the parts of the classes, "
+            f"{listed(known.values(), 20)}."
+        )
+
+    def reduced(name: str) -> str:
+        own = set(map(key, positives(name)))
+        kept = [f"{known[key(marker)]}+" for marker in markers if key(marker) in own]
+        return name and (" ".join(kept) or ALL_NEGATIVE)
+
+    return types.renamed(reduced)

@@ -16,7 +16,7 @@ _SPELLED = {PIXELS: "pixels", None: "unstated units"}
 
 def table_units(images: Sequence[Image], options: ReadOptions) -> list[str | None]:
     """What each image's positions are in. Where tables differ, the option fills only the gaps."""
-    stated = [image.file.units for image in images]
+    stated = [image.units for image in images]
     if options.units is None:
         return [units or (PIXELS if options.pixel_size else None) for units in stated]
     chosen = PIXELS if options.units == "px" else MICRONS
@@ -46,10 +46,12 @@ def common_units(
         notes += [f"Converted {unit} to µm." for unit in ("mm", "nm") if unit in units]
         return MICRONS, list(filter(None, factors))
     if len(set(units)) > 1:
-        examples = {unit: image.file.table.label for unit, image in zip(units, images, strict=True)}
-        found = "; ".join(f"{label} is in {_SPELLED.get(u, u)}" for u, label in examples.items())
+        found = "; ".join(
+            _in_unit([image for image, own in zip(images, units, strict=True) if own == unit], unit)
+            for unit in dict.fromkeys(units)
+        )
         remedy = "--units px or --units um" if None in units else "--pixel-size"
-        raise InputError(f"The tables differ in their units: {found}. Give {remedy}.")
+        raise InputError(f"The images differ in their units: {found}. Give {remedy}.")
     if units[0] == PIXELS and any(pixel_sizes):
         unknown = [image.name for image, size in zip(images, pixel_sizes, strict=True) if not size]
         if len({f"{size:.3g}" for size in pixel_sizes if size}) > 1:
@@ -61,3 +63,8 @@ def common_units(
     elif units[0] is None and any(pixel_sizes):
         notes.append("The table states no units. With --units px or um, lengths would be in µm.")
     return units[0] or UNKNOWN_UNITS, [1.0] * len(images)
+
+
+def _in_unit(images: Sequence[Image], unit: str | None) -> str:
+    names = listed((image.name for image in images), 4)
+    return f"{images[0].file.table.label} is in {_SPELLED.get(unit, unit)} for {names}"

@@ -15,6 +15,10 @@ from napari_pcm.base.text import tidy
 BATCH_ROWS = 500_000
 HEADER_SEARCH = 100
 """How many rows may lie above the header."""
+FIRST_ROWS = 100
+"""How many rows are enough to tell what a column holds."""
+DAMAGED = "damaged"
+"""The values of a row of the wrong length, where such rows are skipped."""
 
 HeaderTest = Callable[[Sequence[str]], bool]
 """Tells the header from title rows."""
@@ -33,6 +37,10 @@ class Table(ABC):
     delimiter: str | None = None
     verbatim = False
     """Pass on rows of the wrong length, as a copy of the table must."""
+    optional: frozenset[str] = frozenset()
+    """Columns that a short row may lack."""
+    identifying: str | None = None
+    """A column that keeps its value in a damaged row, to say whose rows were lost."""
     ends_abruptly = False
     """Whether a text file lacks its last line end."""
 
@@ -44,6 +52,10 @@ class Table(ABC):
     @abstractmethod
     def batches(self, columns: Sequence[str]) -> Iterator[list[pa.Array]]:
         """One array a column. Text from a text file comes as undecoded bytes."""
+
+    def first_rows(self) -> list[pa.Array]:
+        """The start of every column."""
+        return [column[:FIRST_ROWS] for column in next(self.batches(self.names), [])]
 
     def place(self, row: int) -> str:
         return f"{self.label}, {self.row_word} {row + self.first_row}"
@@ -58,6 +70,9 @@ class MemoryTable(Table):
 
     def batches(self, columns: Sequence[str]) -> Iterator[list[pa.Array]]:
         yield [_as_array(self._columns[name]) for name in columns]
+
+    def first_rows(self) -> list[pa.Array]:
+        return [_as_array(getattr(v, "iloc", v)[:FIRST_ROWS]) for v in self._columns.values()]
 
 
 def _as_array(values: Any) -> pa.Array:

@@ -15,6 +15,7 @@ from napari_pcm.base.text import key, listed
 from napari_pcm.reading.files import Source, reading
 from napari_pcm.reading.tables.base import (
     BATCH_ROWS,
+    FIRST_ROWS,
     HEADER_SEARCH,
     HeaderTest,
     MemoryTable,
@@ -59,6 +60,14 @@ class ParquetTable(Table):
             file = parquet.ParquetFile(stream, pre_buffer=False)
             for batch in file.iter_batches(BATCH_ROWS, columns=stored, use_threads=False):
                 yield [batch.column(name) for name in stored]
+
+    def first_rows(self) -> list[pa.Array]:
+        from pyarrow import parquet
+
+        with reading(self.label), self._source.open() as stream:
+            file = parquet.ParquetFile(stream, pre_buffer=False, buffer_size=1 << 16)
+            batch = next(file.iter_batches(FIRST_ROWS, use_threads=False), None)
+        return [] if batch is None else list(batch.columns)
 
 
 class SheetTable(Table):

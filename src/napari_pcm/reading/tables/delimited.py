@@ -8,7 +8,7 @@ import io
 import re
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
-from itertools import islice
+from itertools import islice, zip_longest
 
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
@@ -18,6 +18,8 @@ from napari_pcm.base.text import counted, decode
 from napari_pcm.reading.files import Source, reading
 from napari_pcm.reading.options import ReadOptions
 from napari_pcm.reading.tables.base import (
+    DAMAGED,
+    FIRST_ROWS,
     HEADER_SEARCH,
     HeaderTest,
     NoTable,
@@ -54,7 +56,8 @@ class DelimitedTable(Table):
         names, *rows = _split_lines(lines[header:], self.delimiter)
         # Then no value can have been split by a stray delimiter.
         exact = self.delimiter == "\t" or all(line[:1] in '"' for line in lines[header:])
-        super().__init__(str(source), _fitted(names, [row for row in rows if any(row)], exact))
+        self._rows = [row for row in rows if any(row)]
+        super().__init__(str(source), _fitted(names, self._rows, exact))
         self.first_row = header + 2
         # Arrow takes a quote after a space, and each space of a run, literally.
         self._padded = self.delimiter == " " or f'{self.delimiter} "'.encode() in start
@@ -77,6 +80,10 @@ class DelimitedTable(Table):
             line += lines
             yield arrays
 
+    def first_rows(self) -> list[pa.Array]:
+        columns = islice(zip_longest(*self._rows[:FIRST_ROWS], fillvalue=""), len(self.names))
+        return [pa.array(column, pa.string()) for column in columns]
+
     def _parse_regular(self, block: bytes, columns: Sequence[str]) -> list[pa.Array] | None:
         try:
             parsed = arrow_csv.read_csv(
@@ -95,7 +102,8 @@ class DelimitedTable(Table):
 
     def _parse_irregular(self, block: bytes, columns: Sequence[str], line: int) -> list[pa.Array]:
         wanted = [self.names.index(name) for name in columns]
-        width, needed = len(self.names), max(wanted) + 1
+        width = len(self.names)
+        needed = max(self.names.index(name) for name in columns if name not in self.optional) + 1
         text = io.StringIO(block.decode("latin-1"))  # Byte for byte; values are decoded later.
         reader = csv.reader(text, delimiter=self.delimiter, skipinitialspace=True)
         values: list[list[bytes]] = [[] for _ in wanted]
@@ -117,9 +125,11 @@ class DelimitedTable(Table):
                         "The file may be cut short, or a value may hold an unquoted "
                         f"{self.delimiter!r}. Export it again, or use --skip-bad-rows."
                     )
-                row = ["damaged"] * width  # Counted with the other rows that have no position.
+                # Counted with the other rows that have no position.
+                pairs = zip_longest(self.names, row[:width], fillvalue=DAMAGED)
+                row = [value if name == self.identifying else DAMAGED for name, value in pairs]
             for column, index in zip(values, wanted, strict=True):
-                column.append(row[index].encode("latin-1"))
+                column.append(row[index].encode("latin-1") if index < len(row) else b"")
         return [pa.array(column, pa.binary()) for column in values]
 
     def _blocks(self) -> Generator[bytes, None, None]:

@@ -71,6 +71,29 @@ class Labels:
     def where(self, test: Callable[[str], object]) -> np.ndarray:
         return np.array([bool(test(name)) for name in self.names], bool)[self.codes]
 
+    def changes(self) -> np.ndarray:
+        """The rows whose name is not that of the row before, and the first."""
+        return np.flatnonzero(np.append(len(self.codes) > 0, self.codes[1:] != self.codes[:-1]))
+
+    def values_in(self, owners: Labels) -> list[list[str]]:
+        """For each of the owners' names, the names that its rows have here."""
+        found: list[list[str]] = [[] for _ in owners.names]
+        width = len(self.names)
+        starts = np.concatenate([self.changes(), owners.changes()])
+        pairs = pa.array(owners.codes[starts].astype(np.int64) * width + self.codes[starts])
+        for pair in sorted(pc.unique(pairs).to_pylist()):
+            found[pair // width].append(self.names[pair % width])
+        return found
+
+    def varies_within(self, owners: Labels) -> bool:
+        """Whether some owner's rows have two names, blanks aside."""
+        starts = [Labels(own.codes[:1000], own.names) for own in (self, owners)]
+        return any(
+            len(set(names) - {""}) > 1
+            for own, of in (starts, (self, owners))
+            for names in own.values_in(of)
+        )
+
     def counts(self) -> dict[str, int]:
         totals = np.bincount(self.codes, minlength=len(self.names)).tolist()
         return dict(zip(self.names, totals, strict=True))
@@ -84,6 +107,10 @@ class LabelColumn:
         self._position: dict[str, int] = {}
         self._codes = [np.empty(0, np.int32)]
 
+    @property
+    def holds_names(self) -> bool:
+        return bool(self._codes)
+
     def add(self, batch: pa.Array) -> None:
         encoded = pc.dictionary_encode(as_bytes(batch))
         if max(len(encoded.dictionary), len(self._position)) > MAX_LABELS:
@@ -91,9 +118,12 @@ class LabelColumn:
                 f"{self._table.label}: the column {self._name!r} has over {MAX_LABELS:,} different "
                 "values, so it holds measurements or ids, not names. Choose another column."
             )
-        names = [name_of(raw, self._table) for raw in encoded.dictionary.to_pylist()]
+        names = [self._name_of(raw) for raw in encoded.dictionary.to_pylist()]
         lookup = [self._position.setdefault(name, len(self._position)) for name in names]
         self._codes.append(np.array(lookup, np.int32)[encoded.indices.to_numpy()])
+
+    def _name_of(self, raw: bytes) -> str:
+        return name_of(raw, self._table)
 
     def finish(self) -> Labels:
         labels = Labels(np.concatenate(self._codes), tuple(self._position))
@@ -102,6 +132,21 @@ class LabelColumn:
         if all(re.fullmatch(r"(-?\d+\.0)?", name) for name in labels.names):
             return labels.renamed(lambda name: name.removesuffix(".0"))
         return labels
+
+
+class SpareColumn(LabelColumn):
+    """A column that nobody asked for, so nothing in it may stop the reading."""
+
+    def add(self, batch: pa.Array) -> None:
+        if self.holds_names:
+            try:
+                super().add(batch)
+            except InputError:
+                self._codes.clear()
+
+    def _name_of(self, raw: bytes) -> str:
+        name = tidy(decode(raw))
+        return "" if name in _BLANKS else name
 
 
 def as_bytes(batch: pa.Array) -> pa.Array:
@@ -160,10 +205,21 @@ def _decoded(raw: bytes, table: Table) -> str:
     return text
 
 
-def read_labels(table: Table, columns: Sequence[str]) -> list[Labels]:
-    gathered = {name: LabelColumn(table, name) for name in columns}
+def first_values(table: Table) -> dict[str, list[str]]:
+    """The start of each column, as text."""
+    return {
+        name: decode(b"\0".join(as_bytes(column).to_pylist())).split("\0")
+        for name, column in zip(table.names, table.first_rows(), strict=False)
+    }
+
+
+def read_labels(
+    table: Table, columns: Sequence[str], spare: Sequence[str] = ()
+) -> dict[str, Labels]:
+    gathered: dict[str, LabelColumn] = {name: SpareColumn(table, name) for name in spare}
+    gathered |= {name: LabelColumn(table, name) for name in columns}
+    table.optional = frozenset(gathered.keys() - columns)
     for arrays in table.batches(list(gathered)):
         for column, batch in zip(gathered.values(), arrays, strict=True):
             column.add(batch)
-    finished = {name: column.finish() for name, column in gathered.items()}
-    return [finished[name] for name in columns]
+    return {name: column.finish() for name, column in gathered.items() if column.holds_names}

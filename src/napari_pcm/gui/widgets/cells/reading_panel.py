@@ -18,7 +18,7 @@ from napari_pcm.reading.read import available_columns
 
 UNIT_OPTIONS = ("units", "pixel_size")
 IN_THE_LEGEND = ("rename", "leave_out")
-RETYPING = {"type", "markers", "types_from"}
+RETYPING = {"type", "markers", "types_from", "files_are_types"}
 
 
 class ReadingPanel(QWidget):

@@ -1,0 +1,183 @@
+"""Cells that several tables hold: copies, exports, subsets, and one project for each marker."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from napari_pcm.base.text import image_key, key
+from napari_pcm.reading.cells.cell_file import CellFile
+from napari_pcm.reading.cells.gather import Place
+from napari_pcm.reading.study.overlap import on_a_lattice, square_of
+from napari_pcm.reading.study.repeats import first_of_each, occurrence
+from napari_pcm.reading.tables.labels import Labels
+
+FEWEST_CELLS = 8
+"""Fewer positions may agree by chance."""
+LEAST_SHARED = 0.15
+_PROBES = 32
+_PROBES_FOUND = 5
+
+
+@dataclass(eq=False)
+class Piece:
+    """One image of one file."""
+
+    place: Place
+    file: CellFile
+    name: str
+    rows: np.ndarray
+    """Among the rows of all files."""
+    xy: np.ndarray
+
+    @cached_property
+    def is_telling(self) -> bool:
+        """Whether no other sample would have these positions."""
+        return len(self.xy) >= FEWEST_CELLS and not on_a_lattice(self.xy)
+
+
+def pieces_of(files: Sequence[CellFile], own: Sequence[Labels]) -> list[Piece]:
+    pieces, start = [], 0
+    for number, (file, images) in enumerate(zip(files, own, strict=True)):
+        order = np.argsort(images.codes, kind="stable")
+        parts = np.split(order, np.cumsum(np.bincount(images.codes))[:-1])
+        for code, (name, rows) in enumerate(zip(images.names, parts, strict=True)):
+            xy = file.xy if len(parts) == 1 else file.xy.take(rows, axis=0)
+            pieces.append(Piece((number, code), file, name, rows + start, xy))
+        start += len(file)
+    return pieces
+
+
+def is_own_export(file: CellFile) -> bool:
+    return {"regime_name", "regime_probability"} <= set(file.table.names)
+
+
+def find_copies(pieces: Sequence[Piece], first: np.ndarray) -> dict[Place, Place]:
+    """Which images are others again. Points `first` from their rows to the rows that are kept."""
+
+    def standing(piece: Piece) -> tuple[Any, ...]:
+        file = piece.file
+        path = file.source.location if file.source else None
+        size = (len(path.parts), len(path.name)) if path else ()
+        return is_own_export(file), -len(piece.xy), -len(file), *size
+
+    pieces = sorted(pieces, key=standing)
+    same: dict[Place, Place] = {}
+    matched: dict[int, np.ndarray] = {}
+    for later, earlier in sorted({(max(pair), min(pair)) for pair in _candidates(pieces)}):
+        copy, original = pieces[later], pieces[earlier]
+        done = matched.setdefault(later, np.zeros(len(copy.xy), bool))
+        if copy.file is original.file or done.all():
+            continue
+        twins = _twins(copy, original)
+        if twins is not None:
+            new = (twins >= 0) & ~done
+            first[copy.rows[new]] = first[original.rows[twins[new]]]
+            done |= new
+            same.setdefault(copy.place, same.get(original.place, original.place))
+    return same
+
+
+def _candidates(pieces: Sequence[Piece]) -> Iterator[tuple[int, int]]:
+    """Pairs worth a closer look, found without comparing all with all."""
+    by_name, by_size = defaultdict(list), defaultdict(list)
+    for index, piece in enumerate(pieces):
+        by_name[key(piece.name), piece.file.source and piece.file.source.location.parent].append(
+            index
+        )
+        by_size[len(piece.xy)].append(index)
+    for namesakes in by_name.values():
+        yield from combinations(namesakes[:50], 2)
+    for equals in by_size.values():
+        starts = np.array([_normalised(pieces[index].xy[:_PROBES]) for index in equals])
+        for n in range(1, len(equals)):
+            close = np.flatnonzero(np.abs(starts[:n, :, 0] - starts[n, :, 0]).max(axis=1) < 0.02)
+            yield from ((equals[other], equals[n]) for other in close[:50])
+    yield from _sharing_probes(pieces)
+
+
+def _normalised(xy: np.ndarray) -> np.ndarray:
+    return xy / (np.abs(xy).max() or 1)
+
+
+def _sharing_probes(pieces: Sequence[Piece]) -> Iterator[tuple[int, int]]:
+    """Look for a few cells of each image in all the others."""
+    probes = [p.xy[np.unique(np.linspace(0, len(p.xy) - 1, _PROBES).astype(int))] for p in pieces]
+    areas = [np.ptp(own, axis=0).prod() / len(p.xy) for own, p in zip(probes, pieces, strict=True)]
+    spacing = np.sqrt(np.median(areas) / max(1, len(pieces) / 300))
+    if spacing == 0:
+        return
+    # As coarse as chance allows, so that a copy with fewer decimals falls in the same squares.
+    side = 10 ** np.floor(np.log10(spacing / 8))
+    squares = square_of(np.concatenate(probes), side)
+    order = np.argsort(squares)
+    squares, owners = squares[order], np.repeat(range(len(pieces)), list(map(len, probes)))[order]
+    wanted = np.zeros(1 << 22, bool)
+    wanted[squares >> 10] = True
+    for index, piece in enumerate(pieces):
+        own = square_of(piece.xy, side)
+        own = np.unique(own[wanted[own >> 10]])
+        starts, ends = np.searchsorted(squares, own), np.searchsorted(squares, own, "right")
+        sizes = ends - starts
+        hits = owners[np.repeat(ends - np.cumsum(sizes), sizes) + np.arange(sizes.sum())]
+        others = np.flatnonzero(np.bincount(hits) >= _PROBES_FOUND).tolist()
+        yield from ((index, other) for other in others[:200] if other != index)
+
+
+def _twins(copy: Piece, original: Piece) -> np.ndarray | None:
+    """For each cell of the copy, its row in the original or -1. None for another image."""
+    columns = [list(map(key, piece.file.image_columns)) for piece in (copy, original)]
+    same_name = image_key(copy.name) == image_key(original.name)
+    if columns[0] and columns[0] == columns[1] and not same_name:
+        return None
+    if not (copy.is_telling and original.is_telling):
+        folders = {
+            piece.file.source and piece.file.source.location.parent for piece in (copy, original)
+        }
+        known = (same_name and len(folders) == 1) or is_own_export(copy.file)
+        return np.arange(len(copy.xy)) if known and _row_for_row(copy, original, 1e-4) else None
+    if _row_for_row(copy, original, 0.1 / np.sqrt(len(copy.xy))):
+        return np.arange(len(copy.xy))
+    return _nearest(copy.xy, original.xy)
+
+
+def _row_for_row(copy: Piece, original: Piece, tolerance: float) -> bool:
+    """The same positions in the same order, in whatever unit."""
+    if copy.xy.shape != original.xy.shape:
+        return False
+    scale = np.abs(original.xy).sum() / (np.abs(copy.xy).sum() or 1)
+    extent = max(np.ptp(original.xy[:, 0]), np.ptp(original.xy[:, 1]))
+    return bool(np.abs(copy.xy * scale - original.xy).max() <= tolerance * extent)
+
+
+def _nearest(copy: np.ndarray, original: np.ndarray) -> np.ndarray | None:
+    from scipy.spatial import KDTree  # slow to import
+
+    tree = KDTree(original, balanced_tree=False)
+    some = original[:: len(original) // 1000 + 1]
+    gaps, near = tree.query(some, k=FEWEST_CELLS)
+    # The typical distance to the next cell, in a table that may list each cell twice.
+    gap = np.median(np.where(gaps > 0, gaps, np.inf).min(axis=1))
+    (distances, further), (twins, second) = (
+        found.T for found in tree.query(copy, k=2, distance_upper_bound=0.6 * gap)
+    )
+    # Two cells on one spot are two in the copy as well.
+    tied = (distances == further) & np.isfinite(distances)
+    earlier, later = np.minimum(twins, second), np.maximum(twins, second)
+    twins = np.where(tied, earlier, twins)
+    twins = np.where(tied & (occurrence(first_of_each(twins)) > 0), later, twins)
+    sure = distances[distances < 0.15 * gap]
+    # Coarse positions agree by chance, and as often once moved by a few cells.
+    moves = np.roll(original[near[:, -1]] - some, len(some) // 2, axis=0)
+    moved = copy[:: len(copy) // 1000 + 1]
+    moved = moved + np.resize(moves, moved.shape)
+    by_chance = len(copy) * (tree.query(moved)[0] < 0.15 * gap).mean()
+    if len(sure) - 2 * by_chance < max(FEWEST_CELLS, LEAST_SHARED * min(len(copy), len(original))):
+        return None
+    return np.where(distances <= 4 * np.quantile(sure, 0.75) + 1e-6 * gap, twins, -1)

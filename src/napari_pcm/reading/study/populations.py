@@ -1,0 +1,69 @@
+"""One file for each cell population, as CytoMAP and Imaris keep them."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from napari_pcm.base.errors import InputError
+from napari_pcm.base.text import image_key, listed
+from napari_pcm.reading.cells.cell_file import CellFile
+from napari_pcm.reading.cells.gather import Place
+from napari_pcm.reading.study.copies import Piece
+from napari_pcm.reading.study.repeats import first_of_each
+from napari_pcm.reading.tables.labels import Labels
+
+
+def name_populations(files: Sequence[CellFile], notes: list[str]) -> None:
+    """Each file's cells take its name as their type, and its folder's as their image."""
+    names: dict[str, None] = {}
+    for file, folder in _folders(files).items():
+        stem = file.source.stem if file.source else ""
+        name = re.sub(rf"^{re.escape(folder.name)}[ _.-]+(?=.)", "", stem)
+        file.labels["type"] = Labels.constant(name, len(file))
+        file.labels.setdefault("image", Labels.constant(folder.name, len(file)))
+        names[name] = None
+    notes.append(f"Took the types {listed(names)} from the names of the files.")
+
+
+def join_populations(pieces: Sequence[Piece], first: np.ndarray) -> dict[Place, Place]:
+    """As `find_copies`. Gates nest, so a cell may be in several files."""
+    folders = _folders(list(dict.fromkeys(piece.file for piece in pieces)))
+    images = defaultdict(list)
+    for piece in pieces:
+        images[folders[piece.file], image_key(piece.name)].append(piece)
+    same: dict[Place, Place] = {}
+    for parts in images.values():
+        if len({piece.file.units for piece in parts}) > 1:
+            labels = listed(piece.file.table.label for piece in parts)
+            raise InputError(f"{labels} differ in their units. Export them in one unit.")
+        same |= {piece.place: parts[0].place for piece in parts[1:]}
+        rows = np.concatenate([piece.rows for piece in parts])
+        spots = np.unique(np.concatenate([p.xy for p in parts]), axis=0, return_inverse=True)[1]
+        earliest = first_of_each(spots.ravel())
+        owner = np.repeat(range(len(parts)), [len(piece.rows) for piece in parts])
+        again = owner[earliest] != owner
+        first[rows[again]] = rows[earliest[again]]
+    return same
+
+
+def may_be_populations(files: Sequence[CellFile]) -> bool:
+    """Whether a folder has several files whose names are more than numbered samples."""
+    stems = defaultdict(set)
+    for file, folder in _folders(files).items():
+        stem = file.source.stem if file.source else ""
+        stems[folder].add(re.sub(r"(?i)(?<!cd)(?<!\d)\d+", "", stem))
+    return any(len(own) > 1 for own in stems.values())
+
+
+def _folders(files: Sequence[CellFile]) -> dict[CellFile, Path]:
+    """Where every file has a folder to itself, the folder above counts."""
+    folders = {f: f.source.location.absolute().parent if f.source else Path() for f in files}
+    stems = {file.source.stem for file in files if file.source}
+    if len(set(folders.values())) == len(files) and len(stems) > 1:
+        return {file: folder.parent for file, folder in folders.items()}
+    return folders
