@@ -85,6 +85,29 @@ def test_a_picture_without_a_scale_is_lined_up(user, table, tmp_path):
     assert theirs.scale == pytest.approx([0.5, 0.5])
 
 
+def test_a_pictures_series_origin_and_flip_are_set_by_hand_and_kept(user, table, tmp_path):
+    import tifffile
+
+    with tifffile.TiffWriter(tmp_path / "scan.ome.tif") as tiff:
+        for shape in ((200, 400), (40, 90)):
+            tiff.write(np.zeros(shape, np.uint8))
+    panel = user.bench.cells_page.picture
+    user.open(table)
+    user.press(panel.choose_button, tmp_path / "scan.ome.tif")
+    panel.series.activated.emit(1)
+    panel.scale.setValue(3)
+    user.wait()
+    panel.origin[0].setValue(100)
+    panel.origin[1].setValue(-50)
+    user.press(panel.flips[1])
+    layer = user.layer("raw 0")
+    assert layer.data_to_world((39, 0)) == pytest.approx((-50, 100))
+    assert layer.data_to_world((0, 89)) == pytest.approx((67, 367))
+    assert (panel.origin[1].value(), panel.flips[1].isChecked()) == (67, True)
+    cohort = user.session.picture.applied_to(user.session.cells.cohort)
+    assert cohort.images[0].frame.matrix == pytest.approx((3, 0, 100, 0, -3, 67))
+
+
 def test_a_huge_image_shows_a_subset_and_says_so(user, table, monkeypatch):
     monkeypatch.setattr("napari_pcm.gui.canvas.styles.MAX_POINTS", 400)
     monkeypatch.setattr("napari_pcm.gui.state.controller.INSTANT_CELLS", 400)

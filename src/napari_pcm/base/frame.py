@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
@@ -40,4 +40,7 @@ class Frame:
 
     def for_another_picture(self) -> Frame:
         """Only what is true of the cells themselves."""
-        return replace(self, is_chosen=True, series=None, tiles=(), matrix=None, scale=None)
+        kept = {
+            name: getattr(self, name) for name in ("from_corner", "y_up", "system", "system_unit")
+        }
+        return Frame(is_chosen=True, **kept)

@@ -66,7 +66,9 @@ def copy_store(
             name, table = "table", _table_for(library, cells)
         else:
             table = import_extra("anndata", store).read_zarr(store / "tables" / name)
-        annotated = np.ravel(table.uns.get("spatialdata_attrs", {}).get("region", [])).tolist()
+        link = table.uns.get("spatialdata_attrs", {})
+        # anndata reads a list back as an array, which spatialdata refuses.
+        link["region"] = annotated = np.ravel(link.get("region", [])).tolist()
         elements = {element: data[element] for element in annotated if element in data}
         elements[name] = _with_columns(table, added)
         taken = {name, *(element for _, element, _ in data.gen_elements())}

@@ -51,7 +51,9 @@ def match_pictures(
         for index, units in enumerate(table_units(images, options))
     ]
     if found := [match.picture.path.name for match in matches if match.picture]:
-        notes.append(f"Matched {counted(len(found), 'raw image')}: {listed(found, 3)}.")
+        notes.append(
+            f"Matched {counted(len(found), 'raw image')}: {listed(dict.fromkeys(found), 3)}."
+        )
     if len(found) < len(images) and (found or search.two_raw(search.given)):
         bare = [
             image.name for image, match in zip(images, matches, strict=True) if not match.picture

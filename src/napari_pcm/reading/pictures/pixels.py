@@ -59,7 +59,7 @@ def open_stains(picture: Picture, lazy: bool = False) -> list[Stain]:
         files = _channel_files(picture.path)
         if len(files) < 2:
             return _tiff(picture, lazy)
-    return [_own_file(picture, files, index) for index in range(len(files))]
+    return [_own_file(picture, path, name) for path, name in files]
 
 
 def open_mosaic(folder: Path, tiles: Sequence[Tile]) -> list[Stain]:
@@ -117,14 +117,14 @@ def _channel_files(path: Path) -> list[tuple[Path, str]]:
     """This file and those that hold its other channels, with the names that they give them."""
     for pattern in _FILE_A_CHANNEL:
         if own := re.fullmatch(pattern, path.name):
-            found = ((p, re.fullmatch(pattern, p.name)) for p in sorted(path.parent.iterdir()))
+            beside = sorted(path.parent.iterdir(), key=lambda other: (other != path, other))
+            found = ((other, re.fullmatch(pattern, other.name)) for other in beside)
             return [(p, m["name"]) for p, m in found if m and m.group(1, 3) == own.group(1, 3)]
     return []
 
 
-def _own_file(whole: Picture, files: list[tuple[Path, str]], index: int) -> Stain:
+def _own_file(whole: Picture, path: Path, name: str) -> Stain:
     """Read apart from the others, since tifffile drops the pyramids of a set of files."""
-    path, name = files[index]
     with reading(path):
         stain = _tiff(Picture(path, whole.shape), lazy=False, is_ome=False)[0]
         listed = inspect_picture(path).channels

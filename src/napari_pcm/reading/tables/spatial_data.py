@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import re
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -27,6 +28,7 @@ POSITIONS = ("spatialdata_x", "spatialdata_y")
 SYSTEM = "coordinate_system"
 INSTANCE = "instance_id"
 ELEMENT_KINDS = ("images", "labels", "points", "shapes")
+_CELLS = re.compile(r"(?i)^(?!(pcm_)*regimes).*(cell|nucle)")
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,9 +126,10 @@ def _choose_cells(data: Any, links: Mapping[str, Any], chosen: str | None, label
             return found[0]
         raise InputError(f"{label} has no table {chosen!r}. Give --sheet one of {listed(names)}.")
     names = [name for name, link in links.items() if link] or list(links)
-    names = names or [name for name in elements if "cell" in name.lower()] or elements
+    names = names or list(filter(_CELLS.search, elements)) or list(data.labels)
     if not names:
-        raise NoTable(f"{label} holds no table, shapes or labels. Segment its cells first.")
+        others = f", or name the cells among {listed(elements)} with --sheet" * bool(elements)
+        raise NoTable(f"{label} holds no table of cells. Segment its cells first{others}.")
     if len(names) > 1 and "table" not in names:
         raise InputError(f"{label} may hold its cells in {listed(names)}. Choose one with --sheet.")
     return "table" if "table" in names else names[0]

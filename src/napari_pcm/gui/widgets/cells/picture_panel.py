@@ -3,19 +3,31 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
+import numpy as np
 from napari.layers import Image, Labels
-from qtpy.QtWidgets import QLabel, QWidget
+from qtpy.QtWidgets import QCheckBox, QComboBox, QLabel, QWidget
 
 from napari_pcm.gui.canvas.owned import OwnedLayers
 from napari_pcm.gui.canvas.tissue_view import TissueView
 from napari_pcm.gui.state.session import Session
 from napari_pcm.gui.widgets.common import dialogs
 from napari_pcm.gui.widgets.common.layer_choice import LayerChoice
-from napari_pcm.gui.widgets.common.parts import Note, button, row, stack
+from napari_pcm.gui.widgets.common.parts import Note, button, column, explain, row, stack
 from napari_pcm.gui.widgets.common.slider import Number
 from napari_pcm.reading.files import PICTURE_SUFFIXES
 from napari_pcm.reading.pictures.layers import Placed
+from napari_pcm.reading.pictures.placement import PixelMap
+
+
+class Position(Number):
+    """With the digits that a place far out on a slide needs."""
+
+    def textFromValue(self, value: float) -> str:
+        text = np.format_float_positional(value + 0.0, 8, fractional=False, trim="-")
+        return text.replace(".", self.locale().decimalPoint())
 
 
 class PicturePanel(QWidget):
@@ -33,6 +45,21 @@ class PicturePanel(QWidget):
         )
         self.scale.display(1)
         self.scale.valueChanged.connect(self._rescale)
+        self._placed: Placed | None = None
+        self.series = QComboBox()
+        explain(self.series, "Which of the pictures in this file the cells belong to.")
+        self.series.activated.connect(self._choose_series)
+        self.origin = [
+            Position(f"The {axis} of the picture's first pixel, in the cells' units.", -1e12, 1e12)
+            for axis in "xy"
+        ]
+        self.flips = [QCheckBox("Flip left to right"), QCheckBox("Flip top to bottom")]
+        for axis, (origin, flip) in enumerate(zip(self.origin, self.flips, strict=True)):
+            origin.setPrefix(f"{'xy'[axis]} ")
+            origin.valueChanged.connect(partial(self._move, axis))
+            explain(flip, "Mirror this image's picture where it lies. The cells do not move.")
+            flip.clicked.connect(lambda _, axis=axis: self._flip(axis))
+        self._place_rows = column(row(_label("It starts at"), *self.origin), row(*self.flips))
         self.note = Note(tone="quiet")
         self.line_up_button = button(
             "Line up", "Give this layer of yours the pixel size above.", self.line_up
@@ -41,18 +68,21 @@ class PicturePanel(QWidget):
             layers, (Image, Labels), "A picture that you opened in napari yourself.", self._offer
         )
         self._their_row = row(self.theirs, self.line_up_button)
-        size_label = QLabel("Its pixel is")
-        size_label.setFixedWidth(size_label.sizeHint().width() + 12)
-        stack(self, row(self.choose_button, size_label, self.scale), self.note, self._their_row)
+        size_row = row(self.choose_button, _label("Its pixel is"), self.scale)
+        stack(self, size_row, self.series, self._place_rows, self.note, self._their_row)
         self._offer()
         self.hide()
         view.placed.connect(self._follow)
+        # Until the next picture is there, the controls would move it to the last one's place.
+        session.image_changed.connect(self._forget, priority=2)
 
     def choose(self) -> None:
         cells, picture = self.session.cells, self.session.picture
         if cells is not None and (paths := dialogs.files(self, "Picture", PICTURE_SUFFIXES)):
             name = cells.cohort.images[self.session.image].name
-            self.session.set_picture(replace(picture, paths=picture.paths | {name: paths[0]}))
+            frames = {other: frame for other, frame in picture.frames.items() if other != name}
+            chosen = picture.paths | {name: paths[0]}
+            self.session.set_picture(replace(picture, paths=chosen, frames=frames))
 
     def line_up(self) -> None:
         layer, size = self.theirs.layer, self.scale.value()
@@ -62,11 +92,41 @@ class PicturePanel(QWidget):
             self.view.frame()
             self.session.say(f"A pixel of {layer.name} is now {self.scale.text()}.")
 
+    def _forget(self) -> None:
+        self._placed = None
+
     def _offer(self) -> None:
         self._their_row.setHidden(self.theirs.layer is None)
 
     def _rescale(self, scale: float) -> None:
         self.session.set_picture(replace(self.session.picture, scale=scale))
+
+    def _choose_series(self, index: int) -> None:
+        self._set_frame(series=index, is_chosen=True, matrix=None)
+
+    def _move(self, axis: int, position: float) -> None:
+        if self._placed is not None:
+            pixels = self._placed.pixels
+            self._put(
+                PixelMap(pixels.steps, np.where(np.arange(2) == axis, position, pixels.origin))
+            )
+
+    def _flip(self, axis: int) -> None:
+        if self._placed is not None:
+            self._put(self._placed.pixels.flipped(axis, self._placed.picture.shape))
+
+    def _put(self, pixels: PixelMap) -> None:
+        assert self._placed is not None
+        # The next change may come before the picture has been laid again.
+        self._placed = replace(self._placed, pixels=pixels)
+        self._set_frame(matrix=pixels.matrix, stated_by="as given")
+
+    def _set_frame(self, **changes: Any) -> None:
+        assert self.session.cells is not None
+        picture = self.session.picture
+        image = picture.applied_to(self.session.cells.cohort).images[self.session.image]
+        frames = picture.frames | {image.name: replace(image.frame, **changes)}
+        self.session.set_picture(replace(picture, frames=frames))
 
     def _follow(self, placed: Placed | None) -> None:
         assert self.session.cells is not None
@@ -75,3 +135,22 @@ class PicturePanel(QWidget):
         self.note.say("" if placed is None else placed.note)
         known = self.session.picture.scale or self.session.cells.cohort.pixel_size or 1
         self.scale.display(known if placed is None else placed.scale)
+        self._placed = placed
+        self._place_rows.setHidden(placed is None)
+        self.series.setHidden(placed is None or len(placed.series) < 2)
+        if placed is None:
+            return
+        for axis in (0, 1):
+            self.origin[axis].display(placed.pixels.origin[axis])
+            self.flips[axis].setChecked(placed.pixels.flips[axis])
+        self.series.clear()
+        for each in placed.series:
+            name = each.series_name or f"Series {each.series}"
+            self.series.addItem(f"{name} ({each.shape[1]:,} x {each.shape[0]:,})")
+        self.series.setCurrentIndex(placed.picture.series)
+
+
+def _label(text: str) -> QLabel:
+    label = QLabel(text)
+    label.setFixedWidth(label.sizeHint().width() + 12)
+    return label
