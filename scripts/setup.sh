@@ -1,5 +1,5 @@
-# Sourced by scripts/demo, scripts/test and .ci/run. It installs what is missing, puts the
-# environment (.venv, or $PCM_VENV) on the PATH, and defines on_screen.
+# Functions for the other scripts and .ci/run. set_up installs what is missing and puts the
+# environment (.venv, or $PCM_VENV) on the PATH.
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 venv=${PCM_VENV:-$root/.venv}
@@ -47,36 +47,61 @@ need_packages() {
   DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $missing >/dev/null
 }
 
+# Prints the version and the path of each released Python 3.11 or later, the oldest first.
+pythons_by_age() {
+  local name pyenv_versions=${PYENV_ROOT:-$HOME/.pyenv}/versions
+  for name in python3 python3.{11..20} "$pyenv_versions"/3.*/bin/python; do
+    "$name" -c 'import ensurepip, sys
+if sys.version_info >= (3, 11) and sys.version_info.releaselevel == "final":
+    print("%03d%03d%03d" % sys.version_info[:3], sys.executable)' 2>/dev/null || true
+  done | sort
+}
+
 find_python() {
   local name
+  command -v python3 >/dev/null || need_packages python3 python3-venv
   for name in ${PYTHON:-python3 python3.13 python3.12 python3.11 python}; do
     if "$name" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null; then
+      "$name" -c 'import ensurepip' 2>/dev/null || need_packages python3-venv
       echo "$name"
       return
     fi
   done
-  return 1
+  fail "Python 3.11 or later is needed. Install it, or name it in \$PYTHON."
 }
 
-make_environment() {
-  local python stamp="$venv/installed-for" wanted
+# use_environment FOLDER PYTHON EXTRAS [PIP ARGUMENT]...
+use_environment() {
+  local folder=$1 python=$2 extras=$3 wanted
+  shift 3
   wanted="$root $(cksum <"$root/pyproject.toml")"
-  if [ -x "$venv/bin/python" ] && [ "$(cat "$stamp" 2>/dev/null)" = "$wanted" ]; then
-    return
+  if [ ! -x "$folder/bin/python" ] || [ "$(cat "$folder/installed-for" 2>/dev/null)" != "$wanted" ]; then
+    echo "Installing napari-pcm into $folder. This takes a few minutes, once." >&2
+    [ -x "$folder/bin/python" ] || "$python" -m venv "$folder"
+    "$folder/bin/python" -m pip install --quiet --disable-pip-version-check --no-compile \
+      --editable "${root}[$extras]" "$@"
+    echo "$wanted" >"$folder/installed-for"
   fi
-  command -v python3 >/dev/null || need_packages python3 python3-venv
-  python=$(find_python) || fail "Python 3.11 or later is needed. Install it, or name it in \$PYTHON."
-  "$python" -c 'import ensurepip' 2>/dev/null || need_packages python3-venv
-  echo "Installing napari-pcm into $venv. This takes a few minutes, once." >&2
-  "$python" -m venv "$venv"
-  "$venv/bin/python" -m pip install --quiet --disable-pip-version-check --editable "${root}[all,dev]"
-  echo "$wanted" >"$stamp"
+  export PATH="$folder/bin:$PATH"
 }
 
-if is_headless; then
-  need_packages $QT_PACKAGES xvfb xauth
-else
-  need_packages $QT_PACKAGES
-fi
-make_environment
-export PATH="$venv/bin:$PATH"
+need_window_packages() {
+  if is_headless; then
+    need_packages $QT_PACKAGES xvfb xauth
+  else
+    need_packages $QT_PACKAGES
+  fi
+}
+
+set_up() {
+  local python
+  need_window_packages
+  python=$(find_python)
+  use_environment "$venv" "$python" all,dev
+}
+
+# Runs the tests that need no window. It keeps no cache, as another run may be under way.
+test_without_window() {
+  python --version
+  (cd "$root" && python -m pytest -p no:cacheprovider --ignore tests/gui "$@")
+}
