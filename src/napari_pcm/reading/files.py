@@ -134,7 +134,9 @@ def _expand(path: Path) -> Iterator[Source]:
     elif path.is_file() and path.suffix.lower() == ".zip":
         members = _members(path)
         if not members and ".zarr" in path.name:
-            raise InputError(f"{path} is a packed zarr store. Unpack it, and open the folder.")
+            raise InputError(
+                f"{path} is packed zarr. If it is AnnData or SpatialData, unpack it and open that."
+            )
         yield from [Source(path, members[0].member)] if len(members) == 1 else members
     elif path.is_file():
         yield Source(path)
@@ -151,7 +153,7 @@ def _walk(folder: Path) -> list[Path]:
     files = []
     for parent, folders, names in os.walk(folder):
         below = [Path(parent, name) for name in folders if not _hidden(name)]
-        folders[:] = [path.name for path in below if not _is_zarr(path)]
+        folders[:] = [path.name for path in below if path.suffix != ".zarr" and not _is_zarr(path)]
         if {"summary.json", "regimes.csv", "cells.csv"} <= set(names):
             continue  # A result folder repeats the cells of its input.
         files += [Path(parent, name) for name in names if not _hidden(name)]

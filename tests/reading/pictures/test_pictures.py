@@ -150,7 +150,7 @@ def test_large_pictures_are_lazy_pyramids(stored_levels, tmp_path, monkeypatch):
     levels, options, _ = image_layers(tmp_path / "a.ome.tif")[1]
     assert options["multiscale"]
     for step, level in zip((1, 2, 4), levels, strict=True):
-        assert not isinstance(level, np.ndarray)
+        assert isinstance(level, np.ndarray) == (step == 4)
         np.testing.assert_array_equal(level, PLANES[1, ::step, ::step])
 
 

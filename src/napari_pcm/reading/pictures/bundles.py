@@ -36,8 +36,8 @@ def merscope_mosaic(folder: Path, pictures_in: PicturesIn, frame: Frame) -> Matc
     """DAPI at the middle depth, placed for cells in µm by the transform that lies beside it."""
     for images in (folder / "images", folder, folder.parent / "images"):
         named = [(p, m) for p in pictures_in(images) if (m := _MOSAIC.fullmatch(p.name))]
-        stated = [path for path in (images / _TRANSFORM, folder / _TRANSFORM) if path.is_file()]
-        if named and stated:
+        places = (images / _TRANSFORM, folder / _TRANSFORM)
+        if named and (stated := list(filter(Path.is_file, places))):
             break
     else:
         return None

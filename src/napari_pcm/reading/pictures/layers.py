@@ -65,12 +65,10 @@ def layers_for(cohort: Cohort, image: int, scale: float | None = None) -> Placed
     picture, placement = locate_picture(cohort, image, scale)
     if tiles := cohort.images[image].frame.tiles:
         stains, series = open_mosaic(picture.path, tiles), [picture]
-        # The middle of a slide may be bare glass.
-        sampled = open_stains(inspect_picture(picture.path / tiles[len(tiles) // 2].name))
+        field = open_stains(inspect_picture(picture.path / tiles[len(tiles) // 2].name))
     else:
-        stains = sampled = open_stains(picture)
-        series = inspect_series(picture.path)
-    layers = _layers(picture, stains, placement.pixels, cohort.units, sampled)
+        stains, series, field = open_stains(picture), inspect_series(picture.path), None
+    layers = _layers(picture, stains, placement.pixels, cohort.units, field)
     return Placed(layers, picture, placement.pixels, placement.note, series)
 
 
@@ -97,12 +95,12 @@ def _layers(
     stains: list[Stain],
     pixels: PixelMap,
     units: str,
-    sampled: list[Stain] | None = None,
+    field: list[Stain] | None = None,
 ) -> list[LayerData]:
     count, stem = len(stains), picture.path.stem.removesuffix(".ome")
     colours = cycle(_COLOURS if count > 1 else ("#ffffff",))
     layers: list[LayerData] = []
-    for index, (stain, sample) in enumerate(zip(stains, sampled or stains, strict=False)):
+    for index, stain in enumerate(stains):
         planes, channel = list(stain.levels), stain.channel
         while max(planes[-1].shape[:2]) > PYRAMID_SIDE:
             planes.append(halved(planes[-1]))
@@ -115,14 +113,20 @@ def _layers(
             "multiscale": len(planes) > 1,
             "visible": index < (1 if is_mask else SHOWN_CHANNELS),
         }
+        if options["visible"] and len(planes) > 1:
+            # napari reads the coarsest level at every redraw, and while the window waits.
+            planes[-1] = np.ascontiguousarray(planes[-1][:, :])
         if rgb:
             options["rgb"] = True
         elif not is_mask:
+            sample = planes[-1] if isinstance(planes[-1], np.ndarray) else stain.levels[-1]
+            if field is not None:
+                sample = field[index].levels[-1]  # Most of a slide may be bare glass.
             nuclear = count > 1 and _NUCLEAR.search(name)
             options |= {
                 "colormap": channel.colour or (_NUCLEAR_COLOUR if nuclear else next(colours)),
                 "blending": "additive",
-                "contrast_limits": _contrast_limits(sample.levels[-1], min(count, SHOWN_CHANNELS)),
+                "contrast_limits": _contrast_limits(sample, min(count, SHOWN_CHANNELS)),
             }
         data = list(map(as_array, planes))
         layers.append(

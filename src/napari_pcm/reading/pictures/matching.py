@@ -162,7 +162,11 @@ class _Search:
             return []
 
     def _fields(self, file: CellFile, folder: Path) -> CosMxFields | None:
-        return cosmx_fields(file, folder, self.pictures_in)
+        try:
+            return cosmx_fields(file, folder, self.pictures_in)
+        except InputError as error:
+            self.notes.append(str(error))
+            return None
 
     def _nearby(self, folder: Path) -> dict[str, list[Path]]:
         return _by_name([path for place in _NEARBY for path in self.pictures_in(folder / place)])

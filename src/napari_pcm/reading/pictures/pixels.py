@@ -137,10 +137,8 @@ def _own_file(whole: Picture, path: Path, name: str) -> Stain:
 def _tiff(picture: Picture, lazy: bool, **flags: Any) -> list[Stain]:
     with open_tiff(picture.path, **flags) as tiff:
         series = tiff.series[picture.series]
-        rgb = "S" in series.axes and series.shape[series.axes.index("S")] in (3, 4)
+        rgb = series.axes.endswith("S") and series.shape[-1] in (3, 4)
         rgb = rgb and series.keyframe.photometric in (2, 6)
-        # Writers call any three or four planes RGB unless told otherwise; cameras interleave.
-        rgb = rgb and (series.axes.endswith("S") or (tiff.is_ome and series.dtype == np.uint8))
         axes = series.axes
         names = {re.sub(r"\d", "", channel.name or "") for channel in picture.channels}
         if tiff.is_imagej and "C" not in axes and len(names) > 1:
