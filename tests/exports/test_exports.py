@@ -1,7 +1,6 @@
 """Exports of a fit whose regimes are known: 1 left of x = 40 pixels, 2 to the right."""
 
 import json
-from dataclasses import replace
 
 import numpy as np
 import openpyxl
@@ -23,7 +22,7 @@ from napari_pcm.reading.options import ReadOptions
 from napari_pcm.reading.pictures.headers import inspect_picture
 from napari_pcm.reading.read import read_cells
 
-from ..made_up import make_fit
+from .fits import fit_with
 
 TABLE = "id;x_px;y_px;type;note\n007;10,5;12;=SUM(A1);-1,50\n;;;;\n008;70;30;T;é\n009;95;5;T;\n"
 
@@ -35,15 +34,7 @@ def fit_of(paths, **options):
     settings = Settings(regimes=2, grid_size=20 * pixel, window=window)
     grid = lay_grid(cohort, find_tissue(cohort, window), settings)
     regions = np.where(grid.col[:, None] < 2, [1, 0], [0.25, 0.75]).astype(np.float32)
-    return replace(
-        make_fit(regimes=2),
-        cohort=cohort,
-        grid=grid,
-        region_probabilities=regions,
-        cell_probabilities=regions[grid.cell_region] * (grid.cell_region >= 0)[:, None],
-        refined=False,
-        names=("=left", "right"),
-    )
+    return fit_with(cohort, grid, regions, ("=left", "right"))
 
 
 @pytest.fixture

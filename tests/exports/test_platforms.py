@@ -24,6 +24,7 @@ from napari_pcm.storage.encoding import read_model, write_model
 
 from .. import bundles
 from ..made_up import make_fit
+from .fits import fit_with
 
 ADDED = ["regime", "regime_name", "regime_probability"]
 
@@ -32,15 +33,7 @@ def chequered(cohort):
     """A fit whose two regimes alternate from square to square."""
     grid = lay_grid(cohort, find_tissue(cohort, None), Settings(regimes=2, grid=(4, 3)))
     regions = np.eye(2, dtype=np.float32)[(grid.col + grid.row) % 2]
-    return replace(
-        make_fit(regimes=2),
-        cohort=cohort,
-        grid=grid,
-        region_probabilities=regions,
-        cell_probabilities=regions[grid.cell_region] * (grid.cell_region >= 0)[:, None],
-        refined=False,
-        names=("CD8: PD1", "other"),
-    )
+    return fit_with(cohort, grid, regions, ("CD8: PD1", "other"))
 
 
 def write_store(folder):
