@@ -11,6 +11,8 @@ from napari_pcm.reading.cells.outlines import write_areas
 from napari_pcm.reading.options import ReadOptions
 from napari_pcm.reading.read import read_cells
 
+from .tissue import read, types_of
+
 CELLS = "image,cell_id,x,y,type|a,1,1,1,T|a,2,2,2,B|b,1,3,3,T|b,2,4,4,"
 
 
@@ -23,14 +25,6 @@ def file(tmp_path):
         return path
 
     return write
-
-
-def read(paths, **options):
-    return read_cells(paths, ReadOptions(**options))
-
-
-def types_of(cohort):
-    return [cohort.cell_types[index] for index in cohort.type_index]
 
 
 def owners(cohort):

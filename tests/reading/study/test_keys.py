@@ -192,7 +192,7 @@ def test_many_combinations_get_advice_that_works():
     markers = np.array([f"CD{n}" for n in range(8)])
     columns = cells(0, 2000, types=(), **dict(zip(markers + "_pos", calls.T * 1, strict=True)))
     classes = cells(0, 2000).assign(cell_type=[": ".join(markers[own]) or "Other" for own in calls])
-    for frame, few in ((columns, ("CD1_pos", "CD2_pos")), (classes, ("CD1", "CD2"))):
+    for frame, few in ((columns, ("CD1", "CD2_pos")), (classes, ("CD1", "CD2"))):
         assert "--markers" in notes(cohort_from_frame(frame))
         cohort = cohort_from_frame(frame, ReadOptions(markers=few))
         assert cohort.cell_types == ("CD1+", "CD1+ CD2+", "CD2+", "Negative")
@@ -223,3 +223,10 @@ def test_skipping_bad_rows_never_loses_an_image_in_silence(tmp_path):
     assert "every cell of 'b'" in notes(read(tmp_path, skip_bad_rows=True))
     (tmp_path / "c.csv").write_text("image,x,y\na,1,2\na,2,1\nb,1,5,2\nb,2,5,1\n")
     assert "every cell of 'b'" in notes(read(tmp_path, skip_bad_rows=True))
+
+
+def test_turning_a_faulty_group_off_works(tmp_path):
+    frame, metadata = study(image=["a", "b"]), {"image": ["a", "b"], "group": ["X", ""]}
+    with pytest.raises(InputError, match="--group none"):
+        owners(tmp_path, frame, metadata)
+    assert owners(tmp_path, frame, metadata, group="none") == ["aNone", "bNone"]

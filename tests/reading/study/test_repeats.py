@@ -142,6 +142,9 @@ RING = pd.DataFrame({"X": [1, 90, 95, 40, 3, 1], "Y": [1, 4, 80, 99, 70, 1]})
 OTHERS = {
     "molecules": MOLECULES.assign(is_noise=False, cluster=1),
     "bare molecules": MOLECULES,
+    "corners of cells": pd.concat(
+        ONE.assign(cell_id=range(300), x=ONE.x + dx, y=ONE.y + dy) for dx, dy in np.eye(4, 2) * 3
+    ),
     "a selection": RING,
     "an open selection": RING[:-1],
     "two selections": pd.concat([RING.assign(Selection="a"), (RING + 200).assign(Selection="b")]),
@@ -197,3 +200,21 @@ def test_one_file_for_each_population(tmp_path):
     assert "--files-are-types" not in notes(cohort)
     command = as_command([tmp_path], ReadOptions(files_are_types=True), Settings())
     assert command.endswith("--files-are-types")
+
+
+def test_populations_of_several_samples_in_one_folder(tmp_path):
+    frames = {
+        f"mouse{n}_{name}.csv": own for n in (1, 2) for name, own in cells(n).groupby("cell_type")
+    }
+    cohort = read(save(tmp_path, frames), files_are_types=True)
+    assert (sizes(cohort), cohort.cell_types) == ({"mouse1": 300, "mouse2": 300}, ("B", "Mac", "T"))
+
+
+def test_samples_beside_a_table_of_all_without_their_names(tmp_path):
+    save(tmp_path, {"all.csv": pd.concat([ONE, cells(1)]), "s1.csv": ONE, "s2.csv": cells(1)})
+    assert sizes(read(tmp_path)) == {"s1": 300, "s2": 300}
+
+
+def test_simulations_on_the_same_positions_are_two_samples(tmp_path):
+    save(tmp_path, {"a.csv": ONE, "b.csv": ONE.assign(cell_type=cells(1).cell_type)})
+    assert sizes(read(tmp_path)) == {"a": 300, "b": 300}

@@ -180,3 +180,38 @@ def test_parquet_is_judged_like_text(tmp_path):
     two("origin").to_parquet(tmp_path / "a.parquet")
     assert sizes(read(tmp_path)) == sizes(read(save(tmp_path / "b", {"a.csv": two("origin")})))
     assert sizes(read(tmp_path / "a.parquet")) == {"s1": 300, "s2": 300}
+
+
+@pytest.mark.parametrize("column", ["region", "q"])
+def test_nor_do_compartments_with_ragged_borders(column):
+    frame, rng = cells(0, 2000), np.random.default_rng(1)
+    for left in (
+        (frame.x < 250) ^ (rng.random(2000) < 0.1),
+        frame.x + rng.normal(0, 40, 2000) < 250,
+    ):
+        frame[column] = np.where(left, "R1", "R2")
+        cohort = cohort_from_frame(frame.sort_values(column))
+        assert (len(cohort.images), cohort.notes) == (1, ())
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"TMA Row": [1, 1, 2, 2], "TMA Column": "ABAB"},
+        {"Analysis Region": ["A1", "A2", "B1", "B2"]},
+        {"patient": "pqrs"},
+    ],
+)
+def test_other_ways_to_name_cores(columns):
+    frame = pd.concat(
+        cells(n, 60, image="t", **{k: v[n] for k, v in columns.items()}).eval(f"x = x + {700 * n}")
+        for n in range(4)
+    )
+    assert len(images_of(frame)) == 4
+
+
+def test_without_types_ids_that_start_again_tell_samples_and_doubt_gets_a_note():
+    frame = two("q", ("wt", "ko"), types=())
+    assert images_of(frame) == ["image"]
+    assert "give --image 'q'" in notes(cohort_from_frame(frame))
+    assert images_of(frame.assign(cell_id=[*range(300)] * 2)) == ["ko", "wt"]

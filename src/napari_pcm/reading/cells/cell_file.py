@@ -12,7 +12,9 @@ import pyarrow.compute as pc
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.progress import Monitor
 from napari_pcm.reading.cells.cell_types import merge_spellings
-from napari_pcm.reading.cells.layout import Header, Layout, choose_layout, has_positions, unit_named
+from napari_pcm.reading.cells.formats import OLD_ANNOTATION
+from napari_pcm.reading.cells.header import Header, unit_named
+from napari_pcm.reading.cells.layout import Layout, choose_layout, has_positions
 from napari_pcm.reading.cells.markers import MarkerColumns
 from napari_pcm.reading.cells.rows import Rows
 from napari_pcm.reading.cells.spare import spare_columns
@@ -125,7 +127,8 @@ def read_cell_file(
     xy = _positions(numbers, (layout.x, layout.y), count, decimal)
     units = _fill_from_other_unit(xy, numbers, layout, decimal)
     rows = Rows(table, layout, xy, labels)
-    if kinds := labels.pop("object_kind", None):
+    old_kinds = (own for own in columns.values() if OLD_ANNOTATION in own.names)
+    if kinds := labels.pop("object_kind", None) or next(old_kinds, None):
         rows.skip_other_objects(kinds)
     rows.skip_furniture(numbers, totals)
     rows.check_positions(numbers, options)

@@ -42,7 +42,7 @@ class Format:
     """Matches whole names of marker columns; its group is the marker."""
     named_calls: bool = False
     """Whether marker columns may hold the names of phenotypes."""
-    object_kind: str = ""
+    object_kind: str = "objecttype"
     """The column that tells cells from other objects."""
     cell_kinds: str = ""
     """Is found in the kinds that are cells, where other kinds have no fixed names."""
@@ -70,7 +70,7 @@ FORMATS = (
            markers=r"phenotype[ ._-]+(.+)", named_calls=True),
     Format("QuPath", (Position("centroidx", "centroidy"),),
            signature="objectid parent roi classification class", type="classification class",
-           object_kind="objecttype", from_corner=True),
+           from_corner=True),
     Format("HALO", (Position("xmin xmax", "ymin ymax"),),
            signature="objectid imagelocation analysisregion", units=PIXELS,
            image="imagelocation imagefilename imagetag",
@@ -144,5 +144,8 @@ NOT_CELLS = {
 }
 """Endings of the names of files that lie beside cell tables, and what those files are."""
 
-OTHER_OBJECTS = ("annotation", "tmacore", "image", "root", "tile")
+OLD_ANNOTATION = "PathAnnotationObject"
+"""Before QuPath had a column for the kind of object, an unnamed annotation had this name."""
+
+OTHER_OBJECTS = ("annotation", OLD_ANNOTATION.lower(), "tmacore", "image", "root", "tile")
 """Values of a format's `object_kind` column that are not cells."""

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.text import counted, key, listed
-from napari_pcm.reading.cells.layout import Header, Marker
+from napari_pcm.reading.cells.header import Header, Marker
 from napari_pcm.reading.tables.base import Table
 from napari_pcm.reading.tables.labels import MAX_LABELS, LabelColumn, Labels
 from napari_pcm.reading.tables.numbers import NumberColumn, decimal_mark

@@ -10,7 +10,8 @@ import numpy as np
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.text import counted, key, listed
 from napari_pcm.reading.cells.formats import OTHER_OBJECTS
-from napari_pcm.reading.cells.layout import Layout, unit_named
+from napari_pcm.reading.cells.header import unit_named
+from napari_pcm.reading.cells.layout import Layout
 from napari_pcm.reading.options import ReadOptions
 from napari_pcm.reading.tables.base import DAMAGED, NoTable, Table
 from napari_pcm.reading.tables.labels import Labels

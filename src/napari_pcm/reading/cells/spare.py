@@ -49,12 +49,13 @@ _NUMBER = re.compile(r"\s*([+-]?[\d.,]+(e[+-]?\d+)? ?%?|nan?|#n/a|)\s*", re.IGNO
 def meaning_of(name: str, values: Collection[str] = ()) -> Meaning:
     words = [word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", name)]
     named = next((m for m, last in _NAMES.items() if last.search(" ".join(words))), None)
-    if named in (Meaning.SAMPLE, Meaning.FIELD):
-        return named
-    of_class = set(Meaning.CLASS.value.split()) - ({"label"} if named else set())
+    if named in (Meaning.SAMPLE, Meaning.FIELD) or words[:1] == ["tma"]:
+        return named or Meaning.SAMPLE
+    samples = bool(values) and all(map(_SAMPLE_VALUE.fullmatch, values))
+    of_class = set(Meaning.CLASS.value.split()) - ({"label"} if named or samples else set())
     if of_class.intersection(words):
         return Meaning.UNKNOWN if "sample" in words else Meaning.CLASS
-    if values and all(map(_SAMPLE_VALUE.fullmatch, values)):
+    if samples:
         return named or Meaning.SAMPLE
     return Meaning.CLASS if any(map(_CLASS_VALUE.search, values)) else named or Meaning.UNKNOWN
 

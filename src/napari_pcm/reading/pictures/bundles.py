@@ -12,7 +12,7 @@ import numpy as np
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.frame import Frame, Tile
 from napari_pcm.reading.cells.cell_file import CellFile
-from napari_pcm.reading.cells.layout import Header
+from napari_pcm.reading.cells.header import Header
 from napari_pcm.reading.files import reading
 from napari_pcm.reading.pictures.headers import inspect_picture
 from napari_pcm.reading.pictures.match import Match

@@ -10,7 +10,7 @@ from napari_pcm.base.errors import InputError
 from napari_pcm.base.progress import Monitor
 from napari_pcm.base.text import counted, listed
 from napari_pcm.reading.cells.cell_file import CellFile, open_cell_table, read_cell_file
-from napari_pcm.reading.cells.layout import Header, MissingColumn
+from napari_pcm.reading.cells.header import Header, MissingColumn
 from napari_pcm.reading.files import Source
 from napari_pcm.reading.options import ReadOptions
 from napari_pcm.reading.study import not_cells

@@ -14,7 +14,7 @@ import numpy as np
 from napari_pcm.base.text import image_key, key
 from napari_pcm.reading.cells.cell_file import CellFile
 from napari_pcm.reading.cells.gather import Place
-from napari_pcm.reading.study.overlap import on_a_lattice, square_of
+from napari_pcm.reading.study.overlap import association, on_a_lattice, square_of
 from napari_pcm.reading.study.repeats import first_of_each, occurrence
 from napari_pcm.reading.tables.labels import Labels
 
@@ -35,6 +35,13 @@ class Piece:
     rows: np.ndarray
     """Among the rows of all files."""
     xy: np.ndarray
+    start: int
+    """Where its file's rows begin."""
+
+    @cached_property
+    def types(self) -> Labels | None:
+        types = self.file.labels.get("type")
+        return types and types.take(self.rows - self.start)
 
     @cached_property
     def is_telling(self) -> bool:
@@ -49,7 +56,7 @@ def pieces_of(files: Sequence[CellFile], own: Sequence[Labels]) -> list[Piece]:
         parts = np.split(order, np.cumsum(np.bincount(images.codes))[:-1])
         for code, (name, rows) in enumerate(zip(images.names, parts, strict=True)):
             xy = file.xy if len(parts) == 1 else file.xy.take(rows, axis=0)
-            pieces.append(Piece((number, code), file, name, rows + start, xy))
+            pieces.append(Piece((number, code), file, name, rows + start, xy, start))
         start += len(file)
     return pieces
 
@@ -60,12 +67,31 @@ def is_own_export(file: CellFile) -> bool:
 
 def find_copies(pieces: Sequence[Piece], first: np.ndarray) -> dict[Place, Place]:
     """Which images are others again. Points `first` from their rows to the rows that are kept."""
+    same = _match(pieces, first, ())
+    copies = defaultdict(list)
+    for piece in pieces:
+        copies[same.get(piece.place)].append(piece)
+    if heaps := [piece for piece in pieces if _is_heap(piece, copies[piece.place])]:
+        first[:] = np.arange(len(first))
+        return _match(pieces, first, heaps)
+    return same
 
+
+def _is_heap(whole: Piece, parts: Sequence[Piece]) -> bool:
+    """Whether samples were put end to end without their names, beside their own files."""
+    if len(parts) < 2 or sum(len(part.xy) for part in parts) != len(whole.xy):
+        return False
+    types = [set(part.types.names if part.types else ()) for part in parts]
+    areas = [np.ptp(piece.xy, axis=0).prod() for piece in (whole, *parts)]
+    return bool(set.intersection(*types)) and sum(areas[1:]) > 1.3 * areas[0]
+
+
+def _match(pieces: Sequence[Piece], first: np.ndarray, last: Sequence[Piece]) -> dict[Place, Place]:
     def standing(piece: Piece) -> tuple[Any, ...]:
         file = piece.file
         path = file.source.location if file.source else None
         size = (len(path.parts), len(path.name)) if path else ()
-        return is_own_export(file), -len(piece.xy), -len(file), *size
+        return is_own_export(file) or piece in last, -len(piece.xy), -len(file), *size
 
     pieces = sorted(pieces, key=standing)
     same: dict[Place, Place] = {}
@@ -143,15 +169,40 @@ def _twins(copy: Piece, original: Piece) -> np.ndarray | None:
         known = (same_name and len(folders) == 1) or is_own_export(copy.file)
         return np.arange(len(copy.xy)) if known and _row_for_row(copy, original, 1e-4) else None
     if _row_for_row(copy, original, 0.1 / np.sqrt(len(copy.xy))):
-        return np.arange(len(copy.xy))
-    return _nearest(copy.xy, original.xy)
+        simulated = not (columns[0] and same_name) and _unrelated_types(copy, original)
+        return None if simulated else np.arange(len(copy.xy))
+    twins = _nearest(copy.xy, original.xy)
+    if (
+        twins is None
+        and len(copy.xy) == len(original.xy)
+        and copy.file.units != original.file.units
+    ):
+        twins = _nearest(copy.xy * _scale(copy, original), original.xy)
+        return twins if twins is not None and twins.min() >= 0 else None
+    return twins
+
+
+def _unrelated_types(copy: Piece, original: Piece) -> bool:
+    """Simulations and permutations deal the same types out anew on the same positions."""
+    if (
+        copy.types is None
+        or original.types is None
+        or copy.file.table.names != original.file.table.names
+    ):
+        return False
+    alike = set(copy.types.names) == set(original.types.names) and len(copy.types.names) > 1
+    return alike and association(copy.types.codes, original.types.codes) < 0.25
+
+
+def _scale(copy: Piece, original: Piece) -> float:
+    return float(np.abs(original.xy).sum() / (np.abs(copy.xy).sum() or 1))
 
 
 def _row_for_row(copy: Piece, original: Piece, tolerance: float) -> bool:
     """The same positions in the same order, in whatever unit."""
     if copy.xy.shape != original.xy.shape:
         return False
-    scale = np.abs(original.xy).sum() / (np.abs(copy.xy).sum() or 1)
+    scale = _scale(copy, original)
     extent = max(np.ptp(original.xy[:, 0]), np.ptp(original.xy[:, 1]))
     return bool(np.abs(copy.xy * scale - original.xy).max() <= tolerance * extent)
 
@@ -174,7 +225,7 @@ def _nearest(copy: np.ndarray, original: np.ndarray) -> np.ndarray | None:
     twins = np.where(tied & (occurrence(first_of_each(twins)) > 0), later, twins)
     sure = distances[distances < 0.15 * gap]
     # Coarse positions agree by chance, and as often once moved by a few cells.
-    moves = np.roll(original[near[:, -1]] - some, len(some) // 2, axis=0)
+    moves = (original[near[:, -1]] - some)[:7]
     moved = copy[:: len(copy) // 1000 + 1]
     moved = moved + np.resize(moves, moved.shape)
     by_chance = len(copy) * (tree.query(moved)[0] < 0.15 * gap).mean()

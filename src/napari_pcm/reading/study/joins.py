@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.text import counted, key, listed
 from napari_pcm.reading.cells.cell_file import CellFile
-from napari_pcm.reading.cells.layout import Header
+from napari_pcm.reading.cells.header import Header
 from napari_pcm.reading.cells.spare import are_numbers
 from napari_pcm.reading.files import Source
 from napari_pcm.reading.options import ReadOptions

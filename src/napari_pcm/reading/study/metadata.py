@@ -11,9 +11,9 @@ import numpy as np
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.text import counted, listed
 from napari_pcm.reading.cells.cell_types import merge_spellings
-from napari_pcm.reading.cells.layout import Header
+from napari_pcm.reading.cells.header import Header
 from napari_pcm.reading.files import find_files
-from napari_pcm.reading.options import ReadOptions
+from napari_pcm.reading.options import NO_COLUMN, ReadOptions
 from napari_pcm.reading.study.keys import image_column, with_own_dialect
 from napari_pcm.reading.study.metadata_rows import match_rows
 from napari_pcm.reading.study.study import Study
@@ -40,6 +40,8 @@ def subjects_and_groups(
             found = column.values_in(Labels(codes, tuple(names)))
             remedy = f"correct the table, give --{role} none, or tell the images apart with "
             remedy += f"--image {_finer(study, role)!r}"
+            mixed = (image for image, own in zip(study.images, found, strict=True) if len(own) > 1)
+            label = next(mixed, study.images[0]).file.table.label
             values[role] = _one_each(dict(zip(names, found, strict=True)), role, label, remedy)
     if options.metadata is not None:
         label = str(options.metadata)
@@ -119,7 +121,7 @@ def _read(
     header = Header(table.names, table.label)
     roles = {"subject": column(header, "subject"), "group": column(header, "group", _GROUP_NAMES)}
     given = {role: name for role, name in roles.items() if name is not None}
-    if not given:
+    if not given and NO_COLUMN not in (options.subject, options.group):
         unset = [f"--{role}" for role in roles if getattr(options, role) is None]
         raise InputError(
             f"{path}: no column of subjects or groups was found among {listed(table.names, 20)}. "
@@ -134,6 +136,8 @@ def _add_metadata(
     path: Path, study: Study, values: Values, options: ReadOptions, notes: list[str]
 ) -> None:
     columns, given, of_images = with_own_dialect(lambda d: _read(path, study, options, d), options)
+    if not given:
+        return notes.append(f"No column of {path.name} is used.")
     columns |= {name: merge_spellings(columns[name], notes) for name in given.values()}
     table = {
         name: [labels.names[code] for code in labels.codes.tolist()]

@@ -11,9 +11,10 @@ import shapely
 from napari_pcm.base.errors import InputError
 from napari_pcm.reading.cells.cell_file import CellFile
 from napari_pcm.reading.cells.formats import NOT_CELLS
-from napari_pcm.reading.cells.layout import Header
+from napari_pcm.reading.cells.header import Header
 from napari_pcm.reading.files import Source
 from napari_pcm.reading.options import ReadOptions
+from napari_pcm.reading.study.repeats import first_of_each
 from napari_pcm.reading.tables.base import Table
 from napari_pcm.reading.tables.labels import first_values
 
@@ -25,6 +26,7 @@ _OF_MOLECULES = "moleculeid transcriptid isnoise qv overlapsnucleus barcodeid ce
 _OF_CELLS = "area cellarea volume size celltype phenotype ntranscripts ncountrna"
 _MOST_CORNERS = 100_000
 _FEW_ROWS = 10
+_CHECKED_ROWS = 20_000
 
 
 class NotCells(InputError):
@@ -82,15 +84,16 @@ def check_positions(file: CellFile) -> None:
 
 
 def strays(files: Sequence[CellFile]) -> dict[CellFile, str]:
-    """Small tables unlike the largest, found beside it, that hold a shape or a few landmarks."""
-    largest = max(files, key=len)
-    found = {}
-    for file in files:
-        named = file.source is None or file.source.named
+    """Tables found beside others, which hold pieces of cells, a shape or a few landmarks."""
+    unasked = [file for file in files if file.source and not file.source.named and len(files) > 1]
+    found = {file: "several rows for each cell" for file in unasked if _in_pieces(file)}
+    found = found if len(found) < len(files) else {}
+    largest = max((file for file in files if file not in found), key=len)
+    for file in unasked:
         unlike = file.layout.x != largest.layout.x or (
             "type" not in file.labels and len(file.table.names) < len(largest.table.names)
         )
-        if named or not unlike or len(file) > _MOST_CORNERS:
+        if file in found or not unlike or len(file) > _MOST_CORNERS:
             continue
         if "type" not in file.labels and file.ids is None and _is_outline(file.xy):
             found[file] = CORNERS
@@ -99,6 +102,20 @@ def strays(files: Sequence[CellFile]) -> dict[CellFile, str]:
         ):
             found[file] = "a few points, unlike the other tables"
     return found
+
+
+def _in_pieces(file: CellFile) -> bool:
+    """Whether each id has several rows close together, as a cell's corners or molecules do."""
+    if file.ids is None:
+        return False
+    ids = file.ids[:_CHECKED_ROWS].combine_chunks().dictionary_encode()
+    xy, cells = file.xy[: len(ids)], len(ids.dictionary)
+    if not _FEW_ROWS <= cells <= len(ids) / 3:
+        return False
+    if Header(file.table.names).first_of(_GENES):
+        return True
+    apart = np.linalg.norm(xy - xy[first_of_each(ids.indices.to_numpy())], axis=1)
+    return bool(0 < np.median(apart) < np.sqrt(np.ptp(xy, axis=0).prod() / cells))
 
 
 def _is_outline(xy: np.ndarray) -> bool:

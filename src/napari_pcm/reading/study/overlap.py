@@ -34,13 +34,15 @@ class Neighbours:
     others: np.ndarray
     """(cells, NEIGHBOURS - 1) rows, nearest first."""
     reach: np.ndarray
-    """Their distances, as shares of that to the next neighbour."""
+    """Their distances, as shares of the radius."""
+    radius: np.ndarray
+    """(cells,) the distance to the next neighbour."""
 
     @classmethod
     def within(cls, xy: np.ndarray, images: list[np.ndarray]) -> Neighbours | None:
         from scipy.spatial import KDTree  # slow to import
 
-        used, cells, others, reach = [], [], [], []
+        used, cells, others, reach, radius = [], [], [], [], []
         for rows in images:
             own = _patches(xy, rows, len(images))
             if len(own) > NEIGHBOURS:
@@ -51,11 +53,12 @@ class Neighbours:
                 used.append(rows)
                 cells.append(own)
                 others.append(own[found[:, 1:-1]])
-                reach.append(distances[:, 1:-1] / np.maximum(distances[:, -1:], 1e-300))
+                radius.append(np.maximum(distances[:, -1], 1e-100))
+                reach.append(distances[:, 1:-1] / radius[-1][:, None])
         if not used:
             return None
         sampled = list(map(len, cells))
-        return cls(used, sampled, *map(np.concatenate, (cells, others, reach)))
+        return cls(used, sampled, *map(np.concatenate, (cells, others, reach, radius)))
 
 
 def _patches(xy: np.ndarray, rows: np.ndarray, images: int) -> np.ndarray:
@@ -136,6 +139,17 @@ class Mixing:
         return found > max(0.65 * expected, at_borders + 3 * np.sqrt(2 * at_borders), 10)
 
     @property
+    def no_denser(self) -> bool:
+        """Whether cells are as dense where parts mix as where they do not. Stacked ones add up."""
+        own, share = self.parts.codes[self.neighbours.cells], self._foreign.mean(axis=1)
+        mixed, alone, spread = share >= 0.3, share < 0.1, np.log(self.neighbours.radius)
+        size = len(self.parts.names)
+        counts = np.bincount(own[alone], minlength=size)
+        usual = np.bincount(own[alone], spread[alone], size) / np.maximum(counts, 1)
+        mixed &= counts[own] >= 20
+        return bool(mixed.sum() >= 20 and np.exp(2 * (usual[own] - spread)[mixed].mean()) < 1.15)
+
+    @property
     def give_way(self) -> bool:
         """Whether cells of different parts make room for each other, as only one tissue's can."""
         return any(_too_few(*self._count(self._foreign, radius)) for radius in TOUCHING)
@@ -172,3 +186,15 @@ class Mixing:
 def _too_few(found: int, expected: float) -> bool:
     # Most pairs are counted from both ends, which doubles the variance.
     return bool(found < min(0.5 * expected, expected - 3.5 * np.sqrt(2 * expected)))
+
+
+def association(first: np.ndarray, second: np.ndarray) -> float:
+    """0 where neither set of codes helps to guess the other, and 1 where one gives it away."""
+    codes = [np.unique(own, return_inverse=True)[1] for own in (first, second)]
+    both = np.zeros([own.max() + 1 for own in codes], np.int32)
+    np.add.at(both, tuple(codes), 1)
+    gains = []
+    for table in (both, both.T):
+        blind = table.sum(axis=0).max()
+        gains.append((table.max(axis=1).sum() - blind) / max(len(first) - blind, 1))
+    return float(max(gains))

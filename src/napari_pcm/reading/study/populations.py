@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -16,6 +16,8 @@ from napari_pcm.reading.cells.gather import Place
 from napari_pcm.reading.study.copies import Piece
 from napari_pcm.reading.study.repeats import first_of_each
 from napari_pcm.reading.tables.labels import Labels
+
+_SAMPLE = re.compile(r"(?i)^(?!cd)[a-z]*[ _-]?\d+(?=[ _.-].)")
 
 
 def name_populations(files: Sequence[CellFile], notes: list[str]) -> None:
@@ -61,9 +63,13 @@ def may_be_populations(files: Sequence[CellFile]) -> bool:
 
 
 def _folders(files: Sequence[CellFile]) -> dict[CellFile, Path]:
-    """Where every file has a folder to itself, the folder above counts."""
+    """Each file's sample: its folder, or the one above if it is alone there, or m1 of m1_T.csv."""
     folders = {f: f.source.location.absolute().parent if f.source else Path() for f in files}
-    stems = {file.source.stem for file in files if file.source}
-    if len(set(folders.values())) == len(files) and len(stems) > 1:
-        return {file: folder.parent for file, folder in folders.items()}
+    stems = {file: file.source.stem if file.source else "" for file in files}
+    if len(set(folders.values())) == len(files) and len(set(stems.values())) > 1:
+        folders = {file: folder.parent for file, folder in folders.items()}
+    starts = {file: "".join(_SAMPLE.findall(stem)) for file, stem in stems.items()}
+    uses = Counter(starts.values())
+    if "" not in uses and len(uses) > 1 and min(uses.values()) > 1:
+        return {file: folder / starts[file] for file, folder in folders.items()}
     return folders

@@ -8,16 +8,17 @@ from pathlib import Path
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.text import listed
 from napari_pcm.reading.cells.cell_types import name_types
-from napari_pcm.reading.cells.layout import Header, choose_layout
+from napari_pcm.reading.cells.header import Header
+from napari_pcm.reading.cells.layout import choose_layout
 from napari_pcm.reading.cells.markers import reduced_to
 from napari_pcm.reading.files import Source
 from napari_pcm.reading.options import ReadOptions
 from napari_pcm.reading.study.cell_tables import CellTables
 from napari_pcm.reading.study.joins import joined_types
 from napari_pcm.reading.study.populations import may_be_populations
-from napari_pcm.reading.study.samples import FEWEST_CELLS
 from napari_pcm.reading.study.study import Study
 from napari_pcm.reading.study.type_tables import cluster_tables, tables_in
+from napari_pcm.reading.study.verdicts import FEWEST_CELLS
 from napari_pcm.reading.tables.labels import Labels
 
 

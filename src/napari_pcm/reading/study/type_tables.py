@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.text import listed
 from napari_pcm.reading.cells.cell_file import CellFile
-from napari_pcm.reading.cells.layout import Header
+from napari_pcm.reading.cells.header import Header
 from napari_pcm.reading.cells.markers import MarkerColumns
 from napari_pcm.reading.cells.spare import Meaning, are_numbers, meaning_of, spare_columns
 from napari_pcm.reading.files import Source, find_files
