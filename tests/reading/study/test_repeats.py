@@ -218,3 +218,9 @@ def test_samples_beside_a_table_of_all_without_their_names(tmp_path):
 def test_simulations_on_the_same_positions_are_two_samples(tmp_path):
     save(tmp_path, {"a.csv": ONE, "b.csv": ONE.assign(cell_type=cells(1).cell_type)})
     assert sizes(read(tmp_path)) == {"a": 300, "b": 300}
+
+
+def test_old_qupath_annotations_are_told_by_name_and_not_by_parent():
+    frame = ONE.rename(columns={"x": "Centroid X µm", "y": "Centroid Y µm"})
+    names = ["PathAnnotationObject"] * 3 + ["PathCellObject"] * 297
+    assert len(cohort_from_frame(frame.assign(Name=names, Parent=names[0]))) == 297

@@ -229,3 +229,11 @@ def test_odd_tables_raise_only_input_errors(opened, extra, rows, skip):
     header = ["x", "y", *extra]
     lines = [header, ["7"] * len(header), *(row[: len(header)] for row in rows)]
     usable_or_refused(opened, "\n".join(map(";".join, lines)), skip_bad_rows=skip)
+
+
+def test_thousands_points_among_whole_numbers_are_not_taken_for_decimals(tmp_path):
+    rows = "".join(f"{n:,};{1500 - n:,}\n" for n in range(0, 1500, 37))
+    (tmp_path / "a.csv").write_text("x;y\n" + rows.replace(",", "."))
+    with pytest.raises(InputError, match="--decimal , for thousands"):
+        read_cells(tmp_path / "a.csv")
+    assert read_cells(tmp_path / "a.csv", ReadOptions(decimal=",")).xy.max() == 1500

@@ -127,8 +127,9 @@ def read_cell_file(
     xy = _positions(numbers, (layout.x, layout.y), count, decimal)
     units = _fill_from_other_unit(xy, numbers, layout, decimal)
     rows = Rows(table, layout, xy, labels)
-    old_kinds = (own for own in columns.values() if OLD_ANNOTATION in own.names)
-    if kinds := labels.pop("object_kind", None) or next(old_kinds, None):
+    old_kinds = columns.get("Name") if layout.format.name == "QuPath" else None
+    old_kinds = old_kinds if old_kinds and OLD_ANNOTATION in old_kinds.names else None
+    if kinds := labels.pop("object_kind", None) or old_kinds:
         rows.skip_other_objects(kinds)
     rows.skip_furniture(numbers, totals)
     rows.check_positions(numbers, options)

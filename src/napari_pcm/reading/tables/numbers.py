@@ -14,6 +14,7 @@ from napari_pcm.reading.tables.base import Table
 from napari_pcm.reading.tables.labels import as_bytes
 
 _NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
+_CHECKED = 20_000
 _GROUPED = {
     ".": r"^[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?$",
     ",": r"^[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?$",
@@ -72,6 +73,8 @@ def decimal_mark(columns: Sequence[NumberColumn], table: Table) -> str:
     text = pa.chunked_array([b for b in batches if isinstance(b, pa.Array)], pa.string())
     commas = text.filter(pc.match_substring_regex(text, r"^[+-]?[\d.,]*,\d[\d.eE+-]*$"))
     if len(commas) == 0:
+        if table.delimiter:
+            _check_for_thousands_points(columns, table)
         return "."
     points = pc.sum(pc.match_substring_regex(text, r"^[^,]*\.\d[^,]*$")).as_py()
     points += sum(np.count_nonzero(np.modf(b)[0]) for b in batches if isinstance(b, np.ndarray))
@@ -88,6 +91,24 @@ def decimal_mark(columns: Sequence[NumberColumn], table: Table) -> str:
         f"{table.label}: in {commas[0].as_py()!r} the comma may mark decimals or thousands. "
         "Give --decimal , for decimals or --decimal . for thousands."
     )
+
+
+def _check_for_thousands_points(columns: Sequence[NumberColumn], table: Table) -> None:
+    """Whole numbers up to 999 beside small ones such as 1.010 are not what they seem."""
+    starts = [b[:_CHECKED] for c in columns for b in c.batches[:1] if isinstance(b, np.ndarray)]
+    values = np.abs(np.concatenate([np.empty(0), *starts]))
+    values = values[np.isfinite(values)]
+    whole, others = values[values % 1 == 0], values[values % 1 != 0]
+    if len(others) == 0 or len(whole) < 10 or values.max() >= 1000 or others.min() < 1:
+        return
+    if (
+        np.allclose(others, others.round(3), rtol=0, atol=1e-9)
+        and np.median(whole) > 4 * others.max()
+    ):
+        raise InputError(
+            f"{table.label}: in '{others[0]:.3f}' the point may mark decimals or thousands. "
+            "Give --decimal . for decimals or --decimal , for thousands."
+        )
 
 
 def _plain_text(raw: pa.Array) -> pa.Array:
