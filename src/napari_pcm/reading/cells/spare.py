@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Mapping, Sequence
 from enum import Enum
+from functools import lru_cache
 from itertools import groupby
 
 MOST_COLUMNS = 16
@@ -46,9 +47,15 @@ _CLASS_VALUE = re.compile(
 _NUMBER = re.compile(r"\s*([+-]?[\d.,]+(e[+-]?\d+)? ?%?|nan?|#n/a|)\s*", re.IGNORECASE)
 
 
-def meaning_of(name: str, values: Collection[str] = ()) -> Meaning:
+@lru_cache(maxsize=50_000)
+def _read_name(name: str) -> tuple[list[str], Meaning | None]:
+    """Its words, and what the last of them names."""
     words = [word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", name)]
-    named = next((m for m, last in _NAMES.items() if last.search(" ".join(words))), None)
+    return words, next((m for m, last in _NAMES.items() if last.search(" ".join(words))), None)
+
+
+def meaning_of(name: str, values: Collection[str] = ()) -> Meaning:
+    words, named = _read_name(name)
     if named in (Meaning.SAMPLE, Meaning.FIELD) or words[:1] == ["tma"]:
         return named or Meaning.SAMPLE
     samples = bool(values) and all(map(_SAMPLE_VALUE.fullmatch, values))
@@ -68,16 +75,16 @@ def spare_columns(start: Mapping[str, Sequence[str]], taken: Collection[str | No
     """Those with few values, judged by the first rows, the likeliest first."""
     ranks = {}
     for name, values in start.items():
-        if name in taken:
-            continue
         distinct = set(values)
+        few = len(distinct) <= max(_FEW_VALUES, len(values) / 2)
+        if name in taken or not (few or _read_name(name)[1]):
+            continue
         meaning, numbers = meaning_of(name, distinct), are_numbers(distinct)
         steady = len(values) <= _FEW_VALUES or len(list(groupby(values))) <= len(values) / 4
-        few = len(distinct) <= max(_FEW_VALUES, len(values) / 2)
         if meaning in _NAMES:
             ranks[name] = 0
         elif steady and not (numbers and meaning is Meaning.CLASS):
             ranks[name] = 3 if numbers else 1
-        elif few and not numbers and meaning is Meaning.UNKNOWN:
+        elif not numbers and meaning is Meaning.UNKNOWN:
             ranks[name] = 2
     return sorted(ranks, key=ranks.__getitem__)[:MOST_COLUMNS]

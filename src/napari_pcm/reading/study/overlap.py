@@ -20,6 +20,7 @@ TOUCHING = (0.125, 0.06)
 """Shares of the disc's radius. Cells of sparse tissue touch only at the smaller one."""
 CHECKED_CELLS = 12_000
 _PATCHES = 48
+_CACHED_ROWS = 16_384
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,19 +72,25 @@ def _patches(xy: np.ndarray, rows: np.ndarray, images: int) -> np.ndarray:
     side = np.sqrt(np.prod(high - low) * most / len(anchors) / len(rows)) or 1.0
     points = xy if len(rows) == len(xy) else xy[rows]
     for _ in range(8):
-        kept = np.isin(square_of(points, side) >> 12, square_of(anchors, side) >> 12, kind="table")
+        wanted = np.zeros(1 << 20, bool)
+        wanted[square_of(anchors, side, 20)] = True
+        kept = np.flatnonzero(wanted[square_of(points, side, 20)])
         rows, points, side = rows[kept], points[kept], side / 2
         if len(rows) <= 2 * most:
             break
     return rows[: 4 * most]
 
 
-def square_of(xy: np.ndarray, side: float) -> np.ndarray:
-    """A well-mixed 32-bit number for the grid square that each point lies in."""
+def square_of(xy: np.ndarray, side: float, bits: int = 32) -> np.ndarray:
+    """A well-mixed number for the grid square that each point lies in."""
+    squares = np.empty(len(xy), np.uint64)
     with np.errstate(invalid="ignore"):
-        column, row = np.rint(xy * (1 / side)).astype(np.int64).view(np.uint64).T
-    mixed = column * np.uint64(0x9E3779B97F4A7C15) + row * np.uint64(0xC2B2AE3D27D4EB4F)
-    return (mixed >> np.uint64(32)).view(np.int64)
+        for start in range(0, len(xy), _CACHED_ROWS):
+            rows = slice(start, start + _CACHED_ROWS)
+            column, row = np.rint(xy[rows] * (1 / side)).astype(np.int64).view(np.uint64).T
+            mixed = column * np.uint64(0x9E3779B97F4A7C15) + row * np.uint64(0xC2B2AE3D27D4EB4F)
+            squares[rows] = mixed >> np.uint64(64 - bits)
+    return squares.view(np.int64)
 
 
 def on_a_lattice(xy: np.ndarray) -> bool:

@@ -77,6 +77,9 @@ class _Spots:
             np.bincount(groups.codes[own], minlength=len(groups.names))
             for own in (rows, self._aside)
         )
+        # A small group may have none aside by luck.
+        sizes = np.bincount(groups.codes, minlength=len(groups.names))
+        by_chance = np.maximum(by_chance, sizes * len(self._aside) / len(self.xy))
         enough = found >= 2 * by_chance + 5 * np.sqrt(by_chance) + fewest
         return np.asarray(enough[groups.codes[rows]])
 

@@ -53,7 +53,7 @@ class Table(ABC):
     def batches(self, columns: Sequence[str]) -> Iterator[list[pa.Array]]:
         """One array a column. Text from a text file comes as undecoded bytes."""
 
-    def first_rows(self) -> list[pa.Array]:
+    def first_rows(self) -> Sequence[pa.Array | Sequence[str]]:
         """The start of every column."""
         return [column[:FIRST_ROWS] for column in next(self.batches(self.names), [])]
 

@@ -7,9 +7,10 @@ import csv
 import io
 import re
 from collections.abc import Generator, Iterator, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from itertools import islice, zip_longest
 
+import numpy as np
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
@@ -27,10 +28,10 @@ from napari_pcm.reading.tables.base import (
     find_header,
     likely_header,
 )
+from napari_pcm.reading.tables.dialect import DELIMITERS, find_dialect, fitted_header, split_lines
 
 BLOCK_BYTES = 1 << 22
 MAX_LINE_BYTES = 1 << 26
-DELIMITERS = "\t,;| "
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -52,12 +53,14 @@ class DelimitedTable(Table):
         lines = [decode(line) for line in start.split(b"\n", HEADER_SEARCH + 20)[:-1]]
         if not any(line.strip() for line in lines):
             raise NoTable(f"{source} is empty. Export or copy it again.")
-        self.delimiter, header = _find_dialect(lines, options.delimiter or DELIMITERS, is_header)
-        names, *rows = _split_lines(lines[header:], self.delimiter)
+        self.delimiter, header = find_dialect(lines, options.delimiter or DELIMITERS, is_header)
+        names, *rows = split_lines(lines[header:], self.delimiter)
         # Then no value can have been split by a stray delimiter.
         exact = self.delimiter == "\t" or all(line[:1] in '"' for line in lines[header:])
-        self._rows = [row for row in rows if any(row)]
-        super().__init__(str(source), _fitted(names, self._rows, exact))
+        rows = [row for row in rows if any(row)]
+        super().__init__(str(source), fitted_header(names, rows, exact))
+        # As lines, since a study may keep thousands of tables open.
+        self._start = "\n".join(lines[header + 1 :])
         self.first_row = header + 2
         # Arrow takes a quote after a space, and each space of a run, literally.
         self._padded = self.delimiter == " " or f'{self.delimiter} "'.encode() in start
@@ -72,7 +75,7 @@ class DelimitedTable(Table):
             if not block:
                 continue
             arrays = None if self._padded else self._parse_regular(block, columns)
-            lines = block.count(b"\n")
+            lines = _count(block, b"\n")
             # Fewer rows than lines may be an unclosed quote that has swallowed cells.
             if arrays is None or len(arrays[0]) != lines:
                 with reading(self.label):
@@ -80,9 +83,9 @@ class DelimitedTable(Table):
             line += lines
             yield arrays
 
-    def first_rows(self) -> list[pa.Array]:
-        columns = islice(zip_longest(*self._rows[:FIRST_ROWS], fillvalue=""), len(self.names))
-        return [pa.array(column, pa.string()) for column in columns]
+    def first_rows(self) -> list[tuple[str, ...]]:
+        rows = split_lines(self._start.split("\n"), self.delimiter)
+        return list(zip_longest(*islice(filter(any, rows), FIRST_ROWS), fillvalue=""))
 
     def _parse_regular(self, block: bytes, columns: Sequence[str]) -> list[pa.Array] | None:
         try:
@@ -185,7 +188,7 @@ def _wide_encoding(start: bytes) -> str | None:
 def _end_of_rows(text: bytes) -> int:
     """After the last line end that is not inside quotes."""
     last = end = text.rfind(b"\n") + 1
-    quotes = text.count(b'"', 0, end) if b'"' in text else 0
+    quotes = _count(memoryview(text)[:end], b'"') if b'"' in text else 0
     for _ in range(100):
         if quotes % 2 == 0:
             return end or last
@@ -195,50 +198,10 @@ def _end_of_rows(text: bytes) -> int:
     return last
 
 
+def _count(text: bytes | memoryview, character: bytes) -> int:
+    """Several times faster than `bytes.count`."""
+    return int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord(character)))
+
+
 def _swallows_rows(value: str, delimiter: str, width: int) -> bool:
     return any(line.count(delimiter) >= max(width - 1, 1) for line in value.split("\n")[1:])
-
-
-def _split_lines(lines: Sequence[str], delimiter: str) -> list[list[str]]:
-    def split(line: str) -> list[str]:
-        try:
-            return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-        except csv.Error:
-            return [line]
-
-    return [split(line) for line in lines]
-
-
-def _find_dialect(lines: list[str], delimiters: str, is_header: HeaderTest) -> tuple[str, int]:
-    """The delimiter, and which line is the header."""
-    lines = ["" if re.fullmatch(r'(?i)"?sep=.?"?\W*', line) else line for line in lines]
-    evenness: dict[str, int] = {}
-    for delimiter in delimiters:
-        rows = _split_lines(lines, delimiter)
-        header = find_header(rows, is_header)
-        if header is not None and (delimiter != " " or not any(evenness.values())):
-            return delimiter, header
-        header = likely_header(rows)
-        width = len(rows[header])
-        evenness[delimiter] = (width > 1) * sum(len(row) >= width for row in rows[header:])
-    if len(evenness) > 1 and any(islice(evenness.values(), len(DELIMITERS) - 1)):
-        del evenness[" "]
-    delimiter = max(evenness, key=evenness.__getitem__)
-    return delimiter, likely_header(_split_lines(lines, delimiter))
-
-
-def _fitted(names: list[str], rows: list[list[str]], exact: bool) -> list[str]:
-    """The header, made as wide as the rows where they all differ from it in the same way."""
-    if not rows or not names:
-        return names or [""]
-    if all(len(row) == len(names) + 1 for row in rows):
-        if not any(row[-1] for row in rows):
-            return [*names, ""]
-        firsts = [row[0] for row in rows]
-        measured = any(re.fullmatch(r"-?\d*[.,]\d+", first) for first in firsts)
-        named = exact and len(set(firsts)) == len(rows) > 1 and not measured
-        if named or all(first == str(number) for number, first in enumerate(firsts, start=1)):
-            return ["", *names]  # R writes no header above its row names.
-    if not names[-1] and all(len(row) == len(names) - 1 for row in rows):
-        return names[:-1]
-    return names

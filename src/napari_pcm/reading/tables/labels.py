@@ -51,6 +51,8 @@ class Labels:
 
     def paired(self, other: Labels) -> Labels:
         """Each row's two names, with a space between."""
+        if self.names == ("",):
+            return other
         width = len(other.names)
         pairs = pa.array(self.codes.astype(np.int64) * width + other.codes).dictionary_encode()
         names = [
@@ -161,7 +163,8 @@ def as_bytes(batch: pa.Array) -> pa.Array:
             batch = batch.cast(pa.string())
         except pa.ArrowException:
             batch = pa.array([str(value) for value in batch.to_pylist()], pa.string())
-    return batch.cast(pa.binary()).fill_null(b"")
+    batch = batch.cast(pa.binary())
+    return batch.fill_null(b"") if batch.null_count else batch
 
 
 def as_text(batch: pa.Array, table: Table) -> pa.Array:
@@ -208,7 +211,9 @@ def _decoded(raw: bytes, table: Table) -> str:
 def first_values(table: Table) -> dict[str, list[str]]:
     """The start of each column, as text."""
     return {
-        name: decode(b"\0".join(as_bytes(column).to_pylist())).split("\0")
+        name: list(map(decode, as_bytes(column).to_pylist()))
+        if isinstance(column, pa.Array)
+        else list(column)
         for name, column in zip(table.names, table.first_rows(), strict=False)
     }
 

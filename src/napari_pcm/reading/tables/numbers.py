@@ -97,9 +97,9 @@ def _check_for_thousands_points(columns: Sequence[NumberColumn], table: Table) -
     """Whole numbers up to 999 beside small ones such as 1.010 are not what they seem."""
     starts = [b[:_CHECKED] for c in columns for b in c.batches[:1] if isinstance(b, np.ndarray)]
     values = np.abs(np.concatenate([np.empty(0), *starts]))
-    values = values[np.isfinite(values)]
-    whole, others = values[values % 1 == 0], values[values % 1 != 0]
-    if len(others) == 0 or len(whole) < 10 or values.max() >= 1000 or others.min() < 1:
+    is_whole = values == np.rint(values)
+    whole, others = values[is_whole], values[~is_whole & (values > 0)]
+    if len(others) == 0 or len(whole) < 10 or whole.max() >= 1000 or others.min() < 1:
         return
     if (
         np.allclose(others, others.round(3), rtol=0, atol=1e-9)
