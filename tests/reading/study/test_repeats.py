@@ -144,7 +144,7 @@ OTHERS = {
     "bare molecules": MOLECULES,
     "corners of cells": pd.concat(
         ONE.assign(cell_id=range(300), x=ONE.x + dx, y=ONE.y + dy) for dx, dy in np.eye(4, 2) * 3
-    ),
+    ).sort_values("cell_id"),
     "a selection": RING,
     "an open selection": RING[:-1],
     "two selections": pd.concat([RING.assign(Selection="a"), (RING + 200).assign(Selection="b")]),
@@ -224,3 +224,13 @@ def test_old_qupath_annotations_are_told_by_name_and_not_by_parent():
     frame = ONE.rename(columns={"x": "Centroid X µm", "y": "Centroid Y µm"})
     names = ["PathAnnotationObject"] * 3 + ["PathCellObject"] * 297
     assert len(cohort_from_frame(frame.assign(Name=names, Parent=names[0]))) == 297
+
+
+@pytest.mark.parametrize("shuffled", [False, True])
+def test_ids_that_start_again_in_each_image_are_not_corners(shuffled, tmp_path):
+    parts = [cells(n, 15, image=n).sort_values("y").assign(cell_id=range(15)) for n in range(8)]
+    thin = pd.concat(parts).eval("x = x / 2 + y")
+    save(
+        tmp_path, {"a.csv": thin.sample(frac=1, random_state=0) if shuffled else thin, "b.csv": ONE}
+    )
+    assert len(read(tmp_path)) == 420

@@ -161,7 +161,8 @@ def _positions(
         for axis, ends in enumerate(axes):
             for name in ends:
                 numbers[name].add_to(xy[:, axis], decimal)
-            xy[:, axis] /= len(ends)
+            if len(ends) > 1:
+                xy[:, axis] /= len(ends)
     return xy
 
 

@@ -78,7 +78,7 @@ def choose_layout(header: Header, options: ReadOptions, not_types: Collection[st
         if column is not None and (chosen is not None or column not in x + y):
             roles[role] = column
     for role in ("id_scope", "object_kind"):
-        if (column := header.first_of(getattr(known, role))) and column != roles.get("type"):
+        if column := header.first_of(getattr(known, role)):
             roles[role] = column
     if options.image is None and (column := header.first_of(known.spare_image)):
         roles["spare_image"] = column

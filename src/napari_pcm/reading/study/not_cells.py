@@ -12,6 +12,7 @@ from napari_pcm.base.errors import InputError
 from napari_pcm.reading.cells.cell_file import CellFile
 from napari_pcm.reading.cells.formats import NOT_CELLS
 from napari_pcm.reading.cells.header import Header
+from napari_pcm.reading.cells.spare import Meaning, meaning_of
 from napari_pcm.reading.files import Source
 from napari_pcm.reading.options import ReadOptions
 from napari_pcm.reading.study.repeats import first_of_each
@@ -108,14 +109,19 @@ def _in_pieces(file: CellFile) -> bool:
     """Whether each id has several rows close together, as a cell's corners or molecules do."""
     if file.ids is None:
         return False
-    ids = file.ids[:_CHECKED_ROWS].combine_chunks().dictionary_encode()
-    xy, cells = file.xy[: len(ids)], len(ids.dictionary)
+    ids = file.ids[:_CHECKED_ROWS].combine_chunks().dictionary_encode().indices.to_numpy()
+    # Ids start again in each image, field or sample.
+    if np.count_nonzero(np.diff(ids) == 1) > len(ids) / 2:
+        return False
+    first = first_of_each(ids)
+    for name, column in file.columns.items():
+        if name in file.image_columns or meaning_of(name) in (Meaning.SAMPLE, Meaning.FIELD):
+            first = first_of_each(first * len(column.names) + column.codes[: len(ids)])
+    xy, cells = file.xy[: len(ids)], len(np.unique(first))
     if not _FEW_ROWS <= cells <= len(ids) / 3:
         return False
-    if Header(file.table.names).first_of(_GENES):
-        return True
-    apart = np.linalg.norm(xy - xy[first_of_each(ids.indices.to_numpy())], axis=1)
-    return bool(0 < np.median(apart) < np.sqrt(np.ptp(xy, axis=0).prod() / cells))
+    apart = np.median(np.linalg.norm(xy - xy[first], axis=1))
+    return bool(0 < apart < np.sqrt(np.ptp(xy, axis=0).prod() / cells))
 
 
 def _is_outline(xy: np.ndarray) -> bool:

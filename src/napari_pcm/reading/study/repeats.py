@@ -25,8 +25,9 @@ def repeats_within(file: CellFile, images: Labels) -> np.ndarray | None:
     """
     if len(file) > _SCREENED_ABOVE:
         # A sixteenth of the values of y: a cell's repeats are in or out together.
-        some = _hashed(file.xy[:, 1]) < np.uint64(1 << 60)
-        xy, codes = file.xy[some], images.codes[some]
+        blocks = np.array_split(file.xy[:, 1], len(file) // 30_000)  # These stay in the cache.
+        some = np.flatnonzero(np.concatenate([_hashed(y) < np.uint64(1 << 60) for y in blocks]))
+        xy, codes = file.xy.take(some, axis=0), images.codes[some]
         if (
             not _any_twice(xy, codes)
             or not _Spots(xy, Labels(codes, images.names)).crowded(2).any()

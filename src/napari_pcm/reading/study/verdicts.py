@@ -48,7 +48,7 @@ class Judge:
         if len(self.file) < FEWEST_CELLS * counts.sum():
             return Verdict.NO_SIGN
         neighbours = self._neighbours_in(np.flatnonzero(counts > 1))
-        if neighbours is None or np.sort(np.bincount(parts.codes))[-2] < FEWEST_CELLS:
+        if neighbours is None or sorted(parts.counts().values())[-2] < FEWEST_CELLS:
             return Verdict.NO_SIGN
         mixing = Mixing(neighbours, parts)
         verdict = self._weigh(mixing, meaning_of(column, parts.names))

@@ -7,7 +7,7 @@ import csv
 import io
 import re
 from collections.abc import Generator, Iterator, Sequence
-from contextlib import closing, suppress
+from contextlib import closing
 from itertools import islice, zip_longest
 
 import numpy as np
@@ -25,8 +25,6 @@ from napari_pcm.reading.tables.base import (
     HeaderTest,
     NoTable,
     Table,
-    find_header,
-    likely_header,
 )
 from napari_pcm.reading.tables.dialect import DELIMITERS, find_dialect, fitted_header, split_lines
 

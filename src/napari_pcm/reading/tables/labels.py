@@ -97,8 +97,10 @@ class Labels:
         )
 
     def counts(self) -> dict[str, int]:
-        totals = np.bincount(self.codes, minlength=len(self.names)).tolist()
-        return dict(zip(self.names, totals, strict=True))
+        # In blocks, since bincount makes a wider copy.
+        blocks = np.array_split(self.codes, len(self.codes) // 200_000 + 1)
+        totals = np.sum([np.bincount(block, minlength=len(self.names)) for block in blocks], axis=0)
+        return dict(zip(self.names, totals.tolist(), strict=True))
 
 
 class LabelColumn:
