@@ -70,7 +70,7 @@ def _patches(xy: np.ndarray, rows: np.ndarray, images: int) -> np.ndarray:
     anchors = xy[rows[np.linspace(0, len(rows) - 1, _PATCHES // images).astype(int)]]
     low, high = np.quantile(xy[rows[:: len(rows) // most]], [0.02, 0.98], axis=0)
     side = np.sqrt(np.prod(high - low) * most / len(anchors) / len(rows)) or 1.0
-    points = xy if len(rows) == len(xy) else xy[rows]
+    points = xy if len(rows) == len(xy) else xy.take(rows, axis=0)
     for _ in range(8):
         wanted = np.zeros(1 << 20, bool)
         wanted[square_of(anchors, side, 20)] = True

@@ -54,12 +54,21 @@ class Labels:
         if self.names == ("",):
             return other
         width = len(other.names)
-        pairs = pa.array(self.codes.astype(np.int64) * width + other.codes).dictionary_encode()
+        # Names come in long runs, so only the start of each is looked up.
+        starts = self._changes_with(other)
+        pairs = pa.array(
+            self.codes[starts].astype(np.int64) * width + other.codes[starts]
+        ).dictionary_encode()
         names = [
             f"{self.names[pair // width]} {other.names[pair % width]}".strip()
             for pair in pairs.dictionary.to_pylist()
         ]
-        return Labels.merging(pairs.indices.to_numpy(), names)
+        runs = Labels.merging(pairs.indices.to_numpy(), names)
+        return Labels(np.repeat(runs.codes, np.diff(starts, append=len(self.codes))), runs.names)
+
+    def _changes_with(self, other: Labels) -> np.ndarray:
+        changed = (self.codes[1:] != self.codes[:-1]) | (other.codes[1:] != other.codes[:-1])
+        return np.flatnonzero(np.append(len(self.codes) > 0, changed))
 
     def take(self, rows: np.ndarray) -> Labels:
         return Labels(self.codes[rows], self.names).used()
@@ -75,13 +84,13 @@ class Labels:
 
     def changes(self) -> np.ndarray:
         """The rows whose name is not that of the row before, and the first."""
-        return np.flatnonzero(np.append(len(self.codes) > 0, self.codes[1:] != self.codes[:-1]))
+        return self._changes_with(self)
 
     def values_in(self, owners: Labels) -> list[list[str]]:
         """For each of the owners' names, the names that its rows have here."""
         found: list[list[str]] = [[] for _ in owners.names]
         width = len(self.names)
-        starts = np.concatenate([self.changes(), owners.changes()])
+        starts = self._changes_with(owners)
         pairs = pa.array(owners.codes[starts].astype(np.int64) * width + self.codes[starts])
         for pair in sorted(pc.unique(pairs).to_pylist()):
             found[pair // width].append(self.names[pair % width])
