@@ -14,7 +14,7 @@ import numpy as np
 from napari_pcm.base.text import image_key, key
 from napari_pcm.reading.cells.cell_file import CellFile
 from napari_pcm.reading.cells.gather import Place
-from napari_pcm.reading.study.overlap import association, on_a_lattice, square_of
+from napari_pcm.reading.cells.overlap import association, on_a_lattice, square_of
 from napari_pcm.reading.study.repeats import first_of_each, occurrence
 from napari_pcm.reading.tables.labels import Labels
 

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from napari_pcm.base.text import counted
 from napari_pcm.reading.cells.cell_file import CellFile
-from napari_pcm.reading.study.overlap import on_a_lattice
+from napari_pcm.reading.cells.overlap import on_a_lattice
 from napari_pcm.reading.tables.labels import Labels
 
 FEWEST_REPEATS = 5
