@@ -1,6 +1,7 @@
 """Accuracy of both models beside the nearest-neighbour baseline. Prints docs/accuracy.md's tables.
 
-Usage: python benchmarks/accuracy.py [reference] [simulation] [tissue] [regime-count]
+Usage: python benchmarks/accuracy.py [reference] [simulation] [tissue] [detail] [cohorts]
+[regime-count]
 """
 
 import sys
@@ -8,13 +9,16 @@ from collections import Counter
 from itertools import combinations, product
 
 import numpy as np
+import pandas as pd
 from accuracy_data import (
     TISSUES,
     UNIT_SQUARES,
+    annotated,
     calibration_error,
     confidence_and_hits,
     print_table,
     reference,
+    scoring,
     simulated,
     tissue,
 )
@@ -22,9 +26,19 @@ from sklearn.metrics import adjusted_rand_score as ari
 
 from napari_pcm import pipeline
 from napari_pcm.analysis.baselines import neighbour_kmeans
+from napari_pcm.analysis.summaries import regime_shares
 from napari_pcm.base.settings import Settings
+from napari_pcm.reading.read import cohort_from_frame
+from napari_pcm.result.maps import paint
 
 MODELS = ("counts", "paper")
+COHORTS = (
+    ("colon_codex", 8),
+    ("colon_codex", 12),
+    ("pancreas_imc", 6),
+    ("breast_outcomes", 6),
+    ("breast_mibi", 6),
+)
 
 
 def run(cohort, **options):
@@ -86,52 +100,71 @@ def on_simulations():
 
 
 def on_tissue():
-    accuracy, steadiness, confidence = {}, [], []
-    for name in TISSUES:
-        cohort, truth, regimes = tissue(name)
+    rows = []
+    for name, file in TISSUES.items():
+        (cohort, truth, regimes), table = tissue(name), annotated(file)
         known = truth >= 0
         fits = [run(cohort, regimes=regimes, seed=seed) for seed in range(3)]
-        papers = [run(cohort, regimes=regimes, seed=seed, model="paper") for seed in range(3)]
         labellings = {
-            "counts": [fit.cell_regimes for fit in fits],
-            "counts, squares only": [fit.region_regimes[fit.grid.cell_region] for fit in fits],
-            "paper": [fit.cell_regimes for fit in papers],
-            "20 neighbours": [neighbour_kmeans(cohort, regimes, seed=seed) for seed in range(3)],
+            "Default": [fit.cell_regimes for fit in fits],
+            "Paper": [run(cohort, regimes=regimes, model="paper").cell_regimes],
+            "20 neighbours": [neighbour_kmeans(cohort, regimes)],
         }
+        row = {"Tissue": name}
         for method, runs in labellings.items():
-            score = np.mean([ari(truth[known], labels[known]) for labels in runs])
-            accuracy.setdefault(method, {})[name] = score
-        shifted = run(cohort, regimes=regimes, grid_offset=(0.5, 0.5))
-        seeds = min(ari(a.cell_regimes, b.cell_regimes) for a, b in combinations(fits, 2))
-        warned = sum(any("Another seed" in note for note in fit.warnings) for fit in fits)
-        steadiness.append(
+            row[method] = np.mean([ari(truth[known], labels[known]) for labels in runs])
+        sure = [(fit.cell_regimes, fit.cell_probabilities.max(axis=1)) for fit in fits]
+        shifted = run(cohort, regimes=regimes, grid_offset=(0.5, 0.5)).cell_regimes
+        row |= {
+            "ECE": np.mean([scoring().calibration_error(table, *each) for each in sure]),
+            "Two seeds": min(ari(a, b) for a, b in combinations(labellings["Default"], 2)),
+            "Shifted": ari(fits[0].cell_regimes, shifted),
+            "Converged": np.mean([fit.diagnostics.converged for fit in fits]),
+        }
+        rows.append(row)
+    _print_with_mean(rows)
+
+
+def on_detail():
+    rows = []
+    for name in TISSUES:
+        cohort, truth, regimes = tissue(name)
+        maps = {n: run(cohort, regimes=regimes, detail=n).cell_regimes for n in range(1, 6)}
+        scores = {f"Detail {n}": ari(truth[truth >= 0], own[truth >= 0]) for n, own in maps.items()}
+        rows.append({"Tissue": name} | scores)
+    _print_with_mean(rows)
+
+
+def _print_with_mean(rows):
+    table = pd.DataFrame(rows).set_index("Tissue")
+    table.loc["Mean"] = table.mean()
+    print_table(table.map("{:.3f}".format).reset_index().to_dict("records"))
+
+
+def on_cohorts():
+    rows = []
+    for name, regimes in COHORTS:
+        table = annotated(f"{name}.csv.gz")[["image", "x", "y", "cell_type"]]
+        cohort = cohort_from_frame(table)
+        fit, other = (run(cohort, regimes=regimes, seed=seed) for seed in range(2))
+        painted = (paint(fit, image) for image in range(len(cohort.images)))
+        pixels = sum(np.bincount(each.regimes.ravel(), minlength=regimes + 1) for each in painted)
+        mixes = pd.crosstab(fit.cell_regimes, cohort.type_index, normalize="index")
+        mixes = mixes.drop(0, errors="ignore")
+        share_gap = np.abs(pixels[1:] / pixels[1:].sum() - regime_shares(fit).value).max()
+        mix_gap = np.abs(mixes - fit.census.composition[mixes.index - 1]).sum(axis=1).max() / 2
+        rows.append(
             {
-                "Tissue": name,
-                "Two seeds, lowest ARI": f"{seeds:.3f}",
-                "Runs that warn of it": f"{warned} of 3",
-                "Converged": f"{sum(fit.diagnostics.converged for fit in fits)} of 3",
-                "Half-square shift, ARI": f"{ari(fits[0].cell_regimes, shifted.cell_regimes):.3f}",
-                "Coupling": f"{fits[0].model_state['coupling'][0]:g}",
-                "Normaliser": fits[0].diagnostics.normaliser,
+                "Cohort": name,
+                "M": regimes,
+                "Scattered": f"{scoring().scattered(table, fit.cell_regimes):.3f}",
+                "Share gap, points": f"{100 * share_gap:.2f}",
+                "Mix gap": f"{mix_gap:.3f}",
+                "Converged": f"{fit.diagnostics.converged + other.diagnostics.converged} of 2",
+                "Two seeds": f"{ari(fit.cell_regimes, other.cell_regimes):.2f}",
             }
         )
-        top, hits = confidence_and_hits(fits[0].cell_probabilities[known], truth[known])
-        bins = np.digitize(top, (0.7, 0.9, 0.99))
-        row = {"Tissue": name}
-        for index, label in enumerate(("under 0.7", "0.7 to 0.9", "0.9 to 0.99", "over 0.99")):
-            chosen = bins == index
-            row[label] = f"{hits[chosen].mean():.0%} ({chosen.mean():.0%})" if chosen.any() else "-"
-        confidence.append(row)
-    print_table(
-        [
-            {"Method": method}
-            | {name: f"{score:.3f}" for name, score in scores.items()}
-            | {"Mean": f"{np.mean(list(scores.values())):.3f}"}
-            for method, scores in accuracy.items()
-        ]
-    )
-    print_table(steadiness)
-    print_table(confidence)
+    print_table(rows)
 
 
 def on_regime_count():
@@ -158,6 +191,8 @@ PARTS = {
     "reference": on_reference,
     "simulation": on_simulations,
     "tissue": on_tissue,
+    "detail": on_detail,
+    "cohorts": on_cohorts,
     "regime-count": on_regime_count,
 }
 

@@ -2,6 +2,7 @@
 
 import os
 import sys
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -14,11 +15,25 @@ from napari_pcm.simulate.study import WINDOW, simulate_cohort
 DATA = Path(os.environ.get("PCM_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
 UNIT_SQUARES = {"grid_size": 1, "window": WINDOW}
 TISSUES = {
-    "spleen": ("spleen_codex.csv.gz", 4),
-    "cortex": ("cortex_starmap.csv.gz", 4),
-    "melanoma": ("melanoma_vectra.csv.gz", 2),
-    "lung": ("lung_vectra/cells.csv", 2),
+    "spleen": "spleen_codex.csv.gz",
+    "cortex, STARmap": "cortex_starmap.csv.gz",
+    "melanoma": "melanoma_vectra.csv.gz",
+    "lung": "lung_vectra/cells.csv",
+    "hypothalamus": "hypothalamus_merfish.csv.gz",
+    "visual cortex, smFISH": "visual_smfish.csv.gz",
+    "islets": "islets_imc.csv.gz",
+    "lung, IHC": "lung_ihc.csv.gz",
+    "visual cortex, STARmap": "visual_starmap.csv.gz",
+    "cortex, seqFISH": "cortex_seqfish.csv.gz",
+    "cores": "cores_halo.csv.gz",
 }
+UNSCORED = ["NoAnnotation", "Excluded"]
+
+
+def scoring():
+    """The module of scores that comes with the data."""
+    sys.path.append(str(data_file("..")))
+    return import_module("scoring")
 
 
 def data_file(name):
@@ -27,12 +42,17 @@ def data_file(name):
     return DATA / name
 
 
+def annotated(file):
+    """A table's positions, types and regions, without its markers."""
+    table = pd.read_csv(data_file(f"tissue/{file}"), usecols=lambda name: name[:2] != "m_")
+    return table if "image" in table else table.assign(image="one")
+
+
 def tissue(name):
     """The cohort, each cell's region as its source gives it (-1 for none), and their number."""
-    file, regimes = TISSUES[name]
-    path = data_file(f"tissue/{file}")
-    region = pd.read_csv(path).region
-    return read_cells([path]), pd.factorize(region.mask(region == "NoAnnotation"))[0], regimes
+    table = annotated(TISSUES[name])
+    truth = pd.factorize(table.region.mask(table.region.isin(UNSCORED)))[0]
+    return cohort_from_frame(table[["image", "x", "y", "cell_type"]]), truth, int(truth.max() + 1)
 
 
 def reference():

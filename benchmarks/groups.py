@@ -1,8 +1,6 @@
 """Group tests on real cohorts: known differences, and the error rate under shuffled groups.
 
-    python benchmarks/groups.py [--model counts] [--shuffles 1000] [--refits 20]
-
-The model's offsets see the groups, so `--refits` also fits again after each shuffle.
+python benchmarks/groups.py [--model counts] [--shuffles 1000]
 """
 
 import argparse
@@ -35,33 +33,18 @@ def error_rate(fits):
     return f"{rates.mean():.1%} (SE {error:.1%}) of p-values under {ALPHA}, {len(rates)} shuffles"
 
 
-def refitted(cohort, settings, count):
-    """Shares come from the grid, so short runs without the cell-level step serve."""
-    rng = np.random.default_rng(settings.seed)
-    quick = settings.model_copy(update={"chains": 1, "iterations": 300, "refine": False})
-    features = pipeline.extract(cohort, quick)
-    for _ in range(count):
-        dealt = shuffled(cohort, rng)
-        yield pipeline.run(dealt, quick, features=replace(features, cohort=dealt))
-
-
-def measure(cohort, settings, shuffles, refits):
+def measure(cohort, settings, shuffles):
     fit = pipeline.run(cohort, settings)
     comparison = compare(fit)
     table = comparison.table.filter(regex="^(name|p_value|q_value|share_)").copy()
     if "beta" in cohort.modelled_types:
-        intensities = fit.draws.intensities.mean(axis=0)
-        table["beta cells"] = intensities[:, cohort.modelled_types.index("beta")] / intensities.sum(
-            axis=1
-        )
+        table["beta cells"] = fit.census.composition[:, cohort.modelled_types.index("beta")]
     print(fit.diagnostics.verdict, *comparison.notes, sep="\n")
     print(table.to_string(index=False, float_format="{:.4f}".format), flush=True)
     rng = np.random.default_rng(settings.seed)
     if shuffles > 1:
         fits = (replace(fit, cohort=shuffled(cohort, rng)) for _ in range(shuffles))
-        print("Same fit:", error_rate(fits), flush=True)
-    if refits > 1:
-        print("Fitted again:", error_rate(refitted(cohort, settings, refits)), flush=True)
+        print("Shuffled:", error_rate(fits), flush=True)
 
 
 def main():
@@ -70,7 +53,6 @@ def main():
     parser.add_argument("--cohort", choices=COHORTS, help="default: both")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--shuffles", type=int, default=1000)
-    parser.add_argument("--refits", type=int, default=0)
     options = parser.parse_args()
     for name in [options.cohort] if options.cohort else COHORTS:
         path = DATA / "tissue" / f"{name}.csv.gz"
@@ -81,7 +63,7 @@ def main():
         for model in [options.model] if options.model else ["counts", "paper"]:
             print(f"\n{name}, {model} model, {REGIMES} regimes, seed {options.seed}")
             settings = Settings(regimes=REGIMES, model=model, seed=options.seed)
-            measure(cohort, settings, options.shuffles, options.refits)
+            measure(cohort, settings, options.shuffles)
 
 
 if __name__ == "__main__":

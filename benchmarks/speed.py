@@ -126,6 +126,8 @@ def whole_runs():
     for name, file, regimes in (
         ("Reference cohort, M = 3", "reference/cells.csv.gz", 3),
         ("Spleen, M = 4", "tissue/spleen_codex.csv.gz", 4),
+        ("Hypothalamus, M = 8", "tissue/hypothalamus_merfish.csv.gz", 8),
+        ("Colon cohort, M = 8", "tissue/colon_codex.csv.gz", 8),
         ("Pancreas cohort, M = 6", "tissue/pancreas_imc.csv.gz", 6),
     ):
         with tempfile.TemporaryDirectory() as scratch:

@@ -7,6 +7,7 @@ from napari_pcm.base.palette import regime_colours
 from napari_pcm.base.settings import Settings
 from napari_pcm.features.grid import lay_grid
 from napari_pcm.features.window import find_tissue
+from napari_pcm.result.census import Census, Curves, Estimate
 from napari_pcm.result.fit import Candidate, Diagnostics, Draws, Fit, Quantity, RegimeChoice
 
 AWKWARD = ("=SUM(A1)", "<b>x</b>", "$a_$", "../x", "_first", "NA", "CD8+", 'a,"b"\nc', "long " * 40)
@@ -20,6 +21,10 @@ def images_of(*members):
 
 def two_groups(size):
     return images_of(*((f"{group}{n}", group) for group in "ab" for n in range(size)))
+
+
+def estimate_of(draws):
+    return Estimate(draws.mean(axis=0), draws)
 
 
 def make_fit(images=None, types=("T", "B"), regimes=3, shares=None, seed=0):
@@ -48,13 +53,14 @@ def make_fit(images=None, types=("T", "B"), regimes=3, shares=None, seed=0):
         psi=rng.normal(1, 0.1, DRAWS),
         offsets=offsets - offsets[..., :1],
         log_likelihood=rng.normal(-500, 3, DRAWS),
-        image_shares=np.tile(shares, (DRAWS, 1, 1)),
-        intensities=rng.gamma(
-            50, rng.uniform(1e-4, 3e-3, (regimes, len(types))), (DRAWS, regimes, len(types))
-        ),
+        square_shares=np.tile(np.mean(shares, axis=0), (DRAWS, 1)),
         labels=np.tile(probabilities.argmax(axis=1).astype(np.uint8), (8, 1)),
-        r=r,
-        pcf=1 + levels * np.exp(-r),
+    )
+    scales = rng.uniform(1e-4, 3e-3, (regimes, len(types)))
+    census = Census(
+        shares=estimate_of(np.tile(shares, (DRAWS, 1, 1))),
+        intensities=estimate_of(rng.gamma(50, scales, (DRAWS, regimes, len(types)))),
+        pcf=Curves(r, estimate_of(1 + levels * np.exp(-r))),
     )
     diagnostics = Diagnostics(
         converged=True,
@@ -88,6 +94,7 @@ def make_fit(images=None, types=("T", "B"), regimes=3, shares=None, seed=0):
         region_probabilities=probabilities,
         cell_probabilities=probabilities[grid.cell_region] * (grid.cell_region >= 0)[:, None],
         refined=False,
+        census=census,
         draws=draws,
         diagnostics=diagnostics,
         model_state={"means": rng.normal(size=(regimes, 2)), "types": np.array(types)},

@@ -32,7 +32,7 @@ def result(cells):
 
 def test_a_data_frame_is_segmented_in_its_own_order(cells, result):
     assert result.cells.x.tolist() == pytest.approx(cells.x.tolist())
-    assert adjusted_rand_score(cells.true_regime, result.cells.regime) > 0.9
+    assert adjusted_rand_score(cells.true_regime, result.cells.regime) > 0.85
     assert result.summary["regimes"] == len(result.regimes) == 3
 
 

@@ -98,13 +98,18 @@ class Result:
 
     @property
     def regimes(self) -> pd.DataFrame:
-        """Each regime's name, size and intensities."""
+        """Each regime's name, size, intensities and percentages of types."""
         return result_tables.regimes(self._fit)
 
     @property
     def pcf(self) -> pd.DataFrame:
-        """Each regime's pair correlation function, with its credible band."""
+        """Each regime's pair correlation function, with its band. 1 means chance."""
         return result_tables.pcf(self._fit)
+
+    @property
+    def rebuilt_pcf(self) -> pd.DataFrame | None:
+        """The paper's curves, rebuilt from each regime's mean scores. None for the default."""
+        return None if self._fit.rebuilt_pcf is None else result_tables.rebuilt_pcf(self._fit)
 
     @property
     def images(self) -> pd.DataFrame:

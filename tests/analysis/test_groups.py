@@ -13,11 +13,7 @@ from ..made_up import images_of, make_fit, two_groups
 
 
 def mapped(images, areas):
-    """A fit whose map gives each image these shares, by way of its regions' cover."""
-    fit = make_fit(images, shares=areas)
-    labels = np.arange(len(fit.grid)) % 3
-    grid = replace(fit.grid, cover=areas[fit.grid.image, labels])
-    return replace(fit, grid=grid, region_probabilities=np.eye(3, dtype=np.float32)[labels])
+    return make_fit(images, shares=areas)
 
 
 def f_statistic(*samples, axis):
@@ -107,7 +103,8 @@ def test_one_subjects_regime_is_no_group_difference():
     own = np.r_[0.04, np.zeros(9)]
     fit = mapped(two_groups(5), np.column_stack([own, 1 - own, 0 * own]))
     # That subject raises its group's offset, which leaves a trace in the group's other subjects.
-    fit.draws.image_shares[:, 1:5, 0] = 0.001
+    fit = replace(fit, census=replace(fit.census, blind_shares=fit.census.shares.value.copy()))
+    fit.census.shares.value[1:5, 0] = 0.001
     assert compare(fit).table["p_value"][0] == 1
 
 
@@ -120,7 +117,7 @@ def test_what_is_left_out_is_said():
 def test_a_subjects_images_are_pooled_by_tissue_area():
     fit = make_fit(images_of(("s", None), ("s", None)), regimes=2, shares=np.eye(2))
     fit = replace(fit, grid=replace(fit.grid, cover=np.where(fit.grid.image, 0.25, 1)))
-    np.testing.assert_allclose(shares.subject_shares(fit)["mean"], [0.8, 0.2])
+    np.testing.assert_allclose(shares.by_subject(fit)[1].value[0], [0.8, 0.2])
     np.testing.assert_allclose(shares.image_shares(fit)["mean"], [1, 0, 0, 1])
 
 

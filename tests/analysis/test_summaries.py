@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
@@ -11,7 +9,7 @@ from ..made_up import make_fit
 
 def test_g_at_a_distance_follows_the_curves():
     fit = make_fit()
-    fit.draws.pcf[:, 1] = np.nan
+    fit.census.pcf.g.value[1] = fit.census.pcf.g.draws[:, 1] = np.nan
     table = summaries.pcf_at(fit, [1.0, 5.0]).set_index(["regime", "r"])
     row = table.loc[3, 1.0]
     assert row["lower"] < row["mean"] == pytest.approx(1 + 2 / np.e, abs=0.01)
@@ -27,6 +25,6 @@ def test_distances_out_of_range_are_refused(distances):
 
 def test_enrichment_is_relative_to_all_tissue():
     fit = make_fit(regimes=2, shares=np.tile([0.2, 0.8], (8, 1)))
-    fit = replace(fit, draws=replace(fit.draws, intensities=np.array([[[6.0, 3], [1, 3]]])))
+    fit.census.intensities.value[:] = [[6, 3], [1, 3]]
     np.testing.assert_allclose(2 ** summaries.enrichment(fit), [[3, 1], [0.5, 1]])
     assert summaries.intensities(fit)["mean"].tolist() == [6, 3, 1, 3]

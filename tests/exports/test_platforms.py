@@ -21,6 +21,7 @@ from napari_pcm.reading.pictures.layers import layers_for
 from napari_pcm.reading.read import cohort_from_table, read_cells
 from napari_pcm.reading.tables.opening import memory_table
 from napari_pcm.storage.encoding import read_model, write_model
+from napari_pcm.storage.result_tables import FORMAT_VERSION
 
 from .. import bundles
 from ..made_up import make_fit
@@ -81,7 +82,7 @@ def test_a_saved_result_keeps_each_images_frame(tmp_path):
     files = tmp_path / "model.json", tmp_path / "model.npz"
     write_model(replace(fit, cohort=replace(fit.cohort, images=images)), *files)
     assert len(frame.tiles) == 3
-    assert read_model(*files).cohort.images[0].frame == frame
+    assert read_model(*files, FORMAT_VERSION).cohort.images[0].frame == frame
 
 
 def test_a_colon_makes_no_subclass_in_qupath(tmp_path):

@@ -24,8 +24,10 @@ def test_each_cell_lies_in_the_square_that_counted_it(user, halves):
     squares = np.round([regimes.world_to_data(point) for point in world]).astype(int)
     counted_in = np.column_stack([grid.row, grid.col])[grid.cell_region]
     assert (grid.cell_region >= 0).all()
-    assert np.array_equal(squares, counted_in)
-    assert np.array_equal(regimes.data[tuple(squares.T)], fit.region_regimes[grid.cell_region])
+    assert np.array_equal(squares // (regimes.data.shape // grid.shapes[0]), counted_in)
+    drawn = regimes.data[tuple(squares.T)]
+    assert (drawn > 0).mean() > 0.98, "only a pixel that the tissue's edge cuts may be blank"
+    assert np.array_equal(drawn[drawn > 0], fit.region_regimes[grid.cell_region][drawn > 0])
     assert np.array_equal(user.layer("uncertainty").extent.world, regimes.extent.world)
     # The drawn lines alone, with no help from the grid, give the same counts.
     starts, steps = user.layer("grid").data.transpose(1, 0, 2)

@@ -71,8 +71,8 @@ def test_awkward_names_fit_a_dark_dock_and_one_regime_stands_out(draw):
 @pytest.mark.parametrize("draw", [*BY_REGIME, plots.traces, plots.regime_choice])
 def test_one_image_one_type_and_an_empty_regime(draw):
     fit = make_fit(images_of(("s", None)), ("cell",), shares=np.array([[0.6, 0.4, 0]]))
-    fit.draws.pcf[:, 2] = np.nan
-    fit.draws.intensities[:, 2] = 0
+    fit.census.pcf.g.value[2] = fit.census.pcf.g.draws[:, 2] = np.nan
+    fit.census.intensities.value[2] = fit.census.intensities.draws[:, 2] = 0
     said = words(drawn(draw, replace(fit, choice=None)))
     expected = {
         plots.group_tests: "no groups",
@@ -103,7 +103,7 @@ def test_a_click_on_the_legend():
 
 def test_a_spike_at_zero_does_not_flatten_the_curves():
     fit = make_fit()
-    fit.draws.pcf[..., :2] = 500
+    fit.census.pcf.g.value[:, :2] = fit.census.pcf.g.draws[..., :2] = 500
     axes = drawn(plots.pcfs, fit).axes[0]
     assert 2.5 < axes.get_ylim()[1] < 5
     assert "µm" in axes.get_xlabel()

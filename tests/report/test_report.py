@@ -95,7 +95,7 @@ def test_methods_follow_the_run():
         "fixed at 0.5",
         "did not meet",
         "Only 1 chain",
-        "follow the cells",
+        "at Detail 3",
         "in advance",
     ):
         assert fact in methods(other)

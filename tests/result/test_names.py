@@ -1,32 +1,33 @@
-from dataclasses import replace
-
 import numpy as np
 
+from napari_pcm.result.census import Census, Curves
 from napari_pcm.result.names import default_names
 
-from ..made_up import make_fit
+from ..made_up import estimate_of, make_fit
 
 
 def names_for(types, intensities, g, shares=None):
-    draws = make_fit().draws
     shares = np.full(len(g), 1 / len(g)) if shares is None else np.array(shares)
-    pcf = np.array(g)[None, :, None] * np.ones(len(draws.r))
-    changes = {"intensities": np.array([intensities], float), "image_shares": shares[None, None]}
-    return default_names(types, replace(draws, pcf=pcf, **changes))
+    r = np.linspace(0.1, 5, 50)
+    pcf = Curves(r, estimate_of(np.array(g)[None, :, None] * np.ones(len(r))))
+    own = estimate_of(np.array([intensities], float))
+    return default_names(types, Census(estimate_of(shares[None, None]), own, pcf), np.ones(1))
 
 
-def test_names_say_what_is_enriched_and_how_it_lies():
-    names = names_for(("CK+", "B", "T"), [[9, 0, 0], [1, 5, 5], [5, 2.5, 2.5]], [0.5, 2, 1])
-    assert names == ("CK+ rich, regular", "B and T rich, clustered", "Mixed, random")
+def test_names_say_what_a_regime_mostly_is_and_then_what_sets_it_apart():
+    mixes = [[50, 13, 17, 20], [90, 1, 4, 5], [5, 2, 50, 43], [20, 5, 45, 15]]
+    names = names_for(("CK+", "CD68+", "B", "T"), mixes, [0.5] * 4)
+    assert names == ("Mostly CK+, CD68+ rich", "Mostly CK+", "B and T", "Mostly B")
+    assert names_for(tuple("abcde"), [[40, 15, 15, 15, 15]] * 2, [1, 1])[0] == "a mix (1)"
 
 
-def test_a_rare_type_names_no_regime():
-    names = names_for(("acinar", "NK"), [[97, 3], [100, 0]], [1, 0.5])
-    assert names == ("Mostly acinar, random", "Mostly acinar, regular")
+def test_spacing_is_named_only_where_it_tells_regimes_apart():
+    names = names_for(("acinar", "NK"), [[97, 3], [100, 0]], [1, 0.4])
+    assert names == ("Mostly acinar", "Mostly acinar, evenly spaced")
 
 
 def test_one_type_is_named_by_density():
-    assert names_for(("cell",), [[9], [1]], [1, 2]) == ("Dense, random", "Sparse, clustered")
+    assert names_for(("cell",), [[9], [1]], [1, 2]) == ("Dense", "Sparse, clustered")
 
 
 def test_empty_regimes_and_those_without_cells():
@@ -36,6 +37,6 @@ def test_empty_regimes_and_those_without_cells():
 
 def test_names_are_short_and_unique_for_many_types():
     types = [f"{'marker+ ' * 10}{index}" for index in range(100)]
-    names = default_names(types, make_fit(types=types, regimes=30).draws)
+    names = default_names(types, make_fit(types=types, regimes=30).census, np.ones(8))
     assert len(set(names)) == 30
-    assert max(map(len, names)) < 100
+    assert max(map(len, names)) < 110

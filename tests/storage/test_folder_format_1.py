@@ -4,10 +4,20 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from napari_pcm import pipeline
+from napari_pcm import load, pipeline
 from napari_pcm.storage import folder
 
 from .make_format_1 import HOME, MODELS, simulated_cohort
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_a_saved_folder_keeps_its_numbers_through_another_save(model, tmp_path):
+    again = load(load(HOME / model).save(tmp_path / "once")).save(tmp_path / "twice")
+    stored = sorted((HOME / model).glob("*.csv"))
+    assert len(stored) == 8
+    for path in stored:
+        old = pd.read_csv(path)
+        pd.testing.assert_frame_equal(pd.read_csv(again / path.name)[old.columns], old, rtol=1e-6)
 
 
 @pytest.mark.parametrize("model", MODELS)

@@ -8,6 +8,7 @@ from napari_pcm.analysis.summaries import by_regime
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.progress import SILENT, Monitor
 from napari_pcm.features.pooled import pooled_pcf
+from napari_pcm.result.census import Estimate
 from napari_pcm.result.fit import Fit
 
 
@@ -18,7 +19,5 @@ def cross_pcf(fit: Fit, first: str, second: str, monitor: Monitor = SILENT) -> p
         if name not in known:
             raise InputError(f"There is no cell type {name!r}. The types are: {', '.join(known)}.")
     types = known.index(first), known.index(second)
-    r, draws = pooled_pcf(
-        fit.cohort, fit.grid, fit.draws.labels, fit.n_regimes, types, fit.settings.seed, monitor
-    )
-    return by_regime("r", r, draws)
+    r, g, draws = pooled_pcf(fit.cohort, fit.grid, fit.cell_probabilities, types, monitor)
+    return by_regime("r", r, Estimate(g, draws))

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.stats import false_discovery_control
 
 from napari_pcm.analysis.permutation import Outcome, permutation_test
-from napari_pcm.analysis.shares import group_shares, mapped_shares
+from napari_pcm.analysis.shares import group_shares, tested_shares
 from napari_pcm.analysis.summaries import image_areas
 from napari_pcm.result.fit import Fit
 
@@ -40,12 +40,8 @@ def compare(fit: Fit) -> Comparison:
     table[["p_value", "q_value", "eta_squared"]] = np.nan
     if not fit.cohort.groups:
         return Comparison(table, "", ("The images have no groups, so there is nothing to test.",))
-    # Not posterior means: where a regime is absent, those hold a trace of it that the group's own
-    # offset sets, and the test would find that trace.
-    subjects, shares = mapped_shares(fit)
-    sizes = subjects["group"].value_counts()
-    enough = [group for group in fit.cohort.groups if sizes.get(group, 0) >= FEWEST_SUBJECTS]
-    cautions = _design_cautions(fit, subjects, enough)
+    subjects, shares = tested_shares(fit)
+    enough, cautions = _large_groups(fit, subjects), design_cautions(fit)
     if len(enough) < 2:
         return Comparison(_with_shares(table, fit, list(fit.cohort.groups)), "", tuple(cautions))
     used = subjects["group"].isin(enough).to_numpy()
@@ -77,8 +73,17 @@ def share_test(subjects: pd.DataFrame, shares: np.ndarray, seed: int) -> Outcome
     return permutation_test(values[order], groups[order], people[order], seed)
 
 
-def _design_cautions(fit: Fit, subjects: pd.DataFrame, enough: list[str]) -> list[str]:
-    cohort, cautions = fit.cohort, []
+def _large_groups(fit: Fit, subjects: pd.DataFrame) -> list[str]:
+    sizes = subjects["group"].value_counts()
+    return [group for group in fit.cohort.groups if sizes.get(group, 0) >= FEWEST_SUBJECTS]
+
+
+def design_cautions(fit: Fit) -> list[str]:
+    """What limits the tests of this cohort's groups. Quick, as it runs no test."""
+    if not fit.cohort.groups:
+        return []
+    subjects = tested_shares(fit)[0]
+    cohort, enough, cautions = fit.cohort, _large_groups(fit, subjects), []
     small = ", ".join(group for group in cohort.groups if group not in enough)
     if len(cohort.groups) == 1:
         cautions.append("There is only one group, so there is no p-value.")

@@ -6,67 +6,54 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from napari_pcm.analysis.summaries import LEVEL, image_areas, interval
+from napari_pcm.analysis.summaries import LEVEL, SHARE, image_areas, interval, pooled
+from napari_pcm.result.census import Estimate
 from napari_pcm.result.fit import Fit
 
 NO_GROUP = "no group"
-TINY = 1e-30
 
 
 def image_shares(fit: Fit) -> pd.DataFrame:
-    """image, subject, group, regime, mean, lower, upper. The intervals are posterior ones."""
+    """image, subject, group, regime, mean, lower, upper."""
     images = pd.DataFrame(
         [(image.name, image.subject, image.group) for image in fit.cohort.images],
         columns=["image", "subject", "group"],
     )
-    return _long(images, interval(fit.draws.image_shares))
+    return _long(images, interval(fit.census.shares, SHARE))
 
 
-def subject_draws(fit: Fit) -> tuple[pd.DataFrame, np.ndarray]:
-    """Subjects (subject, group, images), and their shares as (draws, subjects, regimes).
+def by_subject(fit: Fit, shares: Estimate | None = None) -> tuple[pd.DataFrame, Estimate]:
+    """Subjects (subject, group, images), and their (subjects, regimes) shares.
 
     A subject's images are pooled by tissue area. One with images in several groups has a row
     for each group, and one without tissue has none.
     """
-    return _pooled(fit, fit.draws.image_shares)
-
-
-def mapped_shares(fit: Fit) -> tuple[pd.DataFrame, np.ndarray]:
-    """The same subjects, and (subjects, regimes) shares of each region's most probable regime."""
-    grid = fit.grid
-    areas = np.zeros((len(fit.cohort.images), fit.n_regimes))
-    np.add.at(areas, (grid.image, fit.region_regimes - 1), grid.cover)
-    subjects, shares = _pooled(fit, areas[None] / np.maximum(areas.sum(axis=1), TINY)[:, None])
-    return subjects, shares[0]
-
-
-def _pooled(fit: Fit, image_shares: np.ndarray) -> tuple[pd.DataFrame, np.ndarray]:
     members: dict[tuple[str, str | None], list[int]] = {}
-    areas = image_areas(fit)
+    areas, shares = image_areas(fit), shares or fit.census.shares
     for index, image in enumerate(fit.cohort.images):
         if areas[index] > 0:
             members.setdefault((image.subject, image.group), []).append(index)
-    shares = [
-        np.average(image_shares[:, images], axis=1, weights=areas[images])
-        for images in members.values()
-    ]
+    own = [pooled(shares[images], areas[images]) for images in members.values()]
     subjects = pd.DataFrame(
         [(*key, len(images)) for key, images in members.items()],
         columns=["subject", "group", "images"],
     )
-    return subjects, np.stack(shares, axis=1)
+    values, draws = np.stack([each.value for each in own]), [each.draws for each in own]
+    return subjects, Estimate(values, np.stack(draws, axis=1))
 
 
-def subject_shares(fit: Fit) -> pd.DataFrame:
-    """subject, group, images, regime, mean, lower, upper. The intervals are posterior ones."""
-    subjects, draws = subject_draws(fit)
-    return _long(subjects, interval(draws))
+def tested_shares(fit: Fit) -> tuple[pd.DataFrame, np.ndarray]:
+    """The same subjects, and their shares on a map that was made without seeing the groups."""
+    census = fit.census
+    blind = census.shares.value if census.blind_shares is None else census.blind_shares
+    subjects, shares = by_subject(fit, Estimate(blind, blind[None]))
+    return subjects, shares.value
 
 
 def group_shares(fit: Fit) -> pd.DataFrame:
     """group, subjects, regime, mean, lower, upper: the mean over subjects, with its t interval."""
-    subjects, draws = subject_draws(fit)
-    shares, groups = draws.mean(axis=0), fit.cohort.groups
+    subjects, estimate = by_subject(fit)
+    shares, groups = estimate.value, fit.cohort.groups
     mean, margin = np.full((2, len(groups), fit.n_regimes), np.nan)
     sizes = []
     for index, group in enumerate(groups):
@@ -90,7 +77,9 @@ def offsets(fit: Fit) -> pd.DataFrame:
     if fit.unfamiliar is not None:
         # An applied model's offsets belong to the cohort that it was fitted on.
         count = 0
-    return _long(pd.DataFrame({"group": groups[:count]}), interval(fit.draws.offsets[:, :count]))
+    draws = fit.draws.offsets[:, :count]
+    band = interval(Estimate(draws.mean(axis=0), draws))
+    return _long(pd.DataFrame({"group": groups[:count]}), band)
 
 
 def _long(keys: pd.DataFrame, columns: dict[str, np.ndarray]) -> pd.DataFrame:

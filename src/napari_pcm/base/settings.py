@@ -10,6 +10,7 @@ from napari_pcm.base.errors import InputError
 
 MAX_REGIMES = 30
 MAX_PSI = 2.5
+MAX_DETAIL = 5
 
 RegimeCount = Annotated[int, Field(ge=2, le=MAX_REGIMES)]
 Count = Annotated[int, Field(ge=1)]
@@ -26,6 +27,12 @@ class Settings(BaseModel):
 
     regimes: RegimeCount | Literal["auto"] = Field(
         default=3, description="How many kinds of tissue to look for (2 to 30), or 'auto'."
+    )
+    detail: int = Field(
+        default=3,
+        ge=1,
+        le=MAX_DETAIL,
+        description="How fine the map may be: from 1, broad zones, to 5, strands one cell wide.",
     )
     model: Literal["counts", "paper"] = Field(
         default="counts",
@@ -57,7 +64,7 @@ class Settings(BaseModel):
     )
     refine: bool | None = Field(
         default=None,
-        description="Let borders follow the cells, not the squares. "
+        description="Let borders follow the cells, not the squares of one grid. "
         "On for the counts model and off for the paper's, unless set.",
     )
     chains: int = Field(
@@ -67,7 +74,8 @@ class Settings(BaseModel):
         default=None,
         ge=20,
         le=100_000_000,
-        description="Iterations of each chain, burn-in included. Without it: until converged.",
+        description="Iterations of each chain, burn-in included. With it, no more work is added "
+        "when the result has not converged.",
     )
     burn_in: int | None = Field(
         default=None, ge=0, description="Iterations to discard at the start of each chain."

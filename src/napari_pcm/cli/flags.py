@@ -29,6 +29,7 @@ METAVARS = {
     **dict.fromkeys(["types_from", "metadata", "outline", "exclude"], "FILE"),
     **dict.fromkeys(["seed", "chains", "iterations", "burn_in"], "N"),
     **dict.fromkeys(["cells_per_region", "max_regimes"], "N"),
+    "detail": "1..5",
 }
 SEPARATORS = {"grid": "x", "grid_offset": ",", "window": ","}
 

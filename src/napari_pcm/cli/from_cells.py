@@ -102,13 +102,16 @@ def apply(result: Path, files: tuple[Path, ...], out: Path, **flags: Any) -> Non
 
 
 def _tell(fit: Fit, out: Path) -> None:
-    from napari_pcm.analysis.summaries import regime_share_draws
+    from napari_pcm.analysis.groups import design_cautions
+    from napari_pcm.analysis.summaries import regime_shares
 
     for note in fit.cohort.notes:
         say(f"Note: {note}")
     for warning in fit.warnings:
         if warning not in (*fit.cohort.notes, fit.diagnostics.verdict):
             say(f"Warning: {warning}")
+    for caution in design_cautions(fit):
+        say(f"Warning: {caution}")
     (width, height), images = fit.grid.size, len(fit.cohort.images)
     click.echo(
         f"{len(fit.cohort):,} cells in {images:,} image{'s' * (images != 1)}, on "
@@ -116,7 +119,7 @@ def _tell(fit: Fit, out: Path) -> None:
     )
     if fit.choice is not None:
         click.echo(fit.choice.reason)
-    shares = regime_share_draws(fit).mean(axis=0)
+    shares = regime_shares(fit).value
     for number, (name, share) in enumerate(zip(fit.names, shares, strict=True), start=1):
         click.echo(f"  Regime {number:<2} {share:6.1%}  {name}")
     click.echo(fit.diagnostics.verdict)

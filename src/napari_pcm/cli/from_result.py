@@ -142,7 +142,7 @@ def _open(result: Path, out: Path | None = None, suffix: str = "") -> Fit:
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
         raise InputError(f"{out} cannot be written in {nearest}. Give --out another place.")
     is_input = out.resolve() in [Path(source).resolve() for source in fit.cohort.sources]
-    is_table = out.name in (*folder.TABLES, *folder.GROUP_TABLES) and folder.is_result(out.parent)
+    is_table = out.name in folder.EVERY_TABLE and folder.is_result(out.parent)
     if is_input or is_table:
         raise InputError(f"{out} is part of a result or its input. Give --out another name.")
     return fit

@@ -1,10 +1,10 @@
-"""A regime's PCF from the pairs of all its regions, for all cells or between two types."""
+"""A regime's PCF from the pairs in its squares, for all cells or between two types."""
 
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
 from scipy.ndimage import gaussian_filter1d
+from scipy.special import gammaincinv
 
 from napari_pcm.base.cohort import Cohort
 from napari_pcm.base.progress import SILENT, Monitor
@@ -17,21 +17,24 @@ N_RINGS = 80
 """The rings run on past R, so that smoothing has both sides to draw on there."""
 SMOOTHING = 1.0
 """Standard deviation, in rings."""
+PURITY = 6
+"""A square counts by this power of the share of its cells that lie in the regime."""
+DRAWS = 200
 
 
 def pooled_pcf(
     cohort: Cohort,
     grid: Grid,
-    labels: np.ndarray,
-    n_regimes: int,
+    probabilities: np.ndarray,
     types: tuple[int, int] | None = None,
-    seed: int = 0,
     monitor: Monitor = SILENT,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Distances, and one draw of g for each row of `labels`: (draws, regimes, distances).
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Distances, g (regimes, distances) on the map of these cell probabilities, and its draws.
 
-    Each draw weights the regions by a Bayesian bootstrap, so that the spread covers both which
-    regions a regime holds and the sampling of their cells. Only whole regions count.
+    Draws are evenly spaced quantiles of a gamma distribution. Its variance is that between the
+    squares, and never under that of a Poisson count of the pairs. A square's pairs helped to choose
+    its regime, so the squared change in g when its neighbours choose instead is added. Only whole
+    squares count.
     """
     if types is None:
         first = second = cohort.modelled_type_index >= 0
@@ -41,27 +44,59 @@ def pooled_pcf(
     is_first, is_second = (mask[cells.cells].astype(np.uint8) for mask in (first, second))
     width, height = grid.size.tolist()
     edges = np.arange(N_RINGS + 1) * grid.pcf_range / N_SHOWN
-    rng = np.random.default_rng(seed)
-    totals = np.zeros((len(labels) * n_regimes, N_RINGS + 1))
-    first_row = n_regimes * np.arange(len(labels))
+    r = (edges[1:] + edges[:-1]) / 2
+    sigma = float(np.clip(_pixel_pitch(cells.xy) / edges[1], SMOOTHING, N_SHOWN / 8))
+    smoothing = gaussian_filter1d(np.eye(N_RINGS), sigma)[:, :N_SHOWN]
+    rings = np.pi * np.diff(edges**2) / grid.region_area
+    smoothing /= rings @ smoothing
+
+    mapped, around = _memberships(grid, probabilities)
+    # Each holds (regimes, distances): sums over squares of weights times close and all pairs.
+    close, every, soft_close, soft_every, *squared = np.zeros((8, len(mapped), N_SHOWN))
     for batch in cells.batches():
         monitor.check()
-        sums = np.zeros((batch.stop - batch.start, N_RINGS + 1))
-        ring_sums(
-            cells.xy, cells.starts_of(batch), is_first, is_second, width, height, edges[-1], sums
-        )
-        # Dividing by the cells weights a region by its size, not by the square of it.
-        sums *= (grid.whole[batch] / np.maximum(np.diff(cells.starts_of(batch)), 1))[:, None]
-        rows = (labels[:, batch].T + first_row).ravel()
-        columns = len(labels) * np.arange(len(sums) + 1)
-        weights = (rng.standard_exponential(len(rows)), rows, columns)
-        totals += sparse.csc_array(weights, shape=(len(totals), len(sums))) @ sums
-    sigma = float(np.clip(_pixel_pitch(cells.xy) / edges[1], SMOOTHING, N_SHOWN / 8))
-    at_random = gaussian_filter1d(np.pi * np.diff(edges**2) / grid.region_area, sigma)
-    with np.errstate(invalid="ignore"):
-        curves = gaussian_filter1d(totals[:, :-1], sigma) / (totals[:, -1:] * at_random)
-    r = edges[:N_SHOWN] + edges[1] / 2
-    return r, curves[:, :N_SHOWN].reshape(len(labels), n_regimes, N_SHOWN)
+        sums, starts = np.zeros((batch.stop - batch.start, N_RINGS + 1)), cells.starts_of(batch)
+        ring_sums(cells.xy, starts, is_first, is_second, width, height, edges[-1], sums)
+        near, pairs = sums[:, :-1] @ smoothing, sums[:, -1:]
+        # Dividing by the cells weights a square by its size, not by the square of it.
+        size = grid.whole[batch] / np.maximum(np.diff(starts), 1)
+        hard, soft = mapped[:, batch] ** PURITY * size, around[:, batch] ** PURITY * size
+        close += hard @ near
+        every += hard @ pairs
+        soft_close += soft @ near
+        soft_every += soft @ pairs
+        for total, term in zip(squared, (near**2, near * pairs, pairs**2, pairs), strict=True):
+            total += hard**2 @ term
+
+    overlap = 1 - (2 * r * (width + height) - r**2) / (np.pi * width * height)
+    ways = 2 if types is None or types[0] == types[1] else 1
+    with np.errstate(invalid="ignore", divide="ignore"):
+        g = close / every
+        variance = (squared[0] - 2 * g * squared[1] + g**2 * squared[2]) / every**2
+        variance += np.nan_to_num(g - soft_close / soft_every) ** 2
+        one_pair = ways * ((rings / overlap) @ smoothing**2) * squared[3] / every**2
+        # With few pairs the variance says little, and g near 0 must not blow up the ratio.
+        unit = np.maximum(one_pair, variance / np.maximum(g, np.sqrt(np.abs(variance)) + 1e-12))
+        return r[:N_SHOWN], g, unit * count_draws(g / unit, DRAWS)
+
+
+def count_draws(counts: np.ndarray, draws: int) -> np.ndarray:
+    """(draws, ...) rising quantiles of a Poisson mean. Their ends are Garwood's exact limits."""
+    levels = ((np.arange(draws) + 0.5) / draws).reshape(-1, *[1] * counts.ndim)
+    return gammaincinv(counts + levels, levels)
+
+
+def _memberships(grid: Grid, probabilities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """(regimes, regions): the share of a square's cells in each regime, and the mean probability
+    of the cells in the squares beside it."""
+    slots, size = grid.cell_region + 1, len(grid) + 1
+    labels, cells = probabilities.argmax(axis=1), np.bincount(slots, minlength=size).clip(1)
+    mapped = [np.bincount(slots[labels == m], minlength=size) for m in range(len(probabilities.T))]
+    beside = grid.neighbours() + 1  # slot 0 holds the cells outside, which have no probability
+    around = np.array(
+        [np.bincount(slots, own, size)[beside].sum(axis=1) for own in probabilities.T]
+    )
+    return (mapped / cells)[:, 1:], around / np.maximum(around.sum(axis=0), 1e-30)
 
 
 def _pixel_pitch(xy: np.ndarray) -> float:

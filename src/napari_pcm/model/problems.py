@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from napari_pcm.base.cohort import Cohort
@@ -15,11 +17,19 @@ from napari_pcm.model.likelihoods.gaussian import GaussianEmission
 from napari_pcm.model.sampling.chain import Problem
 
 
+def counts_of(
+    features: Features, monitor: Monitor, strata: np.ndarray | None = None
+) -> CountEmission:
+    """`strata` are a saved model's."""
+    grid, pairs = features.grid, features.measure_pairs(monitor)
+    emission = CountEmission.of(features.type_counts, pairs, grid.cover, grid.whole)
+    return emission if strata is None else replace(emission, strata=strata)
+
+
 def emission_of(features: Features, model: str, monitor: Monitor) -> Emission:
     grid = features.grid
     if model == "counts":
-        pairs = features.measure_pairs(monitor)
-        return CountEmission.of(features.type_counts, pairs, grid.cover, grid.whole)
+        return counts_of(features, monitor)
     scores = features.measure_fpca(monitor).scores
     emission = GaussianEmission.of(scores, features.type_counts, grid.observed(model))
     if emission.parameters_per_regime == 0:
@@ -42,9 +52,11 @@ def offset_groups(cohort: Cohort) -> tuple[list[str], np.ndarray]:
 def problem_on(
     grid: Grid,
     emission: Emission,
-    image_group: np.ndarray,
     psi: float | None,
     regions: np.ndarray | None = None,
+    image_group: np.ndarray | None = None,
 ) -> Problem:
+    """Without `image_group`, all images share their offsets."""
     colour = (grid.row + grid.col) % 2
-    return Problem.of(emission, grid.neighbours(), colour, image_group[grid.image], psi, regions)
+    group = np.zeros(len(grid), int) if image_group is None else image_group[grid.image]
+    return Problem.of(emission, grid.neighbours(), colour, group, psi, regions)

@@ -7,6 +7,7 @@ import numpy as np
 from napari_pcm.base.text import listed
 from napari_pcm.features.regional import Features
 from napari_pcm.model.sampling.relabel import TINY_SHARE
+from napari_pcm.result.census import Census
 from napari_pcm.result.fit import Diagnostics
 
 SPARSE_GRID = 8
@@ -41,30 +42,29 @@ def about_cells(features: Features, observed: np.ndarray) -> list[str]:
     return notes
 
 
-def about_sampling(diagnostics: Diagnostics) -> list[str]:
-    notes = [] if diagnostics.converged else [diagnostics.verdict]
-    if diagnostics.searches_agreeing < diagnostics.searches or diagnostics.stability < STABLE:
-        notes.append(
-            f"Another seed may give a different map: {diagnostics.searches_agreeing} of "
-            f"{diagnostics.searches} independent searches found this one, and the searches agree "
-            f"with it at a mean ARI of {diagnostics.stability:.2f}. It fits best of those found."
-        )
-    return notes
+def about_searches(diagnostics: Diagnostics) -> list[str]:
+    found, tried = diagnostics.searches_agreeing, diagnostics.searches
+    if found < tried:
+        cause = f"only {found} of {tried} independent searches found this one, which fits best"
+    elif diagnostics.stability < STABLE:
+        cause = f"independent searches agree with it at an ARI of only {diagnostics.stability:.2f}"
+    else:
+        return []
+    return [f"Another seed may give a different map: {cause}."]
 
 
-def about_regimes(probabilities: np.ndarray, pcf: np.ndarray) -> list[str]:
-    sizes = np.bincount(probabilities.argmax(axis=1), minlength=probabilities.shape[1])
-    shares, notes = sizes / len(probabilities), []
+def about_regimes(census: Census, image_areas: np.ndarray) -> list[str]:
+    shares, notes = np.average(census.shares.value, axis=0, weights=image_areas), []
     tiny = [
-        f"regime {regime + 1} " + (f"holds {shares[regime]:.2%}" if sizes[regime] else "is empty")
+        f"regime {regime + 1} " + (f"holds {shares[regime]:.2%}" if shares[regime] else "is empty")
         for regime in np.flatnonzero(shares < TINY_SHARE)
     ]
     if tiny:
         notes.append(
-            f"Under {TINY_SHARE:.0%} of the squares: {', '.join(tiny)}. "
-            "Fewer regimes may describe the tissue as well."
+            f"Under {TINY_SHARE:.0%} of the tissue: {', '.join(tiny)}. "
+            "Fewer regimes may describe it as well."
         )
-    blank = np.flatnonzero((sizes > 0) & np.isnan(pcf).all(axis=(0, 2))) + 1
+    blank = np.flatnonzero((shares > 0) & np.isnan(census.pcf.g.value).all(axis=1)) + 1
     if len(blank):
         notes.append(
             f"There is no PCF for regime {', '.join(map(str, blank))}: none of its squares lies "

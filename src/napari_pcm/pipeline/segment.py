@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from concurrent.futures import Executor
 from contextlib import suppress
+from dataclasses import replace
 from time import perf_counter
 
 import numpy as np
@@ -18,17 +19,20 @@ from napari_pcm.base.tasks import executor_or_threads
 from napari_pcm.features.grid import lay_grid
 from napari_pcm.features.regional import Features
 from napari_pcm.features.window import Tissue, find_tissue
-from napari_pcm.model.cells.refinement import cell_probabilities
+from napari_pcm.model.prior.offsets import estimate_offsets
 from napari_pcm.model.problems import emission_of, offset_groups, problem_on
 from napari_pcm.model.sampling.chain import Problem
-from napari_pcm.model.sampling.posterior import draws_of, regime_pcfs
-from napari_pcm.model.sampling.sampler import sample
+from napari_pcm.model.sampling.posterior import thinned
 from napari_pcm.model.search.modes import SEARCHED_REGIONS, Searches, patches, run_searches
-from napari_pcm.pipeline import cautions
+from napari_pcm.pipeline import cautions, verdict
+from napari_pcm.pipeline.census import take_census
 from napari_pcm.pipeline.regime_count import choose_regimes
-from napari_pcm.pipeline.transfer import model_state
-from napari_pcm.result.fit import Fit, RegimeChoice
+from napari_pcm.pipeline.saved_model import model_state
+from napari_pcm.pipeline.solving import by_averaging, by_the_paper
+from napari_pcm.result.fit import Draws, Fit, RegimeChoice
 from napari_pcm.result.names import default_names
+
+OFFSET_MAPS = 8
 
 
 def extract(
@@ -59,82 +63,111 @@ def run(
     emission = emission_of(features, settings.model, monitor.part(0.03, 0.08))
     measured = perf_counter()
 
-    groups, image_group = offset_groups(cohort)
-    problem = problem_on(grid, emission, image_group, settings.psi)
+    problem, consensus = problem_on(grid, emission, settings.psi), None
     with executor_or_threads(executor) as pool:
-        middle = 0.6 if settings.regimes == "auto" else 0.3
-        found, choice = _search(features, problem, most, settings, pool, monitor.part(0.08, middle))
-        sampling = monitor.part(middle, 0.9)
-        posterior = sample(problem, found, grid, groups, settings, pool, sampling)
+        middle = 0.5 if settings.regimes == "auto" else 0.08
+        n_regimes, choice, found = _count(
+            features, problem, most, settings, pool, monitor.part(0.08, middle)
+        )
+        solving = monitor.part(middle, 0.95)
+        if settings.model == "counts":
+            solution, found, consensus = by_averaging(
+                features, problem, n_regimes, settings, pool, solving
+            )
+        else:
+            if found is None:
+                part = _searched(features, problem, settings.model, settings, solving)
+                found = run_searches(part, n_regimes, settings.seed, pool, solving.part(0, 0.25))
+            solution = by_the_paper(features, problem, found, settings, pool, solving.part(0.25, 1))
     sampled = perf_counter()
 
-    monitor.report("Summarising", 0.9)
-    record = posterior.record
-    r, pcf = regime_pcfs(record, problem, features, settings.seed, monitor)
-    draws = draws_of(record, posterior.chain, problem, grid.region_area, r, pcf)
-    probabilities = np.ascontiguousarray(problem.by_region(record.mean_probabilities).T)
-    cells, refinement = cell_probabilities(
-        features, probabilities, settings.refines, monitor.part(0.92, 1)
-    )
-    notes = cautions.about_cells(features, observed)
-    notes += cautions.about_sampling(posterior.diagnostics)
-    notes += cautions.about_regimes(probabilities, pcf)
-    state = model_state(features, problem, record) | refinement
+    monitor.report("Summarising", 0.95)
+    areas = np.bincount(grid.image, grid.cover, len(cohort.images))
+    order = np.argsort(-(areas @ solution.shares), kind="stable")
+    solution = solution.reordered(order)
+    posterior, repeats = solution.posterior, solution.repeats(features)
+    census = take_census(features, solution.shares, solution.cells, repeats, settings.seed, monitor)
+    census = replace(census, blind_shares=solution.blind_shares)
+    draws, groups = posterior.draws(), offset_groups(cohort)[0]
+    if consensus is None:
+        diagnostics = posterior.diagnostics(found, groups)
+        rivals = cautions.about_searches(diagnostics)
+    else:
+        diagnostics = posterior.diagnostics(found, [""])
+        diagnostics = verdict.judged(diagnostics, consensus.halves, settings.iterations is not None)
+        rivals = verdict.about_rivals(consensus, order, features)
+        draws = _with_group_offsets(draws, features, settings.seed)
+    notes = [] if diagnostics.converged else [diagnostics.verdict]
+    notes += rivals + cautions.about_regimes(census, areas)
+    notes += cautions.about_cells(features, observed)
     with suppress(OSError):
         (cache_folder() / f"{settings.model}.compiled").touch()
-    finished = perf_counter()
-    monitor.report("Done", 1)
-    return Fit(
+    fit = Fit(
         cohort=cohort,
         settings=settings,
         grid=grid,
         observed=observed,
-        region_probabilities=probabilities,
-        cell_probabilities=cells,
+        region_probabilities=posterior.probabilities,
+        cell_probabilities=solution.cells,
         refined=settings.refines,
+        census=census,
         draws=draws,
-        diagnostics=posterior.diagnostics,
-        model_state=state,
-        names=default_names(cohort.modelled_types, draws),
-        colours=regime_colours(probabilities.shape[1]),
+        diagnostics=diagnostics,
+        model_state=model_state(features, solution),
+        names=default_names(cohort.modelled_types, census, areas),
+        colours=regime_colours(n_regimes),
         choice=choice,
+        rebuilt_pcf=posterior.rebuilt_pcf(features),
         warnings=tuple(notes),
         seconds={
             "features": measured - started,
             "sampling": sampled - measured,
-            "total": finished - started,
+            "total": perf_counter() - started,
         },
     )
+    monitor.report("Done", 1)
+    return fit
 
 
-def _search(
+def _count(
     features: Features,
     problem: Problem,
     most: int,
     settings: Settings,
     executor: Executor,
     monitor: Monitor,
-) -> tuple[Searches, RegimeChoice | None]:
-    grid, image_group = features.grid, offset_groups(features.cohort)[1]
-    regions = patches(grid, SEARCHED_REGIONS, settings.seed)
+) -> tuple[int, RegimeChoice | None, Searches | None]:
+    """The number of regimes; how it was chosen; and the searches, if they were of this model."""
+    if settings.regimes != "auto":
+        return settings.regimes, None, None
+    # The paper's likelihood gains from splitting any regime, so it cannot judge by fit.
+    judge = "counts" if settings.regime_rule == "fit" else settings.model
+    part = _searched(features, problem, judge, settings, monitor)
+    found, choice = choose_regimes(part, most, settings, executor, monitor)
+    if judge == settings.model:
+        return choice.suggested, choice, found
+    choice.reason += " The fit was judged with the counts model."
+    return choice.suggested, choice, None
 
-    def searched(model: str) -> Problem:
-        if model == settings.model and len(regions) == len(grid):
-            return problem
-        emission = emission_of(features, model, monitor.part(0, 0))
-        return problem_on(grid, emission, image_group, settings.psi, regions)
 
-    regimes, choice = settings.regimes, None
-    if regimes == "auto":
-        # The paper's likelihood gains from splitting any regime, so it cannot judge by fit.
-        judge = "counts" if settings.regime_rule == "fit" else settings.model
-        choosing, monitor = monitor.part(0, 0.9), monitor.part(0.9, 1)
-        found, choice = choose_regimes(searched(judge), most, settings, executor, choosing)
-        if judge == settings.model:
-            return found, choice
-        regimes = choice.suggested
-        choice.reason += " The fit was judged with the counts model."
-    return run_searches(searched(settings.model), regimes, settings.seed, executor, monitor), choice
+def _searched(
+    features: Features, problem: Problem, model: str, settings: Settings, monitor: Monitor
+) -> Problem:
+    regions = patches(features.grid, SEARCHED_REGIONS, settings.seed)
+    if model == settings.model and len(regions) == len(problem):
+        return problem
+    emission = emission_of(features, model, monitor.part(0, 0))
+    return problem_on(features.grid, emission, settings.psi, regions)
+
+
+def _with_group_offsets(draws: Draws, features: Features, seed: int) -> Draws:
+    (groups, image_group), grid = offset_groups(features.cohort), features.grid
+    if len(groups) == 1:
+        return draws
+    labels, shape = thinned(draws.labels, OFFSET_MAPS), (len(groups), draws.offsets.shape[-1])
+    psi, group = float(draws.psi.mean()), image_group[grid.image]
+    offsets = estimate_offsets(labels, grid.neighbours(), group, shape, psi, seed)
+    return replace(draws, offsets=offsets)
 
 
 def _most_regimes(features: Features, observed: np.ndarray, settings: Settings) -> int:

@@ -10,55 +10,29 @@ import numpy as np
 from napari_pcm.base.cohort import UNKNOWN_UNITS, Cohort
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.progress import SILENT, Monitor
+from napari_pcm.base.tasks import executor_or_threads, run_tasks
 from napari_pcm.features.fpca import scores_on
 from napari_pcm.features.grid import lay_grid_of_size
 from napari_pcm.features.regional import Features
 from napari_pcm.features.window import Bounds, find_tissue
-from napari_pcm.model.cells.refinement import cell_probabilities
-from napari_pcm.model.likelihoods.counts import CountEmission
+from napari_pcm.model.averaging.grids import AREAS, GridFit, fit_on
+from napari_pcm.model.cells.refinement import Refinement
 from napari_pcm.model.likelihoods.emission import Emission
 from napari_pcm.model.likelihoods.gaussian import GaussianEmission
-from napari_pcm.model.problems import offset_groups, problem_on
-from napari_pcm.model.sampling.chain import Chain, ChainState, Problem
-from napari_pcm.model.sampling.posterior import draws_of, thinned
+from napari_pcm.model.problems import counts_of, offset_groups, problem_on
+from napari_pcm.model.sampling.chain import Chain, Problem
+from napari_pcm.model.sampling.posterior import Posterior
 from napari_pcm.model.sampling.record import Frame, Record
 from napari_pcm.pipeline import cautions
+from napari_pcm.pipeline.census import take_census
+from napari_pcm.pipeline.saved_model import RARITY, grid_models
+from napari_pcm.pipeline.solving import mapped
 from napari_pcm.result.fit import Fit
 
-SAVED_DRAWS = 200
 BURN_IN = 100
 SWEEPS_PER_DRAW = 4
-RARITY = 0.001
-"""A region is unfamiliar if it is more extreme than all but this share of the fitted ones."""
 MAX_UNKNOWN_SHARE = 0.25
 DENSITY_RATIO = 2.5
-
-
-def model_state(features: Features, problem: Problem, record: Record) -> dict[str, np.ndarray]:
-    """What `apply` needs of the regions' model."""
-    grid, parameters = features.grid, thinned(record["parameters"], SAVED_DRAWS)
-    # New images get the groups' average offsets, so that their own group cannot sway their labels.
-    sizes = np.diff(problem.graph.group_starts)
-    offsets = np.average(thinned(record["offsets"], SAVED_DRAWS), axis=1, weights=sizes)
-    whole = grid.n_cells[grid.whole] if grid.whole.any() else grid.n_cells
-    state = {
-        "parameters": parameters,
-        "theta": np.column_stack([thinned(record["psi"], SAVED_DRAWS), offsets]),
-        "lowest_fit": np.atleast_1d(np.quantile(_best_fit(problem, parameters), RARITY)),
-        "cell_range": np.quantile(whole, [RARITY, 1 - RARITY]),
-        "fitted_regions": np.array([len(grid)]),
-        "mean_cells": np.atleast_1d(grid.mean_cells),
-    }
-    if isinstance(problem.emission, GaussianEmission):
-        state |= {
-            "fpca_mean": features.fpca.mean,
-            "fpca_components": features.fpca.components,
-            "centre": problem.emission.centre,
-            "scale": problem.emission.scale,
-        }
-    elif isinstance(problem.emission, CountEmission):
-        state["strata"] = problem.emission.strata
-    return state
 
 
 def apply(fit: Fit, cohort: Cohort, monitor: Monitor = SILENT, window: Bounds | None = None) -> Fit:
@@ -77,26 +51,29 @@ def apply(fit: Fit, cohort: Cohort, monitor: Monitor = SILENT, window: Bounds | 
     features = Features(cohort, tissue, grid)
     observed = grid.observed(fit.settings.model)
     emission = _emission(fit, features, observed, monitor.part(0.1, 0.3))
-    problem = problem_on(grid, emission, np.zeros(len(cohort.images), int), None)
+    problem = problem_on(grid, emission, None)
     measured = perf_counter()
-    record = _label(fit, problem, features, monitor.part(0.3, 0.9))
+    record = _label(fit, problem, features, monitor.part(0.3, 0.5))
+    posterior = Posterior(problem, {0: record}, 1, 0, 0, "pseudolikelihood")
+    fits = _on_other_grids(fit, features, posterior, monitor.part(0.5, 0.75))
+    levels, detail = [Refinement.saved_in(state)] if fit.refined else [], fit.settings.detail
+    solution = mapped(features, posterior, fits, levels, detail, monitor.part(0.75, 0.95))
     sampled = perf_counter()
 
-    probabilities = np.ascontiguousarray(problem.by_region(record.mean_probabilities).T)
-    cells, _ = cell_probabilities(features, probabilities, fit.refined, monitor.part(0.9, 1), state)
-    unfamiliar = _unfamiliar(fit, features, problem, unknown) & observed
+    repeats, seed = solution.repeats(features), fit.settings.seed
+    census = take_census(features, solution.shares, solution.cells, repeats, seed, monitor)
+    unfamiliar = _unfamiliar(fit, features, posterior, unknown) & observed
     notes += _about_novelty(fit, features, unknown, unfamiliar)
-    chain = np.zeros(len(record), int)
-    draws = draws_of(record, chain, problem, grid.region_area, fit.draws.r, fit.draws.pcf)
-    n_groups = len(offset_groups(cohort)[0])
+    draws, n_groups = posterior.draws(), len(offset_groups(cohort)[0])
     return replace(
         fit,
         cohort=cohort,
         settings=fit.settings.model_copy(update={"window": window}),
         grid=grid,
         observed=observed,
-        region_probabilities=probabilities,
-        cell_probabilities=cells,
+        region_probabilities=posterior.probabilities,
+        cell_probabilities=solution.cells,
+        census=census,
         draws=replace(draws, offsets=draws.offsets.repeat(n_groups, axis=1)),
         unfamiliar=unfamiliar,
         warnings=(*notes, *cautions.about_cells(features, observed)),
@@ -146,28 +123,32 @@ def _with_types_of(fitted: Cohort, cohort: Cohort) -> tuple[Cohort, np.ndarray]:
 def _emission(fit: Fit, features: Features, observed: np.ndarray, monitor: Monitor) -> Emission:
     state, grid = fit.model_state, features.grid
     if fit.settings.model == "counts":
-        pairs = features.measure_pairs(monitor)
-        counts = CountEmission.of(features.type_counts, pairs, grid.cover, grid.whole)
-        return replace(counts, strata=state["strata"])
+        return counts_of(features, monitor, state["strata"])
     mean, components = state["fpca_mean"], state["fpca_components"]
     scores = scores_on(features.cells, grid, mean, components, monitor)
     emission = GaussianEmission.of(scores, features.type_counts, observed)
     return replace(emission, centre=state["centre"], scale=state["scale"])
 
 
-def _fixed_chain(problem: Problem, parameters: np.ndarray, seed: int = 0) -> Chain:
-    rng, n_regimes = np.random.default_rng(seed), len(parameters)
-    start = ChainState.from_labels(problem, np.zeros(len(problem)), n_regimes, rng, psi=0)
-    start.parameters = parameters
-    chain = Chain(problem, problem.pseudolikelihood, start)
-    chain.run(1, learn=False)
-    return chain
+def _on_other_grids(
+    fit: Fit, features: Features, posterior: Posterior, monitor: Monitor
+) -> list[GridFit]:
+    models, grid = grid_models(fit.model_state), features.grid
+    own = GridFit(posterior.probabilities, grid.cell_region, posterior.tallies(features)[0], None)
+    tasks = [
+        (features.cohort, features.tissue, own, model, None, [fit.settings.seed, index])
+        for index, model in enumerate(models)
+    ]
+    with executor_or_threads(None) as pool:
+        fits = run_tasks(pool, fit_on, tasks, monitor, "Labelling")
+    runs = ([own, *fits[first : first + len(AREAS)]] for first in range(0, len(fits), len(AREAS)))
+    return [each for run in runs for each in run]
 
 
 def _label(fit: Fit, problem: Problem, features: Features, monitor: Monitor) -> Record:
     parameters, thetas = fit.model_state["parameters"], fit.model_state["theta"]
     grid, nodes = features.grid, problem.regions
-    chain = _fixed_chain(problem, parameters[0], fit.settings.seed)
+    chain = Chain.under(problem, parameters[0], fit.settings.seed)
     chain.monitor = monitor
     chain.theta[:] = thetas[0]
     chain.run(BURN_IN, learn=False)
@@ -181,20 +162,16 @@ def _label(fit: Fit, problem: Problem, features: Features, monitor: Monitor) -> 
     return record
 
 
-def _best_fit(problem: Problem, parameters: np.ndarray) -> np.ndarray:
-    """(regions,) the log-likelihood under the regime that suits each region best."""
-    chain = _fixed_chain(problem, parameters[len(parameters) // 2])
-    return problem.by_region(chain.log_likelihood.max(axis=0))
-
-
-def _unfamiliar(fit: Fit, features: Features, problem: Problem, unknown: np.ndarray) -> np.ndarray:
+def _unfamiliar(
+    fit: Fit, features: Features, posterior: Posterior, unknown: np.ndarray
+) -> np.ndarray:
     grid, state = features.grid, fit.model_state
     fewest, most = state["cell_range"]
     strangers = np.bincount(
         grid.cell_region[unknown & (grid.cell_region >= 0)], minlength=len(grid)
     )
     return (
-        (_best_fit(problem, state["parameters"]) < state["lowest_fit"])
+        (posterior.log_likelihood.max(axis=1) < state["lowest_fit"])
         | (grid.whole & (grid.n_cells < fewest))
         | (grid.n_cells > most)
         | (strangers > MAX_UNKNOWN_SHARE * (strangers + grid.n_cells))

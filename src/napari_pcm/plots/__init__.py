@@ -1,8 +1,8 @@
 """Figures for the widget and the report. Each function clears the figure that it is given."""
 
 from napari_pcm.plots.checks import regime_choice, sensitivity, traces
-from napari_pcm.plots.composition import enrichment, intensities
-from napari_pcm.plots.curves import cross_pcfs, pcf_at, pcfs, region_pcf
+from napari_pcm.plots.composition import enrichment, intensities, percentages
+from napari_pcm.plots.curves import cross_pcfs, pcf_at, pcfs, rebuilt_pcfs, region_pcf
 from napari_pcm.plots.export import save_figure
 from napari_pcm.plots.features import fpca_components, local_curves
 from napari_pcm.plots.groups import group_tests, offsets, subject_shares
@@ -22,6 +22,8 @@ __all__ = [
     "offsets",
     "pcf_at",
     "pcfs",
+    "percentages",
+    "rebuilt_pcfs",
     "regime_choice",
     "regime_map",
     "regime_of",

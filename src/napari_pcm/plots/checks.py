@@ -7,7 +7,6 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from napari_pcm.analysis.summaries import regime_share_draws
 from napari_pcm.base.palette import type_colours
 from napari_pcm.plots.style import PRINT, Theme, heading, plain, say, sheet
 from napari_pcm.result.fit import Fit
@@ -26,7 +25,7 @@ def traces(figure: Figure, fit: Fit, *, theme: Theme = PRINT) -> None:
     series = {"Log-likelihood": draws.log_likelihood}
     if np.ptp(draws.psi) > 0:
         series["Coupling ψ"] = draws.psi
-    series["Share of\nregime 1"] = regime_share_draws(fit)[:, 0]
+    series["Squares in\nregime 1"] = draws.square_shares[:, 0]
     chains = np.unique(draws.chain)
     with sheet(figure, theme, len(series)) as panels:
         for axes, (name, values) in zip(panels, series.items(), strict=True):
@@ -38,7 +37,7 @@ def traces(figure: Figure, fit: Fit, *, theme: Theme = PRINT) -> None:
         panels[-1].yaxis.set_major_formatter(PercentFormatter(1))
         panels[-1].set_xlabel("Kept draw (one colour a chain)")
         figure.align_ylabels(panels)
-        heading(figure, fit.diagnostics.verdict, lines=4)
+        heading(figure, fit.diagnostics.verdict, lines=5)
 
 
 def regime_choice(figure: Figure, fit: Fit, *, theme: Theme = PRINT) -> None:

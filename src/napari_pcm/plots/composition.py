@@ -4,16 +4,21 @@ from __future__ import annotations
 
 import numpy as np
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
+from matplotlib.colors import Normalize, to_rgb
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
 from napari_pcm.analysis import summaries
 from napari_pcm.base.cohort import MICRONS, UNKNOWN_UNITS
+from napari_pcm.base.palette import type_colours
 from napari_pcm.plots.regimes import mark, regime_legend, regime_rows
-from napari_pcm.plots.style import PRINT, Theme, heading, name_ticks, plain, sheet
+from napari_pcm.plots.style import PRINT, Theme, heading, legend, name_ticks, plain, sheet
 from napari_pcm.result.fit import Fit
 
 MOST_ENRICHED = 3
+MOST_STACKED = 11
+OTHERS = "#8c8c8c"
+LUMINANCE = (0.3, 0.59, 0.11)
 
 
 def intensity_scale(units: str) -> tuple[float, str]:
@@ -23,12 +28,39 @@ def intensity_scale(units: str) -> tuple[float, str]:
     return 1, "cells per unit²" if units == UNKNOWN_UNITS else f"cells per {units}²"
 
 
+def percentages(
+    figure: Figure, fit: Fit, *, theme: Theme = PRINT, highlight: int | None = None
+) -> None:
+    """A bar for each regime, divided among its cell types."""
+    cohort, percents = fit.cohort, 100 * fit.census.composition
+    shown = _commonest(percents, MOST_STACKED)
+    palette = dict(zip(cohort.cell_types, type_colours(len(cohort.cell_types)), strict=True))
+    names = [cohort.modelled_types[index] for index in shown]
+    colours, parts = [palette[name] for name in names], percents[:, shown]
+    if len(shown) < percents.shape[1]:
+        names, colours = [*names, f"{percents.shape[1] - len(shown)} others"], [*colours, OTHERS]
+        parts = np.column_stack([parts, percents.sum(axis=1) - parts.sum(axis=1)])
+    lefts = parts.cumsum(axis=1) - parts
+    with sheet(figure, theme) as (axes,):
+        for regime, (left, part) in enumerate(zip(lefts, parts, strict=True), 1):
+            mark(axes.barh(regime, part, 0.8, left, color=colours), regime, highlight)
+        regime_rows(figure, axes, fit, highlight)
+        axes.set(xlim=(0, 100), xlabel="% of the regime's cells")
+        legend(figure, [Patch(facecolor=colour) for colour in colours], names)
+    # These take their colour from their bar, not from the theme.
+    for (row, column), part in np.ndenumerate(parts):
+        if part * figure.get_figwidth() > 32 and highlight in (None, 0, row + 1):
+            ink = "black" if np.dot(to_rgb(colours[column]), LUMINANCE) > 0.5 else "white"
+            place = lefts[row, column] + part / 2, row + 1
+            axes.text(*place, f"{part:.0f}", color=ink, fontsize=7, ha="center", va="center")
+
+
 def intensities(
     figure: Figure, fit: Fit, *, theme: Theme = PRINT, highlight: int | None = None
 ) -> None:
     """A bar for each type and regime, with its 95% interval."""
     factor, unit = intensity_scale(fit.cohort.units)
-    band = summaries.interval(fit.draws.intensities * factor)
+    band = {part: factor * x for part, x in summaries.interval(fit.census.intensities).items()}
     room = figure.get_figwidth() - 0.7
     shown = _commonest(band["mean"], min(int(room * 7), int(room * 35 / fit.n_regimes)))
     width = 0.84 / fit.n_regimes
@@ -51,7 +83,7 @@ def enrichment(
 ) -> None:
     """Colour is enrichment; the intensity is written in each tile where there is room."""
     factor, unit = intensity_scale(fit.cohort.units)
-    means = fit.draws.intensities.mean(axis=0) * factor
+    means = fit.census.intensities.value * factor
     room = max(figure.get_figwidth() * 0.62 - 0.1, 0.5)
     shown = _commonest(means, int(room * 8))
     values = summaries.enrichment(fit)[:, shown].clip(-MOST_ENRICHED, MOST_ENRICHED)

@@ -14,13 +14,27 @@ from napari_pcm.plots.regimes import label, mark, regime_legend
 from napari_pcm.plots.style import PRINT, Theme, heading, legend, plain, say, sheet
 from napari_pcm.result.fit import Fit
 
+CHANCE = "above 1 together, below 1 apart"
 SPIKE_RANGE = 0.08
 """Below this share of the longest distance, estimates of g can grow without bound."""
 
 
 def pcfs(figure: Figure, fit: Fit, *, theme: Theme = PRINT, highlight: int | None = None) -> None:
     """Each regime's PCF with its 95% band."""
-    _bands(figure, fit, summaries.pcf_bands(fit), "All cells", theme, highlight)
+    _bands(
+        figure, fit, summaries.pcf_bands(fit.census.pcf), f"All cells: {CHANCE}", theme, highlight
+    )
+
+
+def rebuilt_pcfs(
+    figure: Figure, fit: Fit, *, theme: Theme = PRINT, highlight: int | None = None
+) -> None:
+    """The paper's curves. They lie under the PCF, so 1 does not mean chance."""
+    if fit.rebuilt_pcf is None:
+        say(figure, theme, "Only the paper's model rebuilds curves from its scores.")
+        return
+    title = "Rebuilt from mean scores, as in the paper: compare regimes, not with 1"
+    _bands(figure, fit, summaries.pcf_bands(fit.rebuilt_pcf), title, theme, highlight)
 
 
 def cross_pcfs(
@@ -34,7 +48,7 @@ def cross_pcfs(
     highlight: int | None = None,
 ) -> None:
     """The table that `cross_pcf` gave for these two types."""
-    _bands(figure, fit, table, f"{first} to {second}", theme, highlight)
+    _bands(figure, fit, table, f"{first} to {second}: {CHANCE}", theme, highlight)
 
 
 def region_pcf(
@@ -43,13 +57,14 @@ def region_pcf(
     """One region's own PCF against its regime's."""
     regime = int(fit.region_regimes[region])
     r = fit.grid.pcf_range * np.arange(1, len(curve) + 1) / len(curve)
-    band = summaries.interval(fit.draws.pcf[:, regime - 1])
+    pcf = fit.census.pcf
+    band = summaries.interval(pcf.g[regime - 1])
     with sheet(figure, theme) as (axes,):
-        _band(axes, fit, regime, pd.DataFrame({"r": fit.draws.r, **band}), None)
+        _band(axes, fit, regime, pd.DataFrame({"r": pcf.r, **band}), None)
         axes.plot(r, curve, color=theme.foreground, linewidth=1)
         own = "This square" + ("" if np.isfinite(curve).any() else " (no pairs)")
         legend(figure, axes.lines[:2], [label(fit, regime), own])
-        pcf_axes(axes, theme, np.r_[r, fit.draws.r], np.r_[curve, band["upper"]], fit.cohort.units)
+        pcf_axes(axes, theme, np.r_[r, pcf.r], np.r_[curve, band["upper"]], fit.cohort.units)
 
 
 def pcf_at(
@@ -62,15 +77,15 @@ def pcf_at(
 ) -> None:
     """The posterior of g at each distance, as a violin for each regime."""
     distances = summaries.default_distances(fit) if distances is None else distances
-    draws = summaries.pcf_draws_at(fit, distances)
+    g = summaries.g_at(fit, distances)
     with sheet(figure, theme, len(distances)) as panels:
-        for axes, distance, at in zip(panels, distances, draws.T, strict=True):
+        for axes, distance, at, values in zip(panels, distances, g.draws.T, g.value.T, strict=True):
             axes.axhline(1, color=theme.foreground, linestyle="--", linewidth=0.8)
             for regime, (own, colour) in enumerate(zip(at, fit.colours, strict=True), 1):
                 own = own[np.isfinite(own)].astype(np.float64)
                 if not own.size:
                     continue
-                drawn: list = [*axes.plot(regime, own.mean(), "_", color=colour, markersize=8)]
+                drawn: list = [*axes.plot(regime, values[regime - 1], "_", color=colour, ms=8)]
                 if np.ptp(own) > 1e-9:
                     violin: dict = axes.violinplot(own, [regime], widths=0.7, showextrema=False)
                     violin["bodies"][0].set(color=colour, alpha=0.7)
@@ -100,17 +115,17 @@ def _bands(
     figure: Figure, fit: Fit, table: pd.DataFrame, title: str, theme: Theme, highlight: int | None
 ) -> None:
     if table["mean"].isna().all():
-        say(figure, theme, f"{title}: no whole grid square holds a pair of these cells.")
+        say(figure, theme, "No whole grid square holds a pair of these cells.")
         return
     with sheet(figure, theme) as (axes,):
         for regime in range(1, fit.n_regimes + 1):
             _band(axes, fit, regime, table[table["regime"] == regime], highlight)
         # A regime that is nearly empty has a wild curve; it sets the scale only when asked for.
-        large = 1 + np.flatnonzero(summaries.regime_share_draws(fit).mean(axis=0) >= 0.01)
+        large = 1 + np.flatnonzero(summaries.regime_shares(fit).value >= 0.01)
         shown = table["regime"].isin([*large, highlight or 0])
         heights = np.minimum(table["upper"], 1.3 * table["mean"]).where(shown)
         pcf_axes(axes, theme, table["r"].to_numpy(), heights.to_numpy(), fit.cohort.units)
-        heading(figure, f"{title}: above 1 together, below 1 apart")
+        heading(figure, title)
         regime_legend(figure, fit, highlight)
 
 

@@ -34,9 +34,9 @@ def subject_shares(
     figure: Figure, fit: Fit, *, theme: Theme = PRINT, highlight: int | None = None
 ) -> None:
     """A stacked bar for each subject, sorted by group."""
-    subjects, draws = shares.subject_draws(fit)
+    subjects, own_shares = shares.by_subject(fit)
     subjects = subjects.sort_values("group", kind="stable")
-    means = draws.mean(axis=0)[subjects.index]
+    means = own_shares.value[subjects.index]
     tops, edges = means.cumsum(axis=1), np.arange(len(means) + 1) - 0.5
     room = figure.get_figwidth() - 0.7
     with sheet(figure, theme) as (axes,):
@@ -70,8 +70,8 @@ def group_tests(
     if not fit.cohort.groups:
         say(figure, theme, comparison.notes[0])
         return
-    subjects, draws = shares.subject_draws(fit)
-    means = draws.mean(axis=0)
+    subjects, own_shares = shares.by_subject(fit)
+    means = own_shares.value
     with sheet(figure, theme) as (axes,):
         places = _intervals(figure, axes, fit, shares.group_shares(fit), theme, highlight)
         for group, (shift, marker) in places.items():

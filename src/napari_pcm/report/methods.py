@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from napari_pcm.analysis.groups import compare
+from napari_pcm.base.settings import MAX_DETAIL
+from napari_pcm.base.text import counted
 from napari_pcm.result.fit import Fit
 from napari_pcm.storage.result_tables import versions
 
@@ -18,8 +20,7 @@ LIKELIHOODS = {
     "counts": "Within a regime, the number of cells in a region was modelled as negative binomial "
     "with its tissue area as exposure, their types as Dirichlet-multinomial, and the numbers of "
     "close pairs within nested radii as a chain of beta-binomials. This likelihood replaces the "
-    "Gaussian one of the published method. Each regime's pair correlation function (PCF) was "
-    "pooled over its regions.",
+    "Gaussian one of the published method.",
     "paper": "Each whole region was described by the intensity of each type and by its pair "
     "correlation function (PCF; Epanechnikov kernel, Stoyan's bandwidth, translation correction). "
     "The square roots of the PCFs were smoothed and reduced to the functional principal components "
@@ -38,19 +39,16 @@ def methods(fit: Fit) -> str:
         *(
             ["The model had been fitted to other images and was applied without refitting."]
             if applied
-            else [_choice(fit), *_sampling(fit)]
+            else [_choice(fit), _averaging(fit), *_sampling(fit)]
         ),
-        "Cells were then given their own regime probabilities from the grid and their neighbours, "
-        "so that borders follow the cells."
+        "Cells were then given their own regime probabilities from the squares, their own types "
+        f"and their neighbours, at Detail {fit.settings.detail} of {MAX_DETAIL}."
         if fit.refined
         else "Each cell took the regime of its region.",
+        _measuring(fit),
         _groups(fit),
     ]
     return " ".join(filter(None, sentences))
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def _data(fit: Fit) -> str:
@@ -87,6 +85,32 @@ def _choice(fit: Fit) -> str:
     return f"The number of regimes was chosen {among} {rule}. {fit.choice.reason}"
 
 
+def _averaging(fit: Fit) -> str:
+    checks, halves = fit.diagnostics, fit.diagnostics.halves
+    if halves is None:
+        return ""
+    averaged = (
+        f"The map averages {halves.grids} fits, on this grid and on grids of three other sizes "
+        "with shifted origins."
+    )
+    return (
+        f"We made {checks.searches} independent runs, none of which saw any groups. "
+        + (f"{averaged} " if fit.refined else "")
+        + f"Two independent halves of the runs agreed at an adjusted Rand index of "
+        f"{halves.ari:.2f}, with shares within {100 * halves.share_gap:.1f} percentage points."
+    )
+
+
+def _measuring(fit: Fit) -> str:
+    if not fit.census.of_the_map:
+        return "Shares, intensities and pair correlations are posterior means over the regions."
+    return (
+        "Shares, intensities and composition were measured on the resulting map. Each regime's "
+        "pair correlation function was pooled over the regions that it fills, with translation "
+        "correction."
+    )
+
+
 def _sampling(fit: Fit) -> list[str]:
     checks, psi = fit.diagnostics, fit.draws.psi
     r_hats = [item.r_hat for item in checks.quantities if item.r_hat is not None]
@@ -98,8 +122,9 @@ def _sampling(fit: Fit) -> list[str]:
         else f"The spatial coupling ψ was fixed at {fit.settings.psi:g}.",
         # Without coupling, the constant is known exactly.
         NORMALISERS[checks.normaliser] if fit.settings.psi != 0 else "",
-        f"We ran {counted(checks.chains, 'Markov chain')} of {checks.iterations:,} iterations "
-        f"(seed {fit.settings.seed}) and discarded the first {checks.burn_in:,}.",
+        f"On this grid we ran {counted(checks.chains, 'Markov chain')} of "
+        f"{checks.iterations:,} iterations (seed {fit.settings.seed}) and discarded the first "
+        f"{checks.burn_in:,}.",
     ]
     if checks.chains_kept < checks.chains:
         sentences.append(
@@ -121,8 +146,10 @@ def _groups(fit: Fit) -> str:
     comparison = compare(fit)
     if not comparison.tested:
         return "Differences between groups were not tested: there were too few subjects or groups."
+    refitted = fit.census.of_the_map and fit.census.blind_shares is not None
     return (
-        "Shares of the most probable regimes were pooled within subjects, arcsine square-root "
+        ("The tests used a second fit that did not see the groups. " if refitted else "")
+        + "Shares of the most probable regimes were pooled within subjects, arcsine square-root "
         f"transformed, and compared by a {comparison.method[0].lower()}{comparison.method[1:]} "
         "The p-values were adjusted across regimes by the Benjamini-Hochberg method."
     )

@@ -18,9 +18,10 @@ from napari_pcm.analysis import shares, summaries
 from napari_pcm.analysis.groups import compare
 from napari_pcm.analysis.sensitivity import verdict
 from napari_pcm.base.errors import InputError
+from napari_pcm.base.text import counted
 from napari_pcm.plots.composition import intensity_scale
-from napari_pcm.report.methods import counted, methods
-from napari_pcm.report.pictures import MOST_SMOOTH_MAPS, figure_url, thumbnails
+from napari_pcm.report.methods import methods
+from napari_pcm.report.pictures import figure_url, thumbnails
 from napari_pcm.result.fit import Fit
 from napari_pcm.storage import result_tables
 
@@ -75,10 +76,10 @@ def render_report(fit: Fit, sensitivity: pd.DataFrame | None = None) -> bytes:
         plots=plots,
         figure=figure,
         maps=thumbnails(fit),
-        plain_maps=fit.refined and len(fit.cohort.images) > MOST_SMOOTH_MAPS,
         regimes=result_tables.regimes(fit).to_dict("records"),
         intensities=_grouped(intensities, "cell_type"),
         intensity_unit=unit,
+        composition=dict(zip(fit.cohort.modelled_types, fit.census.composition.T, strict=True)),
         g_at=_grouped(g_at, "r"),
         images=_grouped(shares.image_shares(fit), "image"),
         comparison=comparison,

@@ -16,10 +16,10 @@ from napari_pcm.base.cohort import ImageInfo
 from napari_pcm.plots.export import render
 from napari_pcm.plots.maps import regime_picture, uncertainty_picture
 from napari_pcm.result.fit import Fit
-from napari_pcm.result.maps import paint
+from napari_pcm.result.maps import COARSE, FINE, paint
 
 MOST_MAPS = 1000
-MOST_SMOOTH_MAPS = 48
+MOST_FINE_MAPS = 48
 MAP_PIXELS = 4_000_000
 """Shared between all maps, which keeps the file small enough to send."""
 
@@ -48,7 +48,7 @@ def thumbnails(fit: Fit) -> list[Thumbnail]:
     side = min(1000, int(np.sqrt(MAP_PIXELS / len(order))))
     made = []
     for image in order:
-        painted = paint(fit, image, None if len(images) <= MOST_SMOOTH_MAPS else False)
+        painted = paint(fit, image, fineness=FINE if len(images) <= MOST_FINE_MAPS else COARSE)
         step = -(-max(painted.regimes.shape) // side)
         regimes, uncertainty = (
             _picture_url(picture[::step, ::step])

@@ -13,6 +13,10 @@ from scipy.special import entr
 from napari_pcm.base.cohort import Cohort
 from napari_pcm.base.settings import Settings
 from napari_pcm.features.grid import Grid
+from napari_pcm.result.census import Census, Curves
+
+HALVES_ARI = 0.8
+HALVES_GAP = 0.03
 
 Normaliser = Literal["exchange", "quadratic", "pseudolikelihood"]
 """How the Potts model's normalising constant was handled."""
@@ -20,7 +24,7 @@ Normaliser = Literal["exchange", "quadratic", "pseudolikelihood"]
 
 @dataclass(frozen=True, eq=False)
 class Draws:
-    """Thinned, relabelled posterior draws, chain after chain. Their number is capped."""
+    """Thinned, relabelled posterior draws on the user's grid, chain after chain."""
 
     chain: np.ndarray
     """(draws,) the chain that each came from."""
@@ -30,16 +34,10 @@ class Draws:
     """(draws, groups, regimes), 0 for the first regime. One group where the cohort has none."""
     log_likelihood: np.ndarray
     """(draws,)"""
-    image_shares: np.ndarray
-    """(draws, images, regimes): shares of each image's tissue area."""
-    intensities: np.ndarray
-    """(draws, regimes, modelled types): cells per square unit."""
+    square_shares: np.ndarray
+    """(draws, regimes): shares of the squares' tissue area."""
     labels: np.ndarray
     """(snapshots, regions) uint8: whole maps, from fewer draws."""
-    r: np.ndarray
-    """(distances,) where `pcf` is evaluated."""
-    pcf: np.ndarray
-    """(curves, regimes, distances): draws of g(r). NaN for a regime without pairs."""
 
 
 class Quantity(BaseModel):
@@ -48,6 +46,23 @@ class Quantity(BaseModel):
     name: str
     r_hat: float | None
     ess: float | None
+
+
+class Halves(BaseModel):
+    """The maps that two independent halves of the runs give, compared cell by cell."""
+
+    grids: int
+    """Fits in both halves together."""
+    same_cells: float
+    ari: float
+    share_gap: float
+    """The largest difference in a regime's share of the cells."""
+    collapsed: bool
+    """Whether all cells fell into one regime, on which agreeing is no merit."""
+
+    @property
+    def agree(self) -> bool:
+        return self.ari >= HALVES_ARI and self.share_gap <= HALVES_GAP and not self.collapsed
 
 
 class Diagnostics(BaseModel):
@@ -63,12 +78,14 @@ class Diagnostics(BaseModel):
     """Chains in the best mode. The others are left out of every summary."""
     searches: int
     searches_agreeing: int
-    """Independent searches that found the reported mode."""
+    """Independent searches that found the reported map."""
     stability: float
-    """Mean ARI between the reported mode and what the other searches found."""
+    """Mean ARI between the reported map and what the searches found."""
     normaliser: Normaliser
     dic: float
     waic: float
+    halves: Halves | None = None
+    """What the default model's verdict rests on. The paper's rests on `quantities`."""
 
 
 class Candidate(BaseModel):
@@ -103,6 +120,7 @@ class Fit:
     """(cells, regimes) float32; all 0 outside tissue."""
     refined: bool
     """Whether cells have their own probabilities, not their region's."""
+    census: Census
     draws: Draws
     diagnostics: Diagnostics
     model_state: dict[str, np.ndarray]
@@ -111,6 +129,8 @@ class Fit:
     colours: tuple[str, ...]
     """#rrggbb for each regime."""
     choice: RegimeChoice | None = None
+    rebuilt_pcf: Curves | None = None
+    """The paper's model only: curves rebuilt from each regime's mean scores."""
     unfamiliar: np.ndarray | None = None
     """(regions,) regions that fit no regime. Set only where a saved model was applied."""
     warnings: tuple[str, ...] = ()

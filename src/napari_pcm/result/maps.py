@@ -2,15 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
+from napari_pcm.base.cohort import Cohort
+from napari_pcm.features.grid import Grid
 from napari_pcm.result.fit import Fit, entropy, most_probable
 
-PIXELS_PER_SPACING = 4
+FINE, COARSE = 4, 2
+"""Pixels a cell spacing."""
+EDGE_STEPS = 20
+"""Pixels along a plain square, where the tissue's edge cuts some."""
 MAX_VALUES = 24_000_000
 """Pixels times regimes."""
 BLUR = 0.6
@@ -21,54 +27,93 @@ GRID_WEIGHT = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class RegimeMap:
-    probabilities: np.ndarray
-    """(along y, along x, regimes) float32; all 0 outside tissue."""
+    regimes: np.ndarray
+    """(along y, along x) uint8, from 1; 0 outside tissue."""
     origin: tuple[float, float]
     """x and y of the low corner."""
     pixel: tuple[float, float]
     """Width and height."""
+    paint_probabilities: Callable[[], np.ndarray]
 
     @cached_property
-    def regimes(self) -> np.ndarray:
-        return most_probable(self.probabilities)
+    def probabilities(self) -> np.ndarray:
+        """(along y, along x, regimes) float32; all 0 outside tissue."""
+        return self.paint_probabilities()
 
     @cached_property
     def uncertainty(self) -> np.ndarray:
         return np.clip(entropy(self.probabilities), 0, 1)
 
 
-def paint(fit: Fit, image: int, smooth: bool | None = None) -> RegimeMap:
+def paint(fit: Fit, image: int, smooth: bool | None = None, fineness: int = FINE) -> RegimeMap:
     """The plain grid, or a map that follows the cells: the default where those were refined."""
     grid = fit.grid
+    if fit.refined if smooth is None else smooth:
+        squares, cells = fit.region_probabilities, fit.cell_probabilities
+        return paint_cells(fit.cohort, grid, squares, cells, image, fineness)
     squares = grid.raster(image, fit.region_probabilities)
-    origin = grid.origins[image]
-    if not (fit.refined if smooth is None else smooth):
-        return RegimeMap(squares, _pair(origin), _pair(grid.size))
+    steps = 1 if grid.cover[grid.regions_of(image)].min(initial=1) > 0.999 else EDGE_STEPS
+    steps = max(1, min(steps, int(np.sqrt(MAX_VALUES / squares.size))))
+    squares = squares.repeat(steps, axis=0).repeat(steps, axis=1)
+    if steps > 1:
+        squares *= _on_tissue(grid, image, steps)[..., None]
+    origin, pixel = _pair(grid.origins[image]), _pair(grid.size / steps)
+    return RegimeMap(most_probable(squares), origin, pixel, lambda: squares)
 
-    spacing = np.sqrt(grid.region_area * grid.cover.sum() / max(grid.n_cells.sum(), 1))
-    wanted = PIXELS_PER_SPACING * np.sqrt(grid.region_area) / spacing
+
+def paint_cells(
+    cohort: Cohort,
+    grid: Grid,
+    region_probabilities: np.ndarray,
+    cell_probabilities: np.ndarray,
+    image: int,
+    fineness: int = FINE,
+) -> RegimeMap:
+    """Each place takes the regime of the cells around it, with `fineness` pixels a cell spacing."""
+    squares, origin = grid.raster(image, region_probabilities), grid.origins[image]
+    spacing = np.sqrt(grid.region_area / max(grid.mean_cells, 1e-9))
+    wanted = fineness * np.sqrt(grid.region_area) / spacing
     steps = max(1, int(min(wanted, np.sqrt(MAX_VALUES / squares.size))))
     pixel, (height, width) = grid.size / steps, grid.shapes[image] * steps
-    cells = fit.cohort.cells_by_image[image]
+    cells = cohort.cells_by_image[image]
     cells = cells[grid.cell_region[cells] >= 0]
-    col, row = np.minimum((fit.cohort.xy[cells] - origin) / pixel, (width - 1, height - 1)).T
+    col, row = np.minimum((cohort.xy[cells] - origin) / pixel, (width - 1, height - 1)).T
     spots = row.astype(np.int64) * width + col.astype(np.int64)
+    tissue, sigma = _on_tissue(grid, image, steps), BLUR * spacing / pixel[::-1]
 
-    probabilities = np.empty((height, width, fit.n_regimes), np.float32)
-    for regime in range(fit.n_regimes):
-        own = np.bincount(spots, fit.cell_probabilities[cells, regime], height * width)
-        own = own.reshape(height, width) * (spacing**2 / pixel.prod())
+    def blurred(weights: np.ndarray, regime: int) -> np.ndarray:
+        own = np.bincount(spots, weights, height * width).astype(np.float32)
+        own = own.reshape(height, width) * np.float32(spacing**2 / pixel.prod())
         square = squares[..., regime].repeat(steps, axis=0).repeat(steps, axis=1)
-        sigma = BLUR * spacing / pixel[::-1]
-        wide = gaussian_filter(own + GRID_WEIGHT * square, 2 * sigma, output=np.float32)
-        probabilities[..., regime] = gaussian_filter(own, sigma, output=np.float32) + 0.02 * wide
+        wide = gaussian_filter(own + np.float32(GRID_WEIGHT) * square, 2 * sigma)
+        return gaussian_filter(own, sigma) + np.float32(0.02) * wide
 
-    x = origin[0] + (np.arange(width) + 0.5) * pixel[0]
-    y = origin[1] + (np.arange(height) + 0.5) * pixel[1]
-    tissue = grid.windows[image].contains(np.column_stack([np.tile(x, height), y.repeat(width)]))
-    total = probabilities.sum(axis=-1)
-    probabilities *= (tissue.reshape(height, width) / np.maximum(total, 1e-30))[..., None]
-    return RegimeMap(probabilities, _pair(origin), _pair(pixel))
+    def probabilities() -> np.ndarray:
+        found = np.empty((height, width, squares.shape[-1]), np.float32)
+        for regime in range(squares.shape[-1]):
+            found[..., regime] = blurred(cell_probabilities[cells, regime], regime)
+        found *= (tissue / np.maximum(found.sum(axis=-1), 1e-30))[..., None]
+        return found
+
+    # Labels are blurred, not probabilities: sure neighbours would paint over a doubtful strand.
+    labels = cell_probabilities[cells].argmax(axis=1)
+    regimes, top = np.zeros((height, width), np.uint8), np.zeros((height, width), np.float32)
+    for regime in range(squares.shape[-1]):
+        weight = blurred(labels == regime, regime)
+        regimes[weight > top] = regime + 1
+        np.maximum(top, weight, out=top)
+    return RegimeMap(regimes * tissue, _pair(origin), _pair(pixel), probabilities)
+
+
+def _on_tissue(grid: Grid, image: int, steps: int) -> np.ndarray:
+    """Whether each pixel is tissue, with `steps` pixels along a square."""
+    height, width = grid.shapes[image] * steps
+    x, y = (
+        grid.origins[image, axis] + (np.arange(length) + 0.5) * grid.size[axis] / steps
+        for axis, length in enumerate((width, height))
+    )
+    centres = np.column_stack([np.tile(x, height), y.repeat(width)])
+    return grid.windows[image].contains(centres).reshape(height, width)
 
 
 def _pair(values: np.ndarray) -> tuple[float, float]:

@@ -1,4 +1,4 @@
-"""Default names for regimes, from their composition and their PCF."""
+"""Default names for regimes: what each mostly is, then what sets it apart."""
 
 from __future__ import annotations
 
@@ -8,11 +8,12 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import rel_entr
 
-from napari_pcm.result.fit import Draws
+from napari_pcm.result.census import Census, Curves
 
 EMPTY_SHARE = 1e-4
-RICH = 1.2
-"""A type names a regime once its share there is this many times its share overall."""
+MOSTLY = 0.5
+RICH = 1.5
+"""A type sets a regime apart once its share there is this many times its share elsewhere."""
 COMMON = 0.05
 """Nor does a type name a regime in which it is under this share of the cells."""
 DENSE = 1.25
@@ -20,62 +21,71 @@ CLUSTERED = 1.2
 LONGEST_TYPE = 28
 
 
-def default_names(cell_types: Sequence[str], draws: Draws) -> tuple[str, ...]:
-    """Unique names such as "CK+ rich, regular". `cell_types` are the modelled types."""
-    shares = draws.image_shares.mean(axis=(0, 1))
-    intensities = np.nan_to_num(draws.intensities.mean(axis=0)).clip(0)
-    overall = shares @ intensities
-    described = []
-    for regime, own in enumerate(intensities):
-        if shares[regime] < EMPTY_SHARE:
-            described.append(("Empty", "", ""))
+def default_names(
+    cell_types: Sequence[str], census: Census, image_areas: np.ndarray
+) -> tuple[str, ...]:
+    """Unique names such as "Mostly CK+, CD68+ rich". `cell_types` are the modelled types."""
+    shares = np.average(census.shares.value, axis=0, weights=image_areas)
+    intensities = np.nan_to_num(census.intensities.value).clip(0)
+    overall, patterns = shares @ intensities, _patterns(census.pcf, shares)
+    parts = []
+    for share, own, pattern in zip(shares, intensities, patterns, strict=True):
+        if share < EMPTY_SHARE:
+            parts.append(("Empty", "", ""))
         elif own.sum() <= 0.02 * overall.sum():
-            described.append(("Few cells", "", ""))
+            parts.append(("Few cells", "", ""))
         else:
-            density = _density(own.sum() / overall.sum())
-            makeup = _makeup(cell_types, own / own.sum(), overall / overall.sum())
-            pattern = _pattern(draws.r, draws.pcf[:, regime])
-            described.append(
-                (makeup, density, pattern) if makeup else (density.capitalize(), "", pattern)
-            )
-    # Density is mentioned only where it tells two regimes apart.
-    short = Counter((makeup, pattern) for makeup, _, pattern in described)
-    alike = Counter(described)
-    names = []
-    for makeup, density, pattern in described:
-        telling = short[makeup, pattern] > alike[makeup, density, pattern]
-        names.append(", ".join(filter(None, (makeup, density if telling else "", pattern))))
+            makeup = _makeup(cell_types, own, (overall - share * own).clip(0))
+            parts.append((makeup, _density(own.sum() / overall.sum()), pattern))
+    names = [_told_apart(own, parts) for own in parts]
     uses = Counter(names)
     return tuple(
         f"{name} ({regime})" if uses[name] > 1 else name for regime, name in enumerate(names, 1)
     )
 
 
-def _makeup(cell_types: Sequence[str], own: np.ndarray, overall: np.ndarray) -> str:
-    """The one or two types that set a regime apart: both common in it and enriched."""
+def _told_apart(own: tuple[str, str, str], parts: list[tuple[str, str, str]]) -> str:
+    """Density and spacing are mentioned only where they differ from a namesake's."""
+    namesakes = [other for other in parts if other[0] == own[0]]
+    traits = [own[part] for part in (1, 2) if any(other[part] != own[part] for other in namesakes)]
+    name = ", ".join(filter(None, [own[0], *traits])) or "Tissue"
+    return name if own[0] else name.capitalize()
+
+
+def _makeup(cell_types: Sequence[str], own: np.ndarray, elsewhere: np.ndarray) -> str:
     if len(cell_types) == 1:
         return ""
-    telling = own >= np.maximum(RICH * overall, COMMON)
-    weight = np.where(telling, rel_entr(own, np.maximum(overall, 1e-12)), 0)
-    first, second = np.argsort(-weight, kind="stable")[:2]
-    if weight[first] <= 0.01:
-        return f"Mostly {_short(cell_types[int(own.argmax())])}" if own.max() > 0.6 else "Mixed"
-    leading = [first, second] if weight[second] > 0.6 * weight[first] else [first]
-    return " and ".join(_short(cell_types[index]) for index in leading) + " rich"
+    own, elsewhere = own / own.sum(), elsewhere / max(elsewhere.sum(), 1e-300)
+    first, second = np.argsort(-own, kind="stable")[:2]
+    if own[first] >= MOSTLY and own[first] >= 1.5 * own[second]:
+        leading, name = [first], f"Mostly {_short(cell_types[first])}"
+    elif own[second] >= own[first] / 2:
+        leading, name = (
+            [first, second],
+            " and ".join(_short(cell_types[n]) for n in (first, second)),
+        )
+    else:
+        leading, name = [first], f"{_short(cell_types[first])} mix"
+    telling = (own >= np.maximum(RICH * elsewhere, COMMON)) & elsewhere.any()
+    telling[leading] = False
+    weight = np.where(telling, rel_entr(own, np.maximum(elsewhere, 1e-4)), 0)
+    return f"{name}, {_short(cell_types[int(weight.argmax())])} rich" if telling.any() else name
 
 
 def _density(ratio: float) -> str:
-    return "dense" if ratio > DENSE else "sparse" if ratio < 1 / DENSE else "medium density"
+    return "dense" if ratio > DENSE else "sparse" if ratio < 1 / DENSE else ""
 
 
-def _pattern(r: np.ndarray, curves: np.ndarray) -> str:
+def _patterns(pcf: Curves, shares: np.ndarray) -> list[str]:
     """From g at short range, leaving out the shortest distances, where its estimate spikes."""
-    near = curves[:, (r >= r[-1] / 50) & (r <= r[-1] / 4)]
-    near = near[np.isfinite(near)]
-    if not near.size:
-        return ""
-    g = near.mean()
-    return "clustered" if g > CLUSTERED else "regular" if g < 1 / CLUSTERED else "random"
+    near = pcf.g.value[:, (pcf.r >= pcf.r[-1] / 50) & (pcf.r <= pcf.r[-1] / 4)].mean(axis=1)
+    known = np.isfinite(near) & (shares > 0)
+    # Cells cannot overlap, so in tissue every regime is more even than chance.
+    usual = min(np.average(near[known], weights=shares[known]), 1) if known.any() else 1
+    return [
+        "clustered" if g > CLUSTERED else "evenly spaced" if g < usual / CLUSTERED else ""
+        for g in near
+    ]
 
 
 def _short(name: str) -> str:

@@ -19,6 +19,7 @@ from matplotlib.colors import is_color_like
 from pydantic import BaseModel, TypeAdapter
 
 from napari_pcm.result.fit import Fit
+from napari_pcm.storage.migration import upgraded
 
 
 def write_model(fit: Fit, description: Path, arrays: Path) -> None:
@@ -28,10 +29,10 @@ def write_model(fit: Fit, description: Path, arrays: Path) -> None:
         np.savez(file, **store)
 
 
-def read_model(description: Path, arrays: Path) -> Fit:
+def read_model(description: Path, arrays: Path, version: int) -> Fit:
     described = json.loads(description.read_text(encoding="utf-8-sig"))
     with arrays.open("rb") as file, np.load(file, allow_pickle=False) as store:
-        fit = _decode(described, Fit, store)
+        fit = _decode(described, Fit, upgraded(described, store, version))
     _check_agreement(fit)
     return fit
 
@@ -105,11 +106,11 @@ def _decode_array(entry: dict[str, Any], store: Any) -> np.ndarray:
 
 def _check_agreement(fit: Fit) -> None:
     """The JSON can be edited, and then may no longer match the arrays."""
-    cohort, draws = fit.cohort, fit.draws
+    cohort = fit.cohort
     checks = {
         "regime names": len(fit.names) == fit.n_regimes,
         "colours": len(fit.colours) == fit.n_regimes and all(map(is_color_like, fit.colours)),
-        "images": len(cohort.images) == len(fit.grid.windows) == draws.image_shares.shape[1],
+        "images": len(cohort.images) == len(fit.grid.windows) == len(fit.census.shares.value),
         "cell types": cohort.type_index.max() < len(cohort.cell_types),
     }
     for name, holds in checks.items():

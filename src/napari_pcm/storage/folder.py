@@ -40,6 +40,10 @@ GROUP_TABLES: dict[str, Callable[[Fit], pd.DataFrame]] = {
     "groups.csv": result_tables.groups,
     "offsets.csv": shares.offsets,
 }
+PAPER_TABLES: dict[str, Callable[[Fit], pd.DataFrame]] = {
+    "rebuilt_pcf.csv": result_tables.rebuilt_pcf
+}
+EVERY_TABLE = (*TABLES, *GROUP_TABLES, *PAPER_TABLES)
 CLUTTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
 
 _saving = threading.Lock()
@@ -113,7 +117,7 @@ def load(path: str | Path) -> Fit:
         )
     _check_version(folder, summary)
     try:
-        return read_model(locate(folder, MODEL), locate(folder, ARRAYS))
+        return read_model(locate(folder, MODEL), locate(folder, ARRAYS), summary["format_version"])
     except MemoryError:
         raise
     except Exception as error:  # Damage can surface as nearly any error of json, zip or NumPy.
@@ -136,6 +140,7 @@ def read_options(path: str | Path) -> ReadOptions:
 
 def _write(fit: Fit, folder: Path, report: bytes | None, options: ReadOptions) -> list[str]:
     tables = TABLES | (GROUP_TABLES if fit.cohort.groups else {})
+    tables |= PAPER_TABLES if fit.rebuilt_pcf else {}
     for name, table in tables.items():
         write_csv(table(fit), folder / name)
     write_model(fit, folder / MODEL, folder / ARRAYS)
@@ -189,7 +194,7 @@ def _our_files(folder: Path) -> list[str]:
     if summary is None:
         return []
     listed = summary.get("files") or []
-    names = [name for name in (*TABLES, *GROUP_TABLES, MODEL, ARRAYS) if name in listed]
+    names = [name for name in (*EVERY_TABLE, MODEL, ARRAYS) if name in listed]
     names += [REPORT] if has_report(folder) else []
     return [name for name in (*names, SUMMARY) if (folder / name).is_file()]
 

@@ -13,10 +13,11 @@ import pandas as pd
 from napari_pcm.analysis import shares, summaries
 from napari_pcm.analysis.groups import compare
 from napari_pcm.reading.options import GUESS, ReadOptions
+from napari_pcm.result.census import Estimate
 from napari_pcm.result.fit import Fit, entropy
 
 FORMAT = "napari-pcm result"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def cells(fit: Fit) -> pd.DataFrame:
@@ -62,7 +63,7 @@ def regions(fit: Fit) -> pd.DataFrame:
 
 def regimes(fit: Fit) -> pd.DataFrame:
     count = fit.n_regimes
-    share = summaries.interval(summaries.regime_share_draws(fit))
+    share = summaries.interval(summaries.regime_shares(fit), summaries.SHARE)
     columns = {
         "regime": np.arange(1, count + 1),
         "name": fit.names,
@@ -74,17 +75,25 @@ def regimes(fit: Fit) -> pd.DataFrame:
         "share_lower": share["lower"],
         "share_upper": share["upper"],
     }
-    intensity = summaries.interval(fit.draws.intensities)
-    return pd.DataFrame(columns | _wide("intensity", fit.cohort.modelled_types, intensity))
+    types, percents = fit.cohort.modelled_types, 100 * fit.census.composition.T
+    columns |= _wide("intensity", types, summaries.interval(fit.census.intensities))
+    columns |= {f"percent_{name}": own for name, own in zip(types, percents, strict=True)}
+    return pd.DataFrame(columns)
 
 
 def pcf(fit: Fit) -> pd.DataFrame:
-    return summaries.pcf_bands(fit)
+    return summaries.pcf_bands(fit.census.pcf)
+
+
+def rebuilt_pcf(fit: Fit) -> pd.DataFrame:
+    assert fit.rebuilt_pcf is not None
+    return summaries.pcf_bands(fit.rebuilt_pcf)
 
 
 def images(fit: Fit) -> pd.DataFrame:
     cohort, areas = fit.cohort, summaries.image_areas(fit)
-    draws = np.where(areas[:, None] > 0, fit.draws.image_shares, np.nan)
+    blank = np.where(areas[:, None] > 0, 0, np.nan)
+    own = Estimate(fit.census.shares.value + blank, fit.census.shares.draws + blank)
     columns = {
         "image": [image.name for image in cohort.images],
         "subject": [image.subject for image in cohort.images],
@@ -92,12 +101,12 @@ def images(fit: Fit) -> pd.DataFrame:
         "n_cells": np.bincount(cohort.image_index, minlength=len(cohort.images)),
         "area": areas,
     }
-    return pd.DataFrame(columns | _share_columns(draws))
+    return pd.DataFrame(columns | _share_columns(own))
 
 
 def subjects(fit: Fit) -> pd.DataFrame:
-    table, draws = shares.subject_draws(fit)
-    return table.assign(**_share_columns(draws))
+    table, own = shares.by_subject(fit)
+    return table.assign(**_share_columns(own))
 
 
 def groups(fit: Fit) -> pd.DataFrame:
@@ -155,8 +164,9 @@ def _named(codes: np.ndarray, names: Sequence[str]) -> pd.Categorical:
     return pd.Categorical(list(names)).take(codes)
 
 
-def _share_columns(draws: np.ndarray) -> dict[str, np.ndarray]:
-    return _wide("share", range(1, draws.shape[2] + 1), summaries.interval(draws))
+def _share_columns(own: Estimate) -> dict[str, np.ndarray]:
+    band = summaries.interval(own, summaries.SHARE)
+    return _wide("share", range(1, own.value.shape[1] + 1), band)
 
 
 def _wide(quantity: str, keys: Sequence, band: dict[str, np.ndarray]) -> dict[str, np.ndarray]:

@@ -46,6 +46,15 @@ def test_log_likelihood_is_scipys(n_types, n_regimes):
         np.testing.assert_allclose(ours, expected, rtol=1e-5, atol=1e-4)
 
 
+def test_regimes_share_the_concentration_of_types():
+    rng = np.random.default_rng(1)
+    _, chain = chain_on(random_counts(rng, 80, 4), 3, rng)
+    chain.run(30)
+    totals = chain.emission.parameters[:, 3:7].sum(axis=1)
+    np.testing.assert_allclose(totals, totals[0])
+    assert totals[0] < 20
+
+
 def test_parameter_draws_match_quadrature():
     rng = np.random.default_rng(0)
     emission = random_counts(rng, 25, 2)
@@ -60,7 +69,7 @@ def test_parameter_draws_match_quadrature():
     totals = emission.type_counts.sum(axis=1)
     u, v = (axis.reshape(-1, 1) for axis in np.mgrid[-3:3:150j, -3:8:150j])
     size, rate = np.exp(v), emission.typical_rate * np.exp(u / 2)
-    prior = stats.norm.logpdf(v, 4, 2)[:, 0]
+    prior = stats.norm.logpdf((v - 4) / np.where(v > 4, 2, 0.5))[:, 0]
     of_totals = stats.nbinom.logpmf(totals, size, size / (size + rate * emission.cover)).sum(axis=1)
     of_totals += stats.norm.logpdf(u / 2, 0, 2)[:, 0]
     a, b = size * expit(u), size * expit(-u)

@@ -21,10 +21,14 @@ from napari_pcm.model.prior.graph import NO_LABEL
 
 RATE, SHAPE = 0, 1
 FIRST_FACTOR = 2
+TYPES = 0
 LOG_RATE_SD = 2.0
 LOG_CONCENTRATION_MEAN = 4.0
 LOG_CONCENTRATION_SD = 2.0
 """The log-normal prior of the negative binomial's shape and of each factor's concentration."""
+MAIN_SD_BELOW = 0.5
+"""Under its mean, that prior is tighter for totals and types. Else a small image is explained as
+one regime that varies wildly."""
 LANES = 4
 MAIN_MOVES = 2
 PAIR_RATE = 0.3
@@ -126,15 +130,16 @@ def _column_term(
 
 
 @helper
-def _concentration_prior(concentration: float) -> float:
-    z = (math.log(concentration) - LOG_CONCENTRATION_MEAN) / LOG_CONCENTRATION_SD
+def _concentration_prior(concentration: float, sd_below: float) -> float:
+    excess = math.log(concentration) - LOG_CONCENTRATION_MEAN
+    z = excess / (LOG_CONCENTRATION_SD if excess > 0 else sd_below)
     return -z * z / 2
 
 
 @helper
 def _totals_posterior(state: CountState, histogram: np.ndarray, rate: float, shape: float) -> float:
     z = math.log(rate / state.prior[RATE]) / LOG_RATE_SD
-    total, at_zero = _concentration_prior(shape) - z * z / 2, log_gamma(shape)
+    total, at_zero = _concentration_prior(shape, MAIN_SD_BELOW) - z * z / 2, log_gamma(shape)
     values, exposures = state.values, state.exposures
     for entry in range(len(exposures)):
         if histogram[entry]:
@@ -176,65 +181,93 @@ def _update_totals(state: CountState, regime: int, afresh: bool, generator: np.n
 
 
 @helper
-def _update_factor(
+def _rescale(
+    state: CountState,
+    first_regime: int,
+    last_regime: int,
+    factor: int,
+    afresh: bool,
+    generator: np.ndarray,
+) -> None:
+    """Move a factor's concentration, which these regimes share."""
+    values, starts = state.values, state.column_starts
+    total, last = state.factor_starts[factor], state.factor_starts[factor + 1]
+    nodes, current = 0.0, 0.0
+    sd_below = MAIN_SD_BELOW if factor == TYPES else LOG_CONCENTRATION_SD
+    for regime in range(first_regime, last_regime):
+        for entry in range(starts[total], starts[total + 1]):
+            nodes += state.histogram[regime, entry]
+    for attempt in range(11 if afresh else 2):
+        scale = _rescaling(generator, nodes, attempt - 1, afresh) if attempt else 1.0
+        proposed = _concentration_prior(state.parameters[first_regime, total] * scale, sd_below)
+        for regime in range(first_regime, last_regime):
+            for column in range(total, last):
+                weight = state.parameters[regime, column] * scale
+                term = _column_term(
+                    values, state.histogram[regime], starts[column], starts[column + 1], weight
+                )
+                proposed += -term if column == total else term
+        if attempt == 0 or accepts(generator, proposed - current):
+            current = proposed
+            for regime in range(first_regime, last_regime):
+                for column in range(total, last):
+                    state.parameters[regime, column] *= scale
+
+
+@helper
+def _count_categories(state: CountState, regime: int, factor: int, seen: np.ndarray) -> None:
+    """Into `seen`: each category's count with its prior weight, and their sum for the total."""
+    histogram, starts = state.histogram[regime], state.column_starts
+    total = state.factor_starts[factor]
+    seen[total] = 0
+    for column in range(total + 1, state.factor_starts[factor + 1]):
+        count = state.prior[column]
+        for entry in range(starts[column], starts[column + 1]):
+            count += histogram[entry] * state.values[entry]
+        seen[column] = count
+        seen[total] += count
+
+
+@helper
+def _update_shares(
     state: CountState,
     regime: int,
     factor: int,
     afresh: bool,
     generator: np.ndarray,
-    work: np.ndarray,
+    seen: np.ndarray,
 ) -> None:
+    """Trade each category's weight with the commonest one's, which leaves the total alone."""
     histogram, weights = state.histogram[regime], state.parameters[regime]
     values, starts, prior = state.values, state.column_starts, state.prior
     total, last = state.factor_starts[factor], state.factor_starts[factor + 1]
-    seen, terms, trial = work[0], work[1], work[2]
-    largest, everything, nodes = total + 1, 0.0, 0.0
+    _count_categories(state, regime, factor, seen)
+    if afresh:
+        for column in range(total, last):
+            weights[column] = math.exp(LOG_CONCENTRATION_MEAN) * seen[column] / seen[total]
+        return
+    largest, nodes = total + 1, 0.0
     for entry in range(starts[total], starts[total + 1]):
         nodes += histogram[entry]
     for column in range(total + 1, last):
-        count = prior[column]
-        for entry in range(starts[column], starts[column + 1]):
-            count += histogram[entry] * values[entry]
-        seen[column] = count
-        everything += count
-        largest = column if count > seen[largest] else largest
-    if afresh:
-        seen[total] = everything
-        for column in range(total, last):
-            weights[column] = math.exp(LOG_CONCENTRATION_MEAN) * seen[column] / everything
-    for column in range(total, last):
-        terms[column] = _column_term(
-            values, histogram, starts[column], starts[column + 1], weights[column]
-        )
-    for attempt in range(10 if afresh else 1):
-        scale = _rescaling(generator, nodes, attempt, afresh)
-        change = _concentration_prior(weights[total] * scale) - _concentration_prior(weights[total])
-        for column in range(total, last):
-            trial[column] = _column_term(
-                values, histogram, starts[column], starts[column + 1], weights[column] * scale
-            )
-            change += (trial[column] - terms[column]) * (-1 if column == total else 1)
-        if accepts(generator, change):
-            for column in range(total, last):
-                weights[column] *= scale
-                terms[column] = trial[column]
-    # Trade weight with the commonest category, which leaves the total's term alone.
-    inflation = 1 + everything / (nodes + 1) / (weights[total] + 1)
+        largest = column if seen[column] > seen[largest] else largest
+    low, high = starts[largest], starts[largest + 1]
+    largest_term = _column_term(values, histogram, low, high, weights[largest])
+    inflation = 1 + seen[total] / (nodes + 1) / (weights[total] + 1)
     for column in range(total + 1, last):
         if column == largest:
             continue
         step = min(2.4 * math.sqrt(inflation * (1 / seen[column] + 1 / seen[largest])), 6.0)
         odds = weights[column] / weights[largest] * math.exp(step * normal(generator))
         rest = (weights[column] + weights[largest]) / (1 + odds)
-        own = rest * odds
-        own_term = _column_term(values, histogram, starts[column], starts[column + 1], own)
-        rest_term = _column_term(values, histogram, starts[largest], starts[largest + 1], rest)
-        change = own_term + rest_term - terms[column] - terms[largest]
+        own, begin, end = rest * odds, starts[column], starts[column + 1]
+        rest_term = _column_term(values, histogram, low, high, rest)
+        change = rest_term - largest_term + _column_term(values, histogram, begin, end, own)
+        change -= _column_term(values, histogram, begin, end, weights[column])
         change += prior[column] * math.log(own / weights[column])
         change += prior[largest] * math.log(rest / weights[largest])
         if min(own, rest) > 1e-100 and accepts(generator, change):
-            weights[column], weights[largest] = own, rest
-            terms[column], terms[largest] = own_term, rest_term
+            weights[column], weights[largest], largest_term = own, rest, rest_term
 
 
 def update(state: CountState, labels: np.ndarray, phase: int, generator: np.ndarray) -> None:
@@ -249,11 +282,15 @@ def update(state: CountState, labels: np.ndarray, phase: int, generator: np.ndar
                 histogram[new, node_entries[position]] += 1
                 if old != NO_LABEL:
                     histogram[old, node_entries[position]] -= 1
-    work = np.empty((3, len(state.prior)))
-    for regime in range(len(histogram)):
-        for repeat in range(MAIN_MOVES):
-            jump = phase == FRESH and repeat == 0
+    seen, n_regimes = np.empty(len(state.prior)), len(histogram)
+    for repeat in range(MAIN_MOVES):
+        jump = phase == FRESH and repeat == 0
+        for regime in range(n_regimes):
             _update_totals(state, regime, jump, generator)
-            for factor in range(1 if repeat else len(state.factor_starts) - 1):
-                if factor == 0 or phase != SAMPLING or uniform(generator) < PAIR_RATE:
-                    _update_factor(state, regime, factor, jump, generator, work)
+            _update_shares(state, regime, TYPES, jump, generator, seen)
+            for factor in range(TYPES + 1, 1 if repeat else len(state.factor_starts) - 1):
+                if phase == FRESH or uniform(generator) < PAIR_RATE:
+                    _update_shares(state, regime, factor, jump, generator, seen)
+                    _rescale(state, regime, regime + 1, factor, jump, generator)
+        if repeat == 0:
+            _rescale(state, 0, n_regimes, TYPES, jump, generator)

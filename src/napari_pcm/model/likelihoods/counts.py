@@ -37,7 +37,7 @@ class CountEmission:
     strata: np.ndarray
     """The numbers of pairs that divide sparse regions from crowded ones."""
 
-    sweeps: ClassVar[int] = 4
+    sweeps: ClassVar[int] = 2
 
     @classmethod
     def of(

@@ -28,10 +28,11 @@ class Prior(NamedTuple):
     """For QUADRATIC: a theta, and the mean and covariance of the statistics there."""
     mean: np.ndarray
     covariance: np.ndarray
+    most_psi: float = MAX_PSI
 
     @classmethod
-    def plain(cls, method: int, psi_is_fixed: bool) -> Prior:
-        return cls(method, psi_is_fixed, np.empty(0), np.empty(0), np.empty((0, 0)))
+    def plain(cls, method: int, psi_is_fixed: bool, most_psi: float = MAX_PSI) -> Prior:
+        return cls(method, psi_is_fixed, np.empty(0), np.empty(0), np.empty((0, 0)), most_psi)
 
 
 @helper
@@ -98,7 +99,7 @@ def _propose(theta: np.ndarray, index: int, step: float, n_regimes: int, out: np
         out[other] = theta[other]
     if index == 0:
         out[0] += step
-        return 0 <= out[0] <= MAX_PSI
+        return out[0] >= 0
     is_first = (index - 1) % n_regimes == 0
     inside = True
     for moved in range(index + is_first, index + (n_regimes if is_first else 1)):
@@ -136,6 +137,7 @@ def update_theta(
         if prior.method == EXCHANGE and uniform(generator) > 2 / n_regimes:
             continue
         accepted = _propose(theta, index, steps[index] * normal(generator), n_regimes, proposal)
+        accepted &= proposal[0] <= prior.most_psi
         if accepted:
             first = max(index - 1, 0) // n_regimes
             last = first + 1 if index else n_groups

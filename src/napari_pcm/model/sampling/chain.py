@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from napari_pcm.base.progress import SILENT, Monitor
+from napari_pcm.base.settings import MAX_PSI
 from napari_pcm.model.likelihoods.emission import Emission
 from napari_pcm.model.numerics import new_generator
 from napari_pcm.model.prior.graph import Graph, build_graph, padded
@@ -28,6 +29,8 @@ class Problem:
     regions: np.ndarray
     """(nodes,) the region that each node is."""
     psi: float | None
+    most_psi: float = MAX_PSI
+    """For an estimated psi, under the pseudolikelihood."""
 
     @classmethod
     def of(
@@ -53,7 +56,7 @@ class Problem:
 
     @cached_property
     def pseudolikelihood(self) -> Prior:
-        return Prior.plain(PSEUDOLIKELIHOOD, self.psi is not None)
+        return Prior.plain(PSEUDOLIKELIHOOD, self.psi is not None, self.most_psi)
 
     @cached_property
     def _nodes(self) -> np.ndarray:
@@ -91,17 +94,16 @@ class ChainState:
         psi: float = FIRST_PSI,
     ) -> ChainState:
         theta = np.zeros(1 + problem.n_groups * n_regimes)
-        theta[0] = psi if problem.psi is None else problem.psi
+        theta[0] = min(psi, problem.most_psi) if problem.psi is None else problem.psi
         steps = np.full(len(theta), 0.1 + 5 / np.sqrt(len(problem)))
         return cls(padded(labels), None, theta, steps, new_generator(rng), n_regimes)
 
     def permuted(self, order: np.ndarray, rng: np.random.Generator) -> ChainState:
         """A copy with its own random stream, whose regime i is this state's `order[i]`."""
-        offsets = reordered_offsets(self.theta, order)
         return ChainState(
             labels=padded(np.argsort(order)[self.labels[:-1]]),
             parameters=None if self.parameters is None else self.parameters[order],
-            theta=np.append(self.theta[0], offsets.clip(-MAX_OFFSET, MAX_OFFSET)),
+            theta=reordered_theta(self.theta, order),
             steps=self.steps.copy(),
             generator=new_generator(rng),
             n_regimes=self.n_regimes,
@@ -112,6 +114,10 @@ def reordered_offsets(theta: np.ndarray, order: np.ndarray) -> np.ndarray:
     """(..., groups, regimes) offsets in a new order of regimes, again with the first at 0."""
     offsets = theta[..., 1:].reshape(*theta.shape[:-1], -1, len(order))[..., order]
     return offsets - offsets[..., :1]
+
+
+def reordered_theta(theta: np.ndarray, order: np.ndarray) -> np.ndarray:
+    return np.append(theta[0], reordered_offsets(theta, order).clip(-MAX_OFFSET, MAX_OFFSET))
 
 
 class Chain:
@@ -129,6 +135,16 @@ class Chain:
         if start.parameters is not None:
             self.emission.parameters[:] = start.parameters
         self.log_likelihood = np.empty((start.n_regimes, len(problem)), np.float32)
+
+    @classmethod
+    def under(cls, problem: Problem, parameters: np.ndarray, seed: int = 0) -> Chain:
+        """A chain with these parameters, whose labels have been drawn without coupling."""
+        rng, n_regimes = np.random.default_rng(seed), len(parameters)
+        start = ChainState.from_labels(problem, np.zeros(len(problem)), n_regimes, rng, psi=0)
+        start.parameters = parameters
+        chain = cls(problem, problem.pseudolikelihood, start)
+        chain.run(1, learn=False)
+        return chain
 
     def run(self, iterations: int, adaptation: float = 0.0, learn: bool = True) -> None:
         batch = max(1, WORK_BETWEEN_CHECKS // self.problem.work(self.n_regimes))

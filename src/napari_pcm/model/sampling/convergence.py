@@ -24,12 +24,6 @@ def in_best_mode(records: list[Record]) -> dict[int, Record]:
     return kept
 
 
-def size_order(records: list[Record]) -> np.ndarray:
-    """Regimes from the largest to the smallest, which is how users see them numbered."""
-    areas = np.sum([record["areas"].sum(axis=(0, 1), dtype=float) for record in records], axis=0)
-    return np.argsort(-areas, kind="stable")
-
-
 def measure(records: list[Record], emission: Emission, groups: list[str]) -> list[Quantity]:
     """Rank-normalised split R-hat and bulk ESS of what a reader of the result relies on."""
     from arviz_stats.base import array_stats  # slow to import
@@ -37,11 +31,10 @@ def measure(records: list[Record], emission: Emission, groups: list[str]) -> lis
     def stacked(name: str) -> np.ndarray:
         return np.array([record[name] for record in records])
 
-    order = size_order(records)
-    areas = stacked("areas").sum(axis=2, dtype=float)[..., order]
+    areas = stacked("areas").sum(axis=2, dtype=float)
     shares = areas / areas.sum(axis=-1, keepdims=True)
-    density = emission.cells_per_region(stacked("parameters")).sum(axis=-1)[..., order]
-    offsets = stacked("offsets")[..., order]
+    density = emission.cells_per_region(stacked("parameters")).sum(axis=-1)
+    offsets = stacked("offsets")
     traces = {"psi": stacked("psi"), "log-likelihood": stacked("log_likelihood")}
     # A tiny regime is named in a warning of its own; its wandering says little about the map.
     for regime in np.flatnonzero(shares.mean(axis=(0, 1)) >= TINY_SHARE):

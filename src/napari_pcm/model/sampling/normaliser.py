@@ -51,13 +51,15 @@ class Treatment:
         return bool(np.quantile(distances, 0.95) <= self.radius)
 
 
-def choose_treatment(problem: Problem, start: ChainState, monitor: Monitor) -> Treatment:
+def choose_treatment(
+    problem: Problem, start: ChainState, monitor: Monitor, simulate: bool = True
+) -> Treatment:
     if problem.psi == 0 or len(problem.graph.edges) == 0:
         return Treatment(problem.pseudolikelihood)  # exact when labels are independent
     if len(problem) * start.n_regimes <= MAX_EXCHANGE_WORK:
         return Treatment(Prior.plain(EXCHANGE, problem.psi is not None))
     quadratic = None
-    if len(problem) <= MAX_QUADRATIC_NODES and len(start.theta) <= MAX_QUADRATIC_SIZE:
+    if simulate and len(problem) <= MAX_QUADRATIC_NODES and len(start.theta) <= MAX_QUADRATIC_SIZE:
         quadratic = fit_quadratic(problem, start, monitor)
     return quadratic or Treatment(problem.pseudolikelihood)
 

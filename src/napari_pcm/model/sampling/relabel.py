@@ -40,17 +40,27 @@ def matching_order(first: np.ndarray, second: np.ndarray) -> np.ndarray | None:
     return order if _same_mode(first, second[order]) else None
 
 
-def _same_mode(first: np.ndarray, second: np.ndarray) -> bool:
-    """Whether two aligned probability maps, (regimes, nodes), agree in every sizeable regime.
+def cosines(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """How alike each regime is in two aligned probability maps, (regimes, nodes).
 
-    The cosine between maps, unlike agreement of labels, is not lowered by honest uncertainty.
+    Unlike agreement of labels, this is not lowered by honest uncertainty.
     """
     norms = np.linalg.norm(first, axis=1) * np.linalg.norm(second, axis=1)
-    cosines = (first * second).sum(axis=1) / np.maximum(norms, 1e-12)
+    return (first * second).sum(axis=1) / np.maximum(norms, 1e-12)
+
+
+def _same_mode(first: np.ndarray, second: np.ndarray) -> bool:
+    """Whether two aligned probability maps agree in every sizeable regime."""
     shares = (first.mean(axis=1) + second.mean(axis=1)) / 2
     sizeable = shares >= TINY_SHARE
-    average = np.average(cosines[sizeable], weights=shares[sizeable])
-    return bool(average >= SAME_ON_AVERAGE and cosines[sizeable].min() >= SAME_IN_EACH)
+    alike = cosines(first, second)[sizeable]
+    average = np.average(alike, weights=shares[sizeable])
+    return bool(average >= SAME_ON_AVERAGE and alike.min() >= SAME_IN_EACH)
+
+
+def agreement(first: np.ndarray, second: np.ndarray) -> float:
+    """The adjusted Rand index of two labellings."""
+    return adjusted_rand(contingency(first, second, int(max(first.max(), second.max())) + 1))
 
 
 def adjusted_rand(table: np.ndarray) -> float:

@@ -14,9 +14,9 @@ from napari_pcm.features.grid import Grid
 from napari_pcm.model.sampling import convergence
 from napari_pcm.model.sampling.chain import ChainState, Problem
 from napari_pcm.model.sampling.normaliser import Treatment, choose_treatment
+from napari_pcm.model.sampling.posterior import Posterior
 from napari_pcm.model.sampling.record import Frame, Record, burn, draw
-from napari_pcm.model.search.modes import SEARCHES, Searches, chain_starts
-from napari_pcm.result.fit import Diagnostics
+from napari_pcm.model.search.modes import Searches, chain_starts
 
 DRAWS = 1000
 SNAPSHOTS = 200
@@ -26,41 +26,38 @@ FIRST_ROUND = 500
 WORK_CAP = 10_000_000_000
 ITERATION_CAPS = (2000, 20_000)
 """A chain stops at `WORK_CAP`, within these numbers of iterations."""
+BRIEF_WORK = 150_000_000
+BRIEF_LENGTHS = (60, 500)
 WORK_PER_TASK = 200_000_000
 SHORTEST_TASK = 25
-
-
-@dataclass(frozen=True, eq=False)
-class Posterior:
-    record: Record
-    """The chains that are kept, pooled, with regimes from the largest to the smallest."""
-    chain: np.ndarray
-    """(draws,) the chain that each came from."""
-    diagnostics: Diagnostics
 
 
 def sample(
     problem: Problem,
     found: Searches,
     grid: Grid,
-    groups: list[str],
     settings: Settings,
     executor: Executor,
     monitor: Monitor,
+    brief: bool = False,
 ) -> Posterior:
-    """`groups` names the problem's groups."""
+    """A `brief` run has one short round, and spends nothing on simulating the prior."""
     rng = np.random.default_rng(settings.seed)
     states = chain_starts(problem, found, settings.chains, rng, monitor)
     first_map = np.eye(states[0].n_regimes, dtype=np.float32)[
         problem.by_region(states[0].labels[:-1])
     ]
     monitor.report("Calibrating the spatial prior", 0, first_map)
-    treatment = choose_treatment(problem, states[0], monitor)
+    treatment = choose_treatment(problem, states[0], monitor, simulate=not brief)
     nodes = problem.regions
     frame = Frame(states[0].labels[:-1], grid.image[nodes], grid.cover[nodes], len(grid.windows))
     run = _Run(problem, treatment, frame, states, executor)
 
-    if settings.iterations is None:
+    if brief and settings.iterations is None:
+        length = int(np.clip(BRIEF_WORK // run.work, *BRIEF_LENGTHS))
+        burn_in = length // 3 if settings.burn_in is None else settings.burn_in
+        cap = burn_in + length
+    elif settings.iterations is None:
         burn_in = BURN_IN if settings.burn_in is None else settings.burn_in
         length, cap = FIRST_ROUND, burn_in + int(np.clip(WORK_CAP // run.work, *ITERATION_CAPS))
     else:
@@ -82,40 +79,16 @@ def sample(
             continue
         done, warming = done + warming + length, 0
         kept = convergence.in_best_mode(records)
-        records = list(kept.values())
-        quantities = convergence.measure(records, problem.emission, groups)
-        converged = len(kept) == settings.chains and convergence.is_enough(quantities)
         # Chains that are still apart after a long round will not be brought together by a longer.
-        if converged or is_last or (len(kept) < settings.chains and length > 4 * FIRST_ROUND):
+        if is_last or (len(kept) < settings.chains and length > 4 * FIRST_ROUND):
+            break
+        groups = [str(group) for group in range(problem.n_groups)]
+        quantities = convergence.measure(list(kept.values()), problem.emission, groups)
+        if len(kept) == settings.chains and convergence.is_enough(quantities):
             break
         ess = convergence.worst(quantities)[1].ess or 1
         length = min(int(length * np.clip(1.7 * convergence.MIN_ESS / ess, 2, 10)), cap - done)
-
-    record = _pooled(records).reordered(convergence.size_order(records))
-    dic, waic = record.information_criteria()
-    diagnostics = Diagnostics(
-        converged=converged,
-        verdict=convergence.verdict(quantities, settings.chains, len(kept), done),
-        quantities=quantities,
-        iterations=done,
-        burn_in=done - length,
-        chains=settings.chains,
-        chains_kept=len(kept),
-        searches=SEARCHES,
-        searches_agreeing=len(found.states),
-        stability=found.stability,
-        normaliser=run.treatment.name,
-        dic=dic,
-        waic=waic,
-    )
-    return Posterior(record, np.repeat(list(kept), len(records[0])), diagnostics)
-
-
-def _pooled(records: list[Record]) -> Record:
-    everything = Record.empty(*records[0].probabilities.shape)
-    for record in records:
-        everything.extend(record)
-    return everything
+    return Posterior(problem, kept, settings.chains, done, done - length, run.treatment.name)
 
 
 @dataclass(eq=False)

@@ -11,7 +11,7 @@ from napari_pcm.base.progress import Monitor
 from napari_pcm.base.tasks import run_tasks
 from napari_pcm.features.grid import Grid
 from napari_pcm.model.sampling.chain import Chain, ChainState, Problem
-from napari_pcm.model.sampling.relabel import adjusted_rand, contingency, matching_order
+from napari_pcm.model.sampling.relabel import agreement, matching_order
 from napari_pcm.model.search.split_merge import Mode, search
 
 SEARCHES = 4
@@ -29,9 +29,10 @@ class Searches:
     score: float
     stability: float
     shares: np.ndarray
+    tried: int = SEARCHES
 
 
-def patches(grid: Grid, most: int, seed: int) -> np.ndarray:
+def patches(grid: Grid, most: int, seed: int | list[int]) -> np.ndarray:
     """All regions, or `most` of them in a random choice of square patches."""
     if len(grid) <= most:
         return np.arange(len(grid))
@@ -52,14 +53,13 @@ def run_searches(
     shares = modes[0].probabilities.mean(axis=1)
     best = modes[0].probabilities[np.argsort(-shares, kind="stable")]
     rng = np.random.default_rng([seed, n_regimes])
-    states, agreement = [], []
+    states, alike = [], []
     for mode in modes:
         order = matching_order(best, mode.probabilities)
         if order is not None:
             states.append(mode.state.permuted(order, rng))
-        table = contingency(best.argmax(axis=0), mode.probabilities.argmax(axis=0), n_regimes)
-        agreement.append(adjusted_rand(table))
-    return Searches(problem, states, modes[0].score, float(np.mean(agreement[1:])), shares)
+        alike.append(agreement(best.argmax(axis=0), mode.probabilities.argmax(axis=0)))
+    return Searches(problem, states, modes[0].score, float(np.mean(alike[1:])), shares)
 
 
 def chain_starts(
@@ -70,12 +70,18 @@ def chain_starts(
     for index in range(chains):
         state = found.states[index % len(found.states)]
         state = state.permuted(np.arange(state.n_regimes), rng)
-        if found.problem is not problem:
-            guess = rng.integers(state.n_regimes, size=len(problem))
-            spread = ChainState.from_labels(problem, guess, state.n_regimes, rng)
-            spread.parameters, spread.theta = state.parameters, state.theta
-            chain = Chain(problem, problem.pseudolikelihood, spread, monitor)
-            chain.run(SPREADING_SWEEPS, learn=False)
-            state = chain.state()
-        starts.append(state)
+        starts.append(state if found.problem is problem else spread(problem, state, rng, monitor))
     return starts
+
+
+def spread(
+    problem: Problem, found: ChainState, rng: np.random.Generator, monitor: Monitor
+) -> ChainState:
+    """A state for this problem, under parameters that were found without groups on part of it."""
+    guess = rng.integers(found.n_regimes, size=len(problem))
+    state = ChainState.from_labels(problem, guess, found.n_regimes, rng)
+    state.parameters = found.parameters
+    state.theta = np.append(found.theta[0], np.tile(found.theta[1:], problem.n_groups))
+    chain = Chain(problem, problem.pseudolikelihood, state, monitor)
+    chain.run(SPREADING_SWEEPS, learn=False)
+    return chain.state()

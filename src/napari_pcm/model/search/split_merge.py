@@ -16,13 +16,20 @@ from napari_pcm.model.sampling.relabel import matching_order
 from napari_pcm.model.search.starts import first_labels, split_in_two
 
 STARTS = 6
-SETTLING = 16
-SCORED_DRAWS = 4
-POLISHING = 60
 RIVALS = 2
 MAX_ROUNDS = 6
-FRUITLESS_ROUNDS = 2
 ADAPTATION = 0.3
+
+
+@dataclass(frozen=True)
+class Effort:
+    settling: int
+    scored_draws: int
+    polishing: int
+    fruitless_rounds: int
+
+
+THOROUGH = Effort(settling=16, scored_draws=4, polishing=60, fruitless_rounds=2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,17 +42,23 @@ class Mode:
     """(regimes, nodes)"""
 
 
-def search(problem: Problem, n_regimes: int, seed: list[int], monitor: Monitor = SILENT) -> Mode:
+def search(
+    problem: Problem,
+    n_regimes: int,
+    seed: list[int],
+    monitor: Monitor = SILENT,
+    effort: Effort = THOROUGH,
+) -> Mode:
     rng = np.random.default_rng(seed)
     embedding = problem.emission.embedding()
 
     def fitted(labels: np.ndarray, regimes: int, psi: float) -> Mode:
         state = ChainState.from_labels(problem, labels, regimes, rng, psi)
-        return settle(problem, state, SETTLING, SCORED_DRAWS, monitor)
+        return settle(problem, state, effort.settling, effort.scored_draws, monitor)
 
     starts = (first_labels(problem.graph, embedding, n_regimes, i, rng) for i in range(STARTS))
     best = max((fitted(labels, n_regimes, 0.5) for labels in starts), key=lambda mode: mode.score)
-    best = settle(problem, best.state, POLISHING, SCORED_DRAWS, monitor)
+    best = settle(problem, best.state, effort.polishing, effort.scored_draws, monitor)
     fruitless = 0
     for attempt in range(MAX_ROUNDS if n_regimes > 1 else 0):
         before = best
@@ -57,29 +70,36 @@ def search(problem: Problem, n_regimes: int, seed: list[int], monitor: Monitor =
             split = fitted(labels, n_regimes + 1, psi)
             candidate = fitted(_merged(split, spare=(regime, n_regimes)), n_regimes, psi)
             if candidate.score > best.score:
-                best = settle(problem, candidate.state, SETTLING, SCORED_DRAWS, monitor)
+                best = settle(
+                    problem, candidate.state, effort.settling, effort.scored_draws, monitor
+                )
             elif matching_order(best.probabilities, candidate.probabilities) is None:
                 rivals = sorted([*rivals, candidate], key=lambda mode: -mode.score)[:RIVALS]
         # Regimes that differ subtly separate slowly, so the nearest misses get more time.
         for rival in rivals:
-            rival = settle(problem, rival.state, POLISHING, SCORED_DRAWS, monitor)
+            rival = settle(problem, rival.state, effort.polishing, effort.scored_draws, monitor)
             best = rival if rival.score > best.score else best
         gained = best.score - before.score > 0.25 * np.sqrt(len(problem)) + 2
         fruitless = 0 if gained else fruitless + 1
-        if fruitless == FRUITLESS_ROUNDS:
+        if fruitless == effort.fruitless_rounds:
             break
-    return settle(problem, best.state, POLISHING, 5 * SCORED_DRAWS, monitor)
+    return settle(problem, best.state, effort.polishing, 5 * effort.scored_draws, monitor)
 
 
 def settle(
-    problem: Problem, state: ChainState, iterations: int, draws: int, monitor: Monitor = SILENT
+    problem: Problem,
+    state: ChainState,
+    iterations: int,
+    draws: int,
+    monitor: Monitor = SILENT,
+    learn: bool = True,
 ) -> Mode:
     """Run for a while, then average over a few more draws."""
     chain = Chain(problem, problem.pseudolikelihood, state, monitor)
-    chain.run(iterations, ADAPTATION)
+    chain.run(iterations, ADAPTATION, learn)
     score, probabilities = 0.0, np.zeros_like(chain.log_likelihood)
     for _ in range(draws):
-        chain.run(1, ADAPTATION)
+        chain.run(1, ADAPTATION, learn)
         drawn, log_predictive = chain.conditionals()
         score += log_predictive.sum() / draws
         probabilities += drawn / draws

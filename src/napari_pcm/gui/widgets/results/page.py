@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from qtpy.QtWidgets import QWidget
 
+from napari_pcm.analysis.groups import design_cautions
 from napari_pcm.base.settings import GRID_OPTIONS
 from napari_pcm.gui.canvas.result_view import VIEWS, ResultView
 from napari_pcm.gui.state.controller import Controller
@@ -84,6 +85,7 @@ class ResultsPage(QWidget):
     def _judge(self, run: Run) -> None:
         fit = run.fit
         remarks = [text for text in fit.warnings if text != fit.diagnostics.verdict]
+        remarks += design_cautions(fit)
         title = "Converged" if fit.diagnostics.converged else "⚠ Not converged"
         self.checks.set_title(title + (f" · {counted(len(remarks), 'warning')}" if remarks else ""))
         reason = [] if fit.choice is None else [fit.choice.reason]

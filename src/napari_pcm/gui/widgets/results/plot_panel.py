@@ -30,11 +30,13 @@ CROSS, DISTANCES = "Spacing of two types", "Spacing at chosen distances"
 SQUARE, MAP, SENSITIVITY = "The clicked square", "Map of this image", "Sensitivity to the grid"
 PLOTS: dict[str, Callable[..., None]] = {
     "Spacing of cells (PCF)": plots.pcfs,
+    "Cell types: percentages": plots.percentages,
     "Cell types: enrichment": plots.enrichment,
     "Cell types: density": plots.intensities,
     CROSS: plots.cross_pcfs,
     DISTANCES: plots.pcf_at,
     SQUARE: plots.region_pcf,
+    "The paper's rebuilt curves": plots.rebuilt_pcfs,
     "Shares by subject": plots.subject_shares,
     "Groups: shares and tests": plots.group_tests,
     "Groups: model offsets": plots.offsets,

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import numpy as np
 from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QAbstractItemView, QColorDialog, QTreeWidgetItem
 
@@ -49,7 +48,7 @@ class RegimeLegend(Legend):
         rows = []
         if shown := self.session.shown:
             fit, image = shown
-            shares = np.mean(fit.draws.image_shares[:, image], axis=0)
+            shares = fit.census.shares.value[image]
             rows = [
                 (colour, name, f"#{regime} · {share:.0%}")
                 for regime, (colour, name, share) in enumerate(

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from qtpy.QtWidgets import QSpinBox, QWidget
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QLabel, QSlider, QSpinBox, QWidget
 from superqt.utils import signals_blocked
 
-from napari_pcm.base.settings import GRID_OPTIONS, MAX_REGIMES, Settings, validated
+from napari_pcm.base.settings import GRID_OPTIONS, MAX_DETAIL, MAX_REGIMES, Settings, validated
 from napari_pcm.gui.state.controller import Controller
 from napari_pcm.gui.state.session import Machines
 from napari_pcm.gui.widgets.common.options_form import OptionsForm
@@ -15,6 +16,7 @@ GUIDE = (
     "Start with the number of compartments that you can see, such as tumour, stroma and immune "
     "aggregates. More regimes split them further. Each run is kept, so you can compare."
 )
+DETAILS = ("broad zones", "zones", "patches", "small patches", "fine strands")
 
 
 class RunPage(QWidget):
@@ -30,12 +32,25 @@ class RunPage(QWidget):
             lambda _: self._choose_regimes(),
         )
         self.regimes.valueChanged.connect(lambda _: self._choose_regimes())
-        expert = [name for name in Settings.model_fields if name not in ("regimes", *GRID_OPTIONS)]
+        self.detail = QSlider(Qt.Orientation.Horizontal)
+        self.detail.setRange(1, MAX_DETAIL)
+        self.detail.setPageStep(1)
+        explain(self.detail, Settings.model_fields["detail"].description or "")
+        self.detail.valueChanged.connect(lambda detail: controller.change(detail=detail))
+        self.detail_name = QLabel()
+        self.detail_name.setMinimumWidth(105)
+        plain = ("regimes", "detail", *GRID_OPTIONS)
+        expert = [name for name in Settings.model_fields if name not in plain]
         self.expert = OptionsForm(Settings, expert, controller.change)
         self.machines = OptionsForm(Machines, Machines.model_fields, self._choose_machines)
         stack(
             self,
-            labelled({"Regimes": row(self.regimes, self.automatic)}),
+            labelled(
+                {
+                    "Regimes": row(self.regimes, self.automatic),
+                    "Detail": row(self.detail, self.detail_name),
+                }
+            ),
             Note(GUIDE, "quiet"),
             Fold("Expert options", "The model, its seed and its chains.", self.expert),
             Fold("Where to compute", "Threads, or a cluster for a large study.", self.machines),
@@ -62,4 +77,9 @@ class RunPage(QWidget):
             self.regimes.setEnabled(regimes != "auto")
             if regimes != "auto":
                 self.regimes.setValue(regimes)
-        self.expert.display(self.session.settings)
+        settings = self.session.settings
+        with signals_blocked(self.detail):
+            self.detail.setValue(settings.detail)
+        self.detail.setEnabled(settings.refines)
+        self.detail_name.setText(f"{settings.detail}: {DETAILS[settings.detail - 1]}")
+        self.expert.display(settings)

@@ -1,0 +1,1 @@
+"""The default fit: independent runs, each over several grids, averaged until they agree."""

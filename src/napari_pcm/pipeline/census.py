@@ -1,0 +1,82 @@
+"""Measuring a map: every figure of a result is taken here, from the map that is shown."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from napari_pcm.base.progress import Monitor
+from napari_pcm.features.pooled import count_draws, pooled_pcf
+from napari_pcm.features.regional import Features
+from napari_pcm.features.tally import Tally
+from napari_pcm.result.census import Census, Curves, Estimate
+from napari_pcm.result.maps import COARSE, FINE, paint_cells
+
+DRAWS = 200
+MOST_FINE_CELLS = 50_000
+"""Above this, areas are counted on coarser pixels than the map is drawn with."""
+UNSEEN = 0.5
+"""In squares: the SD of the area that every labelling may have missed, in each image."""
+
+
+def mapped_shares(
+    features: Features, regions: np.ndarray, cells: np.ndarray | None, monitor: Monitor
+) -> np.ndarray:
+    """(images, regimes) shares of the painted map, or of the plain squares without `cells`."""
+    cohort, n_regimes = features.cohort, regions.shape[1]
+    areas = Tally.of_squares(features, regions.argmax(axis=1), n_regimes).areas
+    fineness = FINE if len(cohort) <= MOST_FINE_CELLS else COARSE
+    for image in range(len(cohort.images)) if cells is not None else ():
+        monitor.report("Measuring the map", image / len(cohort.images))
+        assert cells is not None
+        painted = paint_cells(cohort, features.grid, regions, cells, image, fineness).regimes
+        if painted.any():
+            areas[image] = np.bincount(painted.ravel(), minlength=n_regimes + 1)[1:]
+    return _shares(areas)
+
+
+def take_census(
+    features: Features,
+    shares: np.ndarray,
+    cells: np.ndarray,
+    repeats: Sequence[Sequence[Tally]],
+    seed: int,
+    monitor: Monitor,
+) -> Census:
+    """`repeats` are sets of other labellings. Their spread within each set gives the intervals."""
+    cohort, grid, n_regimes = features.cohort, features.grid, cells.shape[1]
+    rng = np.random.default_rng(seed)
+    squares = np.bincount(grid.image, grid.cover, len(cohort.images))
+    types, n_types = cohort.modelled_type_index, len(cohort.modelled_types)
+    counted = (grid.cell_region >= 0) & (types >= 0)
+    pairs = (cells.argmax(axis=1) * n_types + types)[counted]
+    counts = np.bincount(pairs, minlength=n_regimes * n_types).reshape(n_regimes, n_types)
+    # A few cells can be painted over by their neighbours, and still have ground of their own.
+    ground = grid.region_area / max(grid.mean_cells, 1e-9)
+    areas = np.maximum(squares @ shares * grid.region_area, ground)[:, None]
+
+    def root_intensity(tally: Tally) -> np.ndarray:
+        return np.sqrt(tally.counts / np.maximum(tally.areas.sum(axis=0), ground)[:, None])
+
+    freedom = max(sum(len(each) - 1 for each in repeats), 1)
+    mixes = rng.standard_normal((DRAWS, sum(map(len, repeats)))) / np.sqrt(freedom)
+
+    def spread(sets: list[np.ndarray]) -> np.ndarray:
+        return np.tensordot(mixes, np.concatenate([each - each.mean(axis=0) for each in sets]), 1)
+
+    share_draws = shares + spread([np.array([_shares(t.areas) for t in each]) for each in repeats])
+    unseen = UNSEEN / np.maximum(squares, 1)[:, None]
+    share_draws += unseen * rng.standard_normal(share_draws.shape)
+    roots = np.sqrt(rng.permuted(count_draws(counts, DRAWS), axis=0) / areas)
+    roots += spread([np.array([root_intensity(tally) for tally in each]) for each in repeats])
+    r, g, g_draws = pooled_pcf(cohort, grid, cells, None, monitor)
+    return Census(
+        shares=Estimate(shares, share_draws.astype(np.float32)),
+        intensities=Estimate(counts / areas, (roots.clip(0) ** 2).astype(np.float32)),
+        pcf=Curves(r, Estimate(g, g_draws.astype(np.float32))),
+    )
+
+
+def _shares(areas: np.ndarray) -> np.ndarray:
+    return areas / np.maximum(areas.sum(axis=-1, keepdims=True), 1e-300)
