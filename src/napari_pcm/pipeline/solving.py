@@ -67,9 +67,9 @@ def mapped(
     graph = CellGraph.of(features.cohort, grid, None, monitor.part(0, 0.25))
     prior = average(fits, graph.cells) if fits else regions[grid.cell_region[graph.cells]]
     refinement, cells = refine(levels, graph, prior, detail, monitor.part(0.25, 0.8))
+    del prior
     alone = posterior.alone()[grid.cell_region[graph.cells]]
-    cells = tempered(graph, cells, prior, alone, partial(dissent, fits) if fits else None, monitor)
-    del prior, alone
+    cells = tempered(graph, cells, alone, partial(dissent, fits) if fits else None, monitor)
     cells = graph.by_cell(cells, len(features.cohort))
     shares = mapped_shares(features, regions, cells, monitor.part(0.8, 1))
     return Solution(posterior, cells, shares, fits, refinement)

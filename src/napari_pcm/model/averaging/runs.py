@@ -19,7 +19,7 @@ from napari_pcm.model.search.modes import SEARCHED_REGIONS, patches, spread
 from napari_pcm.model.search.split_merge import Effort, Mode, search, settle
 
 SETTLING, AVERAGED = 20, 20
-QUICK = Effort(settling=6, scored_draws=2, polishing=30, fruitless_rounds=1)
+QUICK = Effort(settling=6, scored_draws=2, polishing=30, fruitless_rounds=1, clustered=3000)
 FLUID = 0.9
 """A search keeps psi under this share of its critical value. Above it, patches freeze as they
 first formed, and each search ends with a map of its own."""

@@ -25,9 +25,9 @@ TELLING_DIVERGENCE = 0.3
 ANCHOR_FLOOR = 0.01
 PSEUDO_CELLS = 5.0
 SAMPLED_CELLS = 60_000
-BLEND = (0.45, 0.2, 0.35)
-"""Beliefs are too sure, as tissue is no Potts field. A cell's probability blends its belief, the
-squares' probabilities around it, and what those squares say without their neighbours."""
+DOUBT = 0.5
+"""Beliefs are too sure, as tissue is no Potts field. This share of a cell's probability is what
+the squares around it say by their own cells, without their neighbours."""
 AROUND = 6
 """Steps of averaging over neighbours."""
 
@@ -111,20 +111,17 @@ def refine(
 def tempered(
     graph: CellGraph,
     beliefs: np.ndarray,
-    prior: np.ndarray,
     alone: np.ndarray,
     dissent: Callable[[np.ndarray], np.ndarray] | None,
     monitor: Monitor,
 ) -> np.ndarray:
-    """(nodes, regimes) probabilities with the beliefs' labels. `beliefs` and `alone` are reused.
+    """(nodes, regimes) probabilities with the beliefs' labels, in their place.
 
     `dissent` gives the probability that rival maps claim outright, for any cells.
     """
-    for part in graph.batches(monitor):
-        alone[part] = BLEND[1] * prior[part] + BLEND[2] * alone[part]
     around = graph.diffused(alone, AROUND, monitor)
     for part in graph.batches(monitor):
-        blend = BLEND[0] * beliefs[part] + around[part]
+        blend = (1 - DOUBT) * beliefs[part] + DOUBT * around[part]
         if dissent is not None:
             claimed = dissent(graph.cells[part])
             blend = claimed + blend * (1 - claimed.sum(axis=1, keepdims=True))

@@ -78,7 +78,7 @@ class CountEmission:
         """The fields of `CountState` that chains share."""
         totals = self.type_counts.sum(axis=1)
         steps = np.maximum(np.round(self.cover * EXPOSURE_STEPS), 1).astype(np.int64)
-        keys, entry = np.unique(totals * (EXPOSURE_STEPS + 1) + steps, return_inverse=True)
+        keys, entry = _distinct(totals * (EXPOSURE_STEPS + 1) + steps)
         counts, exposures = np.divmod(keys, EXPOSURE_STEPS + 1)
         values, entries = [counts], [entry.astype(np.int32)]
         column_starts, factor_starts = [0, 0, len(keys)], [FIRST_FACTOR]
@@ -87,7 +87,7 @@ class CountEmission:
         for factor in self._factors():
             weight = min(CATEGORY_WEIGHT, MAX_TYPE_WEIGHT / factor.shape[1])
             for position, column in enumerate([factor.sum(axis=1), *factor.T]):
-                distinct, entry = np.unique(np.append(column, 0), return_inverse=True)
+                distinct, entry = _distinct(np.append(column, 0))
                 entry = entry[:-1]
                 entries.append(np.where(entry, entry - 1 + column_starts[-1], -1).astype(np.int32))
                 values.append(distinct[1:])
@@ -136,3 +136,11 @@ class CountEmission:
     def cells_per_region(self, parameters: np.ndarray) -> np.ndarray:
         types = parameters[..., FIRST_FACTOR + 1 : FIRST_FACTOR + 1 + self.type_counts.shape[1]]
         return parameters[..., [RATE]] * types / types.sum(axis=-1, keepdims=True)
+
+
+def _distinct(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`np.unique` and its inverse, without sorting where a table of all counts is small."""
+    if counts.max() > 10 * len(counts):
+        return np.unique(counts, return_inverse=True)
+    seen = np.bincount(counts) > 0
+    return np.flatnonzero(seen), (np.cumsum(seen) - 1)[counts]

@@ -27,9 +27,11 @@ class Effort:
     scored_draws: int
     polishing: int
     fruitless_rounds: int
+    clustered: int
+    """The most regions that a first guess is fitted to."""
 
 
-THOROUGH = Effort(settling=16, scored_draws=4, polishing=60, fruitless_rounds=2)
+THOROUGH = Effort(settling=16, scored_draws=4, polishing=60, fruitless_rounds=2, clustered=16_000)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +58,10 @@ def search(
         state = ChainState.from_labels(problem, labels, regimes, rng, psi)
         return settle(problem, state, effort.settling, effort.scored_draws, monitor)
 
-    starts = (first_labels(problem.graph, embedding, n_regimes, i, rng) for i in range(STARTS))
+    starts = (
+        first_labels(problem.graph, embedding, n_regimes, i, effort.clustered, rng)
+        for i in range(STARTS)
+    )
     best = max((fitted(labels, n_regimes, 0.5) for labels in starts), key=lambda mode: mode.score)
     best = settle(problem, best.state, effort.polishing, effort.scored_draws, monitor)
     fruitless = 0

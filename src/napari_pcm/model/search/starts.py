@@ -11,13 +11,18 @@ LLOYD_STEPS = 10
 
 
 def first_labels(
-    graph: Graph, embedding: np.ndarray, n_regimes: int, variant: int, rng: np.random.Generator
+    graph: Graph,
+    embedding: np.ndarray,
+    n_regimes: int,
+    variant: int,
+    most: int,
+    rng: np.random.Generator,
 ) -> np.ndarray:
-    """k-means on the data, smoothed over neighbours or not, with columns scaled or not."""
+    """k-means on `most` of the data, smoothed over neighbours or not, and scaled or not."""
     points = smoothed(graph, embedding, (0, 1, 3)[variant % 3])
     if variant % 2:
         points = points / np.maximum(points.std(axis=0), 1e-6)
-    return _kmeans(points, n_regimes, rng)
+    return _kmeans(points, n_regimes, rng, -(-len(points) // most))
 
 
 def split_in_two(
@@ -36,11 +41,14 @@ def split_in_two(
     return nodes[_kmeans(points, 2, rng) == 1]
 
 
-def _kmeans(points: np.ndarray, k: int, rng: np.random.Generator) -> np.ndarray:
-    """A few Lloyd steps from k-means++ seeds.
+def _kmeans(
+    everything: np.ndarray, k: int, rng: np.random.Generator, stride: int = 1
+) -> np.ndarray:
+    """A few Lloyd steps from k-means++ seeds, on every `stride`-th point.
 
     scikit-learn's sums depend on its thread count, and a start must not depend on the worker.
     """
+    points = np.ascontiguousarray(everything[::stride])
     centres = np.empty((k, points.shape[1]), points.dtype)
     nearest = np.full(len(points), np.inf)
     chosen = int(rng.integers(len(points)))
@@ -53,4 +61,4 @@ def _kmeans(points: np.ndarray, k: int, rng: np.random.Generator) -> np.ndarray:
         sizes = np.bincount(labels, minlength=k)
         sums = np.column_stack([np.bincount(labels, column, k) for column in points.T])
         centres[sizes > 0] = sums[sizes > 0] / sizes[sizes > 0, None]
-    return labels
+    return labels if stride == 1 else vq(everything, centres, check_finite=False)[0]
