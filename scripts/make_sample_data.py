@@ -24,23 +24,30 @@ def write_field():
     cells = place_cells(anatomy, rng)
     table = cells.rename(columns=HEADERS).set_axis(cells.index + 1)
     table.to_csv(samples.FIELD_CELLS, index_label="cell_id", lineterminator="\n")
+    picture, mask = photograph(anatomy, cells, PIXEL_SIZE, rng)
+    channels = {"Name": list(CHANNELS), "Color": list(map(ome_colour, CHANNELS.values()))}
+    write_picture(samples.FIELD_IMAGE, picture, "CYX", Channel=channels)
+    write_picture(samples.FIELD_MASK, mask, "YX")
+
+
+def write_picture(path, pixels, axes, **more):
     tifffile.imwrite(
-        samples.FIELD_IMAGE,
-        photograph(anatomy, cells, PIXEL_SIZE, rng),
+        path,
+        pixels,
         photometric="minisblack",
         compression="zlib",
         compressionargs={"level": 9},
         predictor=True,
         metadata={
-            "axes": "CYX",
+            "axes": axes,
             "UUID": "urn:uuid:00000000-0000-4000-8000-000000000000",
-            "Name": "simulated_field",
+            "Name": path.name.removesuffix(".ome.tif"),
             "Description": "Simulated by napari-pcm. This is not real tissue.",
             "PhysicalSizeX": PIXEL_SIZE,
             "PhysicalSizeY": PIXEL_SIZE,
             "PhysicalSizeXUnit": "µm",
             "PhysicalSizeYUnit": "µm",
-            "Channel": {"Name": list(CHANNELS), "Color": list(map(ome_colour, CHANNELS.values()))},
+            **more,
         },
     )
 

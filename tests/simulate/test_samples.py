@@ -12,7 +12,7 @@ def small_field(seed):
     rng = np.random.default_rng(seed)
     anatomy = draw_anatomy((320.0, 240.0), 0.4, 50, rng)
     cells = place_cells(anatomy, rng)
-    return cells, photograph(anatomy, cells, 1.0, rng)
+    return cells, photograph(anatomy, cells, 1.0, rng)[0]
 
 
 def test_the_seed_decides_cells_and_picture():

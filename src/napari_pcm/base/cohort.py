@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from napari_pcm.base.frame import Frame
+from napari_pcm.base.intensities import Intensities, Typing
 
 if TYPE_CHECKING:
     from shapely import Geometry
@@ -59,6 +60,9 @@ class Cohort:
     """What the reader decided or changed, in plain words."""
     cell_of_row: np.ndarray | None = None
     """Where the sources list some cells more than once: the cell that each of their rows is."""
+    intensities: Intensities | None = None
+    typing: Typing | None = None
+    """Where the types were made from the intensities."""
 
     def __len__(self) -> int:
         return len(self.xy)
@@ -67,7 +71,8 @@ class Cohort:
     def described(self) -> str:
         """What to call this input at the start of an error message."""
         if not self.sources:
-            return "The cell table"
+            measured = self.intensities is not None and self.images[0].raw_image
+            return measured or "The cell table"
         more = len(self.sources) - 1
         return self.sources[0] + (f" and {more} more" if more else "")
 
@@ -107,4 +112,5 @@ class Cohort:
             images=tuple(self.images[index] for index in images),
             cell_ids=None if self.cell_ids is None else self.cell_ids[keep],
             cell_of_row=None,
+            intensities=self.intensities and self.intensities.of_cells(np.flatnonzero(keep)),
         )

@@ -38,7 +38,30 @@ class ReadOptions(BaseModel):
     cell_id: str | None = Field(default=None, description="Column of the cells' own ids.")
     markers: tuple[str, ...] = Field(
         default=(),
-        description="Columns of +/- or 0/1 calls. Each combination of positives is a cell type.",
+        description="Columns of +/- or 0/1 calls, or intensities to gate, as in 'CD8>12'. "
+        "Each combination of positives is a cell type.",
+    )
+    intensities: tuple[str, ...] = Field(
+        default=(),
+        description="Columns or channels to cluster into cell types: a pattern such as 'CD*', "
+        "or X for the matrix of AnnData or Xenium.",
+    )
+    clusters: int | None = Field(
+        default=None, ge=2, le=200, description="How many clusters to make. Without it: 20."
+    )
+    scale_within: str | None = Field(
+        default=None,
+        description="Before clustering, scale each marker within each image, subject or group, "
+        "or within each value of this column.",
+    )
+    mask: Path | None = Field(
+        default=None,
+        description="Measure the image's channels under this mask of its cells. Or a folder.",
+    )
+    grow: float | None = Field(
+        default=None,
+        ge=0,
+        description="Grow a mask's cells by this many microns; pixels if their size is unknown.",
     )
     types_from: Path | None = Field(
         default=None,
@@ -99,7 +122,7 @@ class ReadOptions(BaseModel):
     def overridden_by(self, other: ReadOptions) -> ReadOptions:
         return self.model_copy(update=other.model_dump(exclude_unset=True))
 
-    @field_validator("markers", "leave_out", mode="before")
+    @field_validator("markers", "intensities", "leave_out", mode="before")
     @classmethod
     def _one_or_several(cls, names: object) -> object:
         return (names,) if isinstance(names, str) else names

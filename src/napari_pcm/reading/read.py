@@ -2,40 +2,43 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-import numpy as np
-import pyarrow.compute as pc
-
-from napari_pcm.base.cohort import Cohort, ImageInfo
+from napari_pcm.base.cohort import Cohort
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.progress import SILENT, Monitor
 from napari_pcm.base.text import listed
-from napari_pcm.reading.cells.cell_file import CellFile, open_cell_table, read_cell_file
+from napari_pcm.reading.assemble import TablesWith, read_study
+from napari_pcm.reading.cells.cell_file import open_cell_table, read_cell_file
 from napari_pcm.reading.cells.cell_types import regroup
 from napari_pcm.reading.cells.layout import has_positions
-from napari_pcm.reading.cells.outlines import read_areas
-from napari_pcm.reading.cells.units import common_units
 from napari_pcm.reading.files import PICTURE_SUFFIXES, Paths, as_list, find_files
-from napari_pcm.reading.options import COLUMN_OPTIONS, GUESS, NO_COLUMN, ReadOptions
-from napari_pcm.reading.pictures.match import convert_units, pixel_maps
-from napari_pcm.reading.pictures.matching import match_pictures
+from napari_pcm.reading.intensities.assign import (
+    assign_types,
+    has_other_types,
+    named_like,
+    options_like,
+)
+from napari_pcm.reading.intensities.columns import read_intensities
+from napari_pcm.reading.intensities.masked import (
+    OWN_COLUMNS,
+    MeasuredTable,
+    measured_table,
+    pair_up,
+)
+from napari_pcm.reading.options import COLUMN_OPTIONS, GUESS, ReadOptions
+from napari_pcm.reading.pictures.headers import is_named_as_mask
 from napari_pcm.reading.study.cell_tables import CellTables, read_tables
-from napari_pcm.reading.study.keys import FinerImages
-from napari_pcm.reading.study.metadata import subjects_and_groups
 from napari_pcm.reading.study.not_cells import other_content
-from napari_pcm.reading.study.study import Study, gather
-from napari_pcm.reading.study.study_types import columns_of_images, types_of
+from napari_pcm.reading.study.study import Study
 from napari_pcm.reading.tables.base import Table
 from napari_pcm.reading.tables.containers import frame_table
 
 if TYPE_CHECKING:
     import pandas as pd
-
-MAX_ID_LENGTH = 200
 
 
 @dataclass(frozen=True)
@@ -50,73 +53,116 @@ class Reading:
     available_columns: tuple[str, ...]
 
 
-def read_cells(paths: Paths, options: ReadOptions = GUESS, monitor: Monitor = SILENT) -> Cohort:
-    """Read tables, folders and archives. Pictures among them are matched to the images."""
-    return read(paths, options, monitor).cohort
+def read_cells(
+    paths: Paths,
+    options: ReadOptions = GUESS,
+    monitor: Monitor = SILENT,
+    like: Cohort | None = None,
+) -> Cohort:
+    """Read tables, folders and archives, or images under their masks.
+
+    `like` is a fitted cohort. Any gates or clusters of its own then type these cells.
+    """
+    return read(paths, options, monitor, like).cohort
 
 
-def read(paths: Paths, options: ReadOptions = GUESS, monitor: Monitor = SILENT) -> Reading:
-    paths = as_list(paths)
+def read(
+    paths: Paths,
+    options: ReadOptions = GUESS,
+    monitor: Monitor = SILENT,
+    like: Cohort | None = None,
+) -> Reading:
+    paths, options = as_list(paths), options_like(like, options)
     sources, pictures = find_files(paths)
+    if options.mask or (not sources and any(map(is_named_as_mask, pictures))):
+        if named := [source for source in sources if source.named]:
+            raise InputError(f"{named[0]} is not a picture. With --mask, give only images.")
+        pairs = pair_up(pictures, options.mask)
+        table = measured_table(pairs, options, monitor.part(0, 0.8))
+        reading = _read_table(table, list(pairs), options, monitor.part(0.8, 1), like)
+        return replace(reading, format="Images and masks", available_columns=())
     if not sources:
         raise InputError(
             f"There is no cell table in {listed(map(str, paths)) or 'the input'}. Regimes are "
-            "found from cells' positions: give a CSV, TSV, Excel, Parquet, GeoJSON or AnnData file."
+            "found from cells' positions: give a CSV, TSV, Excel, Parquet, GeoJSON or AnnData "
+            "file, or an image with the --mask of its cells."
         )
-    return _read(
-        lambda own, not_types: read_tables(sources, own, monitor, not_types), pictures, options
-    )
+    share = 0.3 if options.intensities else 1
+
+    def tables(own: ReadOptions, not_types: Collection[str]) -> CellTables:
+        return read_tables(sources, own, monitor.part(0, share), not_types)
+
+    return _read(tables, pictures, options, monitor.part(share, 1), like)
 
 
 def cohort_from_frame(frame: pd.DataFrame, options: ReadOptions = GUESS) -> Cohort:
     return cohort_from_table(frame_table(frame, "The cell table"), options)
 
 
-def cohort_from_table(table: Table, options: ReadOptions = GUESS) -> Cohort:
-    if options.files_are_types:
-        raise InputError(
-            "files_are_types needs files, and these cells are in memory. Leave it out."
-        )
-    notes = list(table.notes)
+def cohort_from_table(
+    table: Table,
+    options: ReadOptions = GUESS,
+    monitor: Monitor = SILENT,
+    like: Cohort | None = None,
+    held: object = None,
+) -> Cohort:
+    """`held` is the object that the table was made from, which may hold a matrix too."""
+    if options.files_are_types or options.mask:
+        option = "mask" if options.mask else "files_are_types"
+        raise InputError(f"{option} needs files, and these cells are in memory. Leave it out.")
+    return _read_table(table, [], options_like(like, options), monitor, like, held).cohort
+
+
+def _read_table(
+    table: Table,
+    pictures: Sequence[Path],
+    options: ReadOptions,
+    monitor: Monitor,
+    like: Cohort | None,
+    held: object = None,
+) -> Reading:
+    notes, measured = list(table.notes), isinstance(table, MeasuredTable)
+    if measured:
+        options = options.model_copy(update=OWN_COLUMNS)
 
     def tables(own: ReadOptions, not_types: Collection[str]) -> CellTables:
         table.notes = list(notes)
         return CellTables([read_cell_file(table, None, own, SILENT, not_types)])
 
-    return _read(tables, [], options).cohort
+    return _read(tables, pictures, options, monitor, like, held, measured)
 
 
 def _read(
-    tables_with: Callable[[ReadOptions, Collection[str]], CellTables],
+    tables_with: TablesWith,
     pictures: Sequence[Path],
     options: ReadOptions,
+    monitor: Monitor,
+    like: Cohort | None,
+    held: object = None,
+    measured: bool = False,
 ) -> Reading:
-    """Reads again where the whole study shows a guess from the headers to be wrong."""
-    if options.files_are_types:
-        if options.type or options.markers or options.types_from:
+    if not (measured or options.intensities):
+        if like is None and (options.clusters or options.scale_within or options.grow):
             raise InputError(
-                "With --files-are-types, leave out --type, --markers and --types-from."
+                "--clusters and --scale-within need --intensities, and --grow needs --mask."
             )
-        options = options.model_copy(update={"type": NO_COLUMN})
-    not_types: list[str] = []
-    corrections: list[str] = []
-    while True:
-        tables, notes = tables_with(options, not_types), list(corrections)
-        study = gather(tables, options, notes)
-        if columns := columns_of_images(study, options, not_types):
-            not_types += columns
-            corrections.append(
-                f"{listed(columns)} never varies within an image, so it is not the cell type. "
-                "To use it all the same, name it with --type."
-            )
-            continue
-        try:
-            return _described(_assemble(study, tables, pictures, options, notes), study)
-        except FinerImages as finer:
-            options = options.model_copy(update={"image": "+".join(finer.columns)})
-            corrections.append(
-                f"The metadata has a row for each {options.image!r}, so each is an image."
-            )
+        return _described(*read_study(tables_with, pictures, options))
+    typed = has_other_types(options)
+    bare = options.model_copy(update={"markers": (), "rename": {}, "leave_out": ()})
+    cohort, study = read_study(tables_with, pictures, options if typed else bare, typed)
+    notes = list(cohort.notes)
+    monitor.report("Reading intensities", 0)
+    known = read_intensities(study, options, held, notes, monitor)
+    cohort = replace(cohort, intensities=known, notes=tuple(dict.fromkeys(notes)))
+    if typed:
+        return _described(cohort, study)
+    cohort = assign_types(cohort, options, monitor, like.typing if like else None)
+    if like and like.typing:
+        cohort = named_like(like, cohort, options)
+    else:
+        cohort = regroup(cohort, options.rename, options.leave_out)
+    reading = _described(cohort, study)
+    return replace(reading, columns=reading.columns | {"type": None}, markers=())
 
 
 def _described(cohort: Cohort, study: Study) -> Reading:
@@ -158,69 +204,3 @@ def looks_like_cells(path: str | Path) -> bool:
         return has_positions(available_columns(path), GUESS)
     except InputError:
         return False
-
-
-def _assemble(
-    study: Study, tables: CellTables, given: Sequence[Path], options: ReadOptions, notes: list[str]
-) -> Cohort:
-    files, images, image_index = study.files, study.images, study.image_index
-    xy = files[0].xy if len(files) == 1 else np.concatenate([file.xy for file in files])
-    if len(xy) > 1 and all(xy[:, axis].min() == xy[:, axis].max() for axis in (0, 1)):
-        raise InputError(
-            f"{files[0].table.label}: all {len(xy):,} cells lie on one spot, ({xy[0, 0]:g}, "
-            f"{xy[0, 1]:g}). Check which columns are read, with --x and --y."
-        )
-    types = types_of(study, tables, options, notes)
-    owners = subjects_and_groups(study, options, notes)
-
-    pictures = match_pictures(images, xy, image_index, given, options, notes)
-    sizes = [options.pixel_size or picture.pixel_size for picture in pictures]
-    units, factors = common_units(images, sizes, options, notes)
-    pictures = convert_units(pictures, xy, image_index, units, factors, notes)
-    areas: list[list[Any]] = [
-        read_areas(path, images, units, pixel_maps(pictures, xy, image_index, units, sizes), notes)
-        if path
-        else [None] * len(images)
-        for path in (options.outline, options.exclude)
-    ]
-    cohort = Cohort(
-        xy=xy,
-        type_index=types.codes,
-        image_index=image_index,
-        cell_types=types.names,
-        images=tuple(
-            ImageInfo(image.name, *owner, window, excluded, picture.raw_image, picture.frame)
-            for image, owner, window, excluded, picture in zip(
-                images, owners, areas[0], areas[1], pictures, strict=True
-            )
-        ),
-        units=units,
-        pixel_size=sizes[0] if len(set(sizes)) == 1 else None,
-        cell_ids=_ids(files),
-        sources=tuple(
-            str(file.source.location.absolute()) for file in study.sources if file.source
-        ),
-        notes=tuple(dict.fromkeys(notes)),
-        cell_of_row=study.cell_of_row,
-    )
-    return regroup(cohort, options.rename, options.leave_out)
-
-
-def _ids(files: Sequence[CellFile]) -> np.ndarray | None:
-    widths = [pc.max(pc.utf8_length(f.ids)).as_py() for f in files if f.ids is not None]
-    if not widths:
-        return None
-    if max(widths) > MAX_ID_LENGTH:
-        raise InputError(
-            f"{files[0].table.label}: a cell id is {max(widths):,} characters long; the limit is "
-            f"{MAX_ID_LENGTH}. Choose another column with --cell-id, or give --cell-id none."
-        )
-    ids = np.zeros(sum(map(len, files)), f"U{max(widths)}")
-    start = 0
-    for file in files:
-        at = start
-        for chunk in file.ids.chunks if file.ids is not None else ():
-            ids[at : at + len(chunk)] = chunk.to_numpy(zero_copy_only=False)
-            at += len(chunk)
-        start += len(file)
-    return ids

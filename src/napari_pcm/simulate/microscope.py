@@ -20,14 +20,19 @@ CHANNELS = {
     "CD20": "#ff3cc8",
     "CD68": "#ff9600",
 }
+CELL_REACH = 1.5
+"""A cell ends just beyond its membrane, at this many radii of its nucleus."""
 GREY_LEVEL = 4
 """Grey values come in steps of this size, which keeps the file small."""
 
 
 def photograph(
     anatomy: Anatomy, cells: pd.DataFrame, pixel_size: float, rng: np.random.Generator
-) -> np.ndarray:
-    """(channels, rows, columns) uint8. Pixel i has its centre at i * pixel_size."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """(channels, rows, columns) uint8, and a mask that numbers the cells from 1.
+
+    Pixel i has its centre at i * pixel_size.
+    """
     shape = (round(anatomy.size[1] / pixel_size), round(anatomy.size[0] / pixel_size))
 
     def noise(microns: float) -> np.ndarray:
@@ -67,7 +72,8 @@ def photograph(
         "CD20": stain("B cell") * membrane,
         "CD68": stain("Macrophage") * ruffled * (1 - 0.85 * nucleus),
     }
-    return np.stack([_expose(signal[name], rng) for name in CHANNELS])
+    mask = np.where(reach < CELL_REACH, owner + 1, 0).astype(np.uint32)
+    return np.stack([_expose(signal[name], rng) for name in CHANNELS]), mask
 
 
 def _nuclear_distance(

@@ -7,4 +7,5 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 FOLDER = (_PACKAGE if (_PACKAGE / "sample_data").is_dir() else _PACKAGE.parents[1]) / "sample_data"
 FIELD_CELLS = FOLDER / "simulated_field.csv"
 FIELD_IMAGE = FOLDER / "simulated_field.ome.tif"
+FIELD_MASK = FOLDER / "simulated_field_mask.ome.tif"
 COHORT_CELLS = FOLDER / "simulated_cohort.csv.gz"

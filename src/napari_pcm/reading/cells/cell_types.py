@@ -18,10 +18,14 @@ from napari_pcm.reading.tables.labels import Labels
 
 UNCLASSIFIED = "Unclassified"
 UNMARKED = "Cell"
+NO_TYPES = (
+    "These cells have no types, so regimes can differ only in how densely cells lie. Types can "
+    "come from --type, from --intensities, or from an image and its --mask."
+)
 MAX_TYPES = 500
 _MANY_CLUSTERS = 20
 _MANY_COMBINATIONS = 50
-_SOURCES = ("type", "markers", "types_from")
+_SOURCES = ("type", "markers", "intensities", "types_from")
 _TYPESET = str.maketrans("‐–—−‘’“”", "----''\"\"")
 
 
@@ -46,6 +50,10 @@ def name_types(types: Labels, options: ReadOptions, label: str, notes: list[str]
             f"regimes apart. {remedy} --markers" + " in place of --type" * bool(options.type) + "."
         )
     return types.renamed(lambda name: name or UNCLASSIFIED)
+
+
+def lacks_types(cohort: Cohort) -> bool:
+    return cohort.cell_types == (UNMARKED,)
 
 
 def spelling_of(name: str) -> str:
@@ -123,6 +131,9 @@ def regroup(cohort: Cohort, rename: Mapping[str, str], leave_out: Sequence[str])
         left_out.add(name)
     if left_out >= counts.keys():
         raise InputError(f"{cohort.described}: every type is left out. Keep at least one.")
+    if typing := cohort.typing:
+        earlier = {old: new_names.get(new, new) for old, new in typing.renamed.items()}
+        cohort = replace(cohort, typing=replace(typing, renamed=new_names | earlier))
     ordered = sorted(types.names, key=natural_order)
     return replace(
         cohort,

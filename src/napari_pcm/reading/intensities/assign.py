@@ -1,0 +1,206 @@
+"""Give a cohort with intensities its types: as the options ask, or as a saved result did."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.stats import entropy
+
+from napari_pcm.base.cohort import Cohort
+from napari_pcm.base.errors import InputError
+from napari_pcm.base.intensities import Clusters, Intensities, Typing
+from napari_pcm.base.progress import SILENT, Monitor
+from napari_pcm.base.text import counted, listed
+from napari_pcm.reading.cells.cell_types import UNCLASSIFIED, regroup
+from napari_pcm.reading.intensities.clusters import CLUSTERS, learn_clusters, nearest_clusters
+from napari_pcm.reading.intensities.columns import OWNERS
+from napari_pcm.reading.intensities.gates import choose_gates, gated_types
+from napari_pcm.reading.options import ReadOptions
+from napari_pcm.reading.tables.labels import Labels
+
+FEW_MARKERS = 8
+"""Up to here, gates give better types than clusters do."""
+FOLLOWS_IMAGES = 0.3
+"""Of the information about a cell's image, the share that its cluster may hold unremarked."""
+_NUCLEAR = re.compile(r"(?i)(?<![a-z])(dapi|hoechst|draq5|dna|ir19[13]|nuclei)(?![a-z])")
+
+
+def has_other_types(options: ReadOptions) -> bool:
+    """Whether intensities, if any, are only to be shown."""
+    return bool(options.type or options.types_from or options.files_are_types)
+
+
+def options_like(fitted: Cohort | None, options: ReadOptions) -> ReadOptions:
+    """With what it takes to read the intensities that a saved result's types need."""
+    saved = fitted and fitted.typing
+    if not saved or has_other_types(options):
+        return options
+    return options.model_copy(
+        update={
+            "intensities": options.intensities or saved.patterns,
+            "grow": saved.grow if options.grow is None else options.grow,
+            "scale_within": saved.clusters.scale_within if saved.clusters else None,
+        }
+    )
+
+
+def assign_types(
+    cohort: Cohort, options: ReadOptions, monitor: Monitor = SILENT, saved: Typing | None = None
+) -> Cohort:
+    """Earlier types are replaced. Names and types to leave out are still to be applied."""
+    known, notes = cohort.intensities, list[str]()
+    assert known is not None
+    typing = saved or Typing()
+    if options.markers and (options.clusters or options.scale_within or typing.clusters):
+        raise InputError("Types come from gates or from clusters, not both. Leave out --markers.")
+    wanted = options.markers
+    if not saved and not wanted:
+        usable = usable_markers(cohort, options.intensities, notes)
+        asked = options.intensities or options.clusters or options.scale_within
+        if len(usable) <= FEW_MARKERS and not asked:
+            wanted = tuple(usable)
+        else:
+            batches = _batches(cohort, options.scale_within)
+            count = options.clusters or CLUSTERS
+            model = learn_clusters(known.of_markers(usable), batches, count, monitor.part(0, 0.9))
+            typing = Typing(clusters=replace(model, scale_within=options.scale_within))
+    if typing.clusters:
+        used = _needed(typing.clusters.markers, cohort)
+        batches = _batches(cohort, typing.clusters.scale_within)
+        types = Labels(
+            nearest_clusters(typing.clusters, used, batches, monitor), typing.clusters.names
+        )
+        notes += _about_clusters(typing.clusters, types, cohort, saved is not None)
+    else:
+        _needed([gate.marker for gate in typing.gates], cohort)
+        typing = replace(typing, gates=choose_gates(wanted, cohort, typing.gates))
+        used = known.of_markers([gate.marker for gate in typing.gates])
+        types = gated_types(typing.gates, cohort)
+        notes += _about_gates(typing, used, saved is not None)
+    types = _without_blanks(types, used, "negative" if typing.gates else "average", notes)
+    outdated = cohort.typing.notes if cohort.typing else ()
+    typing = replace(
+        typing, renamed={}, patterns=options.intensities, grow=options.grow, notes=tuple(notes)
+    )
+    typed = replace(
+        cohort,
+        type_index=types.codes,
+        cell_types=types.names,
+        left_out=(),
+        typing=typing,
+        notes=(*(note for note in cohort.notes if note not in outdated), *notes),
+    )
+    return regroup(typed, {}, ())
+
+
+def named_like(fitted: Cohort, cohort: Cohort, options: ReadOptions) -> Cohort:
+    """With the saved names. New images need not hold every combination or cluster."""
+    assert fitted.typing is not None
+    saved = fitted.typing.renamed
+    rename = {
+        old: new
+        for old, new in (saved | options.rename).items()
+        if old in cohort.cell_types or old not in saved
+    }
+    present = {rename.get(name, name) for name in cohort.cell_types}
+    leave_out = [name for name in options.leave_out if name not in fitted.left_out]
+    return regroup(cohort, rename, [*leave_out, *present.intersection(fitted.left_out)])
+
+
+def usable_markers(cohort: Cohort, named: Sequence[str], notes: list[str]) -> list[str]:
+    """Those that vary, less nuclear stains that were not asked for by name."""
+    known = cohort.intensities
+    assert known is not None
+    lows = [np.fmin.reduce(values) for _, values in known.blocks()]
+    highs = [np.fmax.reduce(values) for _, values in known.blocks()]
+    spans = dict(zip(known.markers, np.fmax.reduce(highs) - np.fmin.reduce(lows), strict=True))
+    usable = [name for name, span in spans.items() if span > 0]
+    if not usable:
+        raise InputError(
+            f"{cohort.described}: {listed(known.markers)} cannot tell cells apart, being constant "
+            "or without numbers. Choose other channels or columns with --intensities."
+        )
+    nuclear = [name for name in usable if _NUCLEAR.search(name) and name not in named]
+    nuclear = nuclear if len(nuclear) < len(usable) else []
+    for names, reason in (
+        ([name for name, span in spans.items() if span == 0], "constant, the same in every cell"),
+        ([name for name, span in spans.items() if np.isnan(span)], "without any number"),
+        (nuclear, "a nuclear stain"),
+    ):
+        if names:
+            notes.append(f"Not used for types: {listed(names)} ({reason}).")
+    return [name for name in usable if name not in nuclear]
+
+
+def _needed(markers: Sequence[str], cohort: Cohort) -> Intensities:
+    known = cohort.intensities
+    assert known is not None
+    if lacking := [name for name in markers if name not in known.markers]:
+        raise InputError(
+            f"{cohort.described} lacks {listed(lacking)}, which the model's cell types are made "
+            f"from. It has {listed(known.markers)}. Give images of the same panel."
+        )
+    return known.of_markers(markers)
+
+
+def _batches(cohort: Cohort, within: str | None) -> np.ndarray | None:
+    if within in OWNERS:
+        owners = [str(getattr(image, within or "")) for image in cohort.images]
+        return Labels.merging(cohort.image_index, owners).codes
+    return cohort.intensities.batches if within and cohort.intensities else None
+
+
+def _without_blanks(types: Labels, used: Intensities, taken_as: str, notes: list[str]) -> Labels:
+    if not np.isnan(used.values).any():
+        return types.used()
+    missing, markers = np.zeros(len(used), int), np.zeros(len(used.markers), bool)
+    for cells, values in used.blocks():
+        missing[cells] = np.isnan(values).sum(axis=1)
+        markers |= np.isnan(values).any(axis=0)
+    blank = missing == len(used.markers)
+    if partly := int(np.count_nonzero(missing[~blank])):
+        notes.append(
+            f"Values of {listed(np.array(used.markers)[markers].tolist())} are missing in "
+            f"{counted(partly, 'cell')}, and count as {taken_as}."
+        )
+    if blank.any():
+        notes.append(
+            f"Every value is missing in {counted(int(blank.sum()), 'cell')}, of the type "
+            f"{UNCLASSIFIED!r}."
+        )
+    codes = np.where(blank, len(types.names), types.codes).astype(np.int32)
+    return Labels.merging(codes, (*types.names, UNCLASSIFIED)).used()
+
+
+def _about_gates(typing: Typing, used: Intensities, saved: bool) -> list[str]:
+    gates = ", ".join(
+        f"{gate.name} > {gate.threshold:g}" + " (some images differ)" * bool(gate.by_image)
+        for gate in typing.gates
+    )
+    notes = [f"Types are the combinations of the {'saved ' * saved}gates {gates}."]
+    columns = {name: used.column(name) for name in used.markers}
+    if flat := [n for n, own in columns.items() if not np.fmax.reduce(own) > np.fmin.reduce(own)]:
+        notes.append(f"The gate on {listed(flat)} divides nothing: the marker is constant.")
+    return notes
+
+
+def _about_clusters(model: Clusters, types: Labels, cohort: Cohort, saved: bool) -> list[str]:
+    kind = "intensities" if model.total is None else "counts"
+    within = f", scaled within each {model.scale_within}" if model.scale_within else ""
+    notes = [
+        f"Types are {len(model.names)} {'saved ' * saved}clusters of "
+        f"{counted(len(model.markers), 'marker')}, read as {kind}{within}."
+    ]
+    if len(model.markers) <= FEW_MARKERS and not saved:
+        notes.append("With so few markers, gates usually give better types: see --markers.")
+    pairs = cohort.image_index.astype(np.int64) * len(types.names) + types.codes
+    of_types, of_images, of_both = (
+        entropy(np.bincount(codes)) for codes in (types.codes, cohort.image_index, pairs)
+    )
+    if of_types + of_images - of_both > FOLLOWS_IMAGES * min(of_types, of_images) > 0:
+        remedy = "" if saved or within else " If staining differs, set --scale-within to image."
+        notes.append(f"The clusters follow the images: many occur in only some of them.{remedy}")
+    return notes
