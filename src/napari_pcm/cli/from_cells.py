@@ -20,13 +20,14 @@ from napari_pcm.cli.flags import (
     result_argument,
 )
 from napari_pcm.cli.terminal import progress_monitor, reading_monitor, say
-from napari_pcm.reading.options import ReadOptions
+from napari_pcm.reading.options import NO_COLUMN, ReadOptions
 
 if TYPE_CHECKING:
     from napari_pcm.result.fit import Fit
 
 CHANGE_THE_CELLS = ("type", "markers", "types_from", "rename", "pixel_size", "units")
 """Reading options that new images usually need too."""
+KEPT_WITH_GATES = ("markers", "rename")
 
 
 @click.command()
@@ -58,14 +59,18 @@ def segment(
     """
     settings, options = from_flags(Settings, flags), from_flags(ReadOptions, flags)
     from napari_pcm import pipeline
+    from napari_pcm.reading.cells.cell_types import NO_TYPES, lacks_types
     from napari_pcm.reading.read import read_cells
     from napari_pcm.report.saving import save_result
     from napari_pcm.storage import folder
 
     folder.check_target(out)
     with open_executor(workers, scheduler) as executor, progress_monitor() as monitor:
-        cohort = read_cells(files, options, monitor.part(0, 0))
-        fit = pipeline.run(cohort, settings, monitor.part(0, 0.97), executor)
+        read = _share_of_reading(options)
+        cohort = read_cells(files, options, monitor.part(0, read))
+        if lacks_types(cohort) and options.type != NO_COLUMN:
+            say(f"Warning: {NO_TYPES}")
+        fit = pipeline.run(cohort, settings, monitor.part(read, 0.97), executor)
         monitor.report("Saving", 0.97)
         save_result(fit, out, options)
     _tell(fit, out)
@@ -90,15 +95,21 @@ def apply(result: Path, files: tuple[Path, ...], out: Path, **flags: Any) -> Non
     folder.check_target(out)
     model = folder.load(result)
     fitted_with = folder.read_options(result)
+    kept = KEPT_WITH_GATES if model.cohort.typing else ()
     for name in CHANGE_THE_CELLS:
-        if getattr(fitted_with, name) and not getattr(options, name):
+        if name not in kept and getattr(fitted_with, name) and not getattr(options, name):
             say(f"Note: the model was fitted with --{name.replace('_', '-')}, not given now.")
     with progress_monitor() as monitor:
-        cohort = read_cells(files, options, monitor.part(0, 0))
-        fit = pipeline.apply(model, cohort, monitor.part(0, 0.97), window)
+        read = _share_of_reading(options)
+        cohort = read_cells(files, options, monitor.part(0, read), model.cohort)
+        fit = pipeline.apply(model, cohort, monitor.part(read, 0.97), window)
         monitor.report("Saving", 0.97)
         save_result(fit, out, options)
     _tell(fit, out)
+
+
+def _share_of_reading(options: ReadOptions) -> float:
+    return 0.4 if options.mask or options.intensities else 0
 
 
 def _tell(fit: Fit, out: Path) -> None:

@@ -7,18 +7,21 @@ from napari_pcm.plots.export import save_figure
 from napari_pcm.plots.features import fpca_components, local_curves
 from napari_pcm.plots.groups import group_tests, offsets, subject_shares
 from napari_pcm.plots.maps import regime_map, uncertainty_map
+from napari_pcm.plots.markers import cluster_levels, marker_levels
 from napari_pcm.plots.regimes import regime_of
 from napari_pcm.plots.style import PRINT, Theme
 
 __all__ = [
     "PRINT",
     "Theme",
+    "cluster_levels",
     "cross_pcfs",
     "enrichment",
     "fpca_components",
     "group_tests",
     "intensities",
     "local_curves",
+    "marker_levels",
     "offsets",
     "pcf_at",
     "pcfs",

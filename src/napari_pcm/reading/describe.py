@@ -38,6 +38,7 @@ def summarise(reading: Reading) -> dict[str, Any]:
         "format": reading.format,
         "columns": reading.columns,
         "markers": list(reading.markers),
+        "intensities": list(cohort.intensities.markers) if cohort.intensities else [],
         "available_columns": list(reading.available_columns),
         "image_names": [image.name for image in cohort.images],
         "subjects": len({image.subject for image in cohort.images}),
@@ -60,8 +61,9 @@ def as_text(summary: dict[str, Any]) -> str:
         f"{role.replace('_', ' ')}: {name}" for role, name in summary["columns"].items() if name
     )
     groups = (f"{name} ({counted(count, 'subject')})" for name, count in summary["groups"].items())
+    files = len(summary["files"])
     facts = {
-        "Format": f"{summary['format']}, {counted(len(summary['files']), 'file')}",
+        "Format": summary["format"] + f", {counted(files, 'file')}" * bool(files),
         "Cells": f"{summary['cells']:,}",
         "Images": f"{summary['images']:,}: {listed(summary['image_names'], 4)}",
         "Subjects": f"{summary['subjects']:,}" * (summary["subjects"] != summary["images"]),
@@ -69,6 +71,7 @@ def as_text(summary: dict[str, Any]) -> str:
         "Extent": f"{', '.join(spans)} {units}",
         "Pixel": f"{summary['pixel_size']:.4g} µm" if summary["pixel_size"] else "",
         "Columns": "; ".join(columns),
+        "Markers": listed(summary["intensities"]),
     }
     lines = [f"{name:<9}{value}" for name, value in facts.items() if value]
     types = sorted(summary["cell_types"].items(), key=lambda item: -item[1])
