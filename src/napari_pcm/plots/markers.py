@@ -63,10 +63,11 @@ def _heat_map(
     room = max(figure.get_figwidth() * 0.62 - 0.1, 0.5)
     shown = _most_telling(np.nan_to_num(values), int(room * COLUMNS_AN_INCH))
     limit = float(np.clip(np.abs(np.nan_to_num(values)).max(), 0.5, 3))
-    key = ScalarMappable(Normalize(-limit, limit), "RdBu_r")
+    scale = Normalize(-limit, limit)
+    key = ScalarMappable(scale, "RdBu_r")
     edges = np.arange(len(shown) + 1) - 0.5
     rows = [
-        axes.pcolormesh(edges, [y - 0.5, y + 0.5], row[None], cmap=key.cmap, norm=key.norm)
+        axes.pcolormesh(edges, [y - 0.5, y + 0.5], row[None], cmap=key.cmap, norm=scale)
         for y, row in enumerate(values[:, shown], 1)
     ]
     name_ticks(axes, [markers[index] for index in shown], room)

@@ -147,6 +147,8 @@ def _needed(markers: Sequence[str], cohort: Cohort) -> Intensities:
 
 
 def _batches(cohort: Cohort, within: str | None) -> np.ndarray | None:
+    if within == "image":
+        return cohort.image_index
     if within in OWNERS:
         owners = [str(getattr(image, within or "")) for image in cohort.images]
         return Labels.merging(cohort.image_index, owners).codes
