@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
 from pathlib import Path
@@ -11,12 +12,13 @@ import numpy as np
 import pandas as pd
 
 from napari_pcm import pipeline
-from napari_pcm.analysis import summaries
+from napari_pcm.analysis import markers, summaries
 from napari_pcm.base.cohort import Cohort
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.progress import SILENT, Monitor
 from napari_pcm.base.settings import Settings, validated
-from napari_pcm.reading.options import GUESS, ReadOptions
+from napari_pcm.reading.cells.cell_types import NO_TYPES, lacks_types
+from napari_pcm.reading.options import GUESS, NO_COLUMN, ReadOptions
 from napari_pcm.reading.read import cohort_from_table, read_cells
 from napari_pcm.reading.tables.opening import memory_table
 from napari_pcm.report.saving import save_result
@@ -54,6 +56,8 @@ def segment(
     settings, read_options = validated(Settings, **options), validated(ReadOptions, **reading)
     monitor = _monitor(progress)
     cohort = _read(cells, read_options, monitor.part(0, 0.1))
+    if lacks_types(cohort) and read_options.type != NO_COLUMN:
+        warnings.warn(NO_TYPES, stacklevel=2)
     return Result(pipeline.run(cohort, settings, monitor.part(0.1, 1), executor), read_options)
 
 
@@ -127,6 +131,16 @@ class Result:
         return result_tables.groups(self._fit)
 
     @property
+    def markers(self) -> pd.DataFrame | None:
+        """Each marker's mean in each regime. None where no intensities were read."""
+        return markers.by_regime(self._fit) if self._fit.cohort.intensities else None
+
+    @property
+    def intensities(self) -> pd.DataFrame | None:
+        """Each cell's position, type and marker intensities. None where none were read."""
+        return markers.by_cell(self._fit.cohort) if self._fit.cohort.intensities else None
+
+    @property
     def summary(self) -> dict[str, Any]:
         """psi, convergence, the choice of regimes, settings and warnings."""
         return result_tables.summary(self._fit, self._read_options)
@@ -162,7 +176,7 @@ class Result:
         """Label new images without refitting. `options` say how to read them."""
         window = validated(Settings, window=window).window
         read_options, monitor = validated(ReadOptions, **options), _monitor(progress)
-        cohort = _read(cells, read_options, monitor.part(0, 0.1))
+        cohort = _read(cells, read_options, monitor.part(0, 0.1), self._fit.cohort)
         return Result(pipeline.apply(self._fit, cohort, monitor.part(0.1, 1), window), read_options)
 
     def pcf_at(self, distances: float | Sequence[float]) -> pd.DataFrame:
@@ -196,16 +210,18 @@ class Result:
         return self.cells.assign(**cell_labels(self._fit, methods, _monitor(progress)))
 
 
-def _read(cells: Cells, options: ReadOptions, monitor: Monitor) -> Cohort:
+def _read(
+    cells: Cells, options: ReadOptions, monitor: Monitor, like: Cohort | None = None
+) -> Cohort:
     if (table := memory_table(cells, options)) is not None:
-        return cohort_from_table(table, options)
+        return cohort_from_table(table, options, monitor, like, cells)
     paths = list(cells) if isinstance(cells, Iterable) and not isinstance(cells, str) else [cells]
     if isinstance(cells, dict) or not all(isinstance(path, str | Path) for path in paths):
         raise InputError(
             f"Cells cannot be read from this {type(cells).__name__}. Give a pandas DataFrame with "
             "x, y and cell_type columns, an AnnData or SpatialData object, or the paths of files."
         )
-    return read_cells(paths, options, monitor)
+    return read_cells(paths, options, monitor, like)
 
 
 def _monitor(progress: OnProgress | None) -> Monitor:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from pathlib import Path
 
+from napari_pcm.analysis.markers import by_cell
 from napari_pcm.base.cohort import MICRONS
 from napari_pcm.base.errors import InputError
 from napari_pcm.exports.annotated import write_shapes
@@ -12,6 +13,7 @@ from napari_pcm.exports.maps import write_label_image, write_outlines, write_unc
 from napari_pcm.exports.tables import own_format, tables_with_regimes, write_tables
 from napari_pcm.reading.options import GUESS, ReadOptions
 from napari_pcm.result.fit import Fit
+from napari_pcm.storage.csv_files import write_csv
 
 
 def export_all(fit: Fit, folder: str | Path, options: ReadOptions = GUESS) -> list[Path]:
@@ -31,6 +33,10 @@ def export_all(fit: Fit, folder: str | Path, options: ReadOptions = GUESS) -> li
     if not tables and any(image.frame.system for image in cohort.images):
         written.append(folder / "regimes.zarr")
         write_shapes(fit, written[-1])
+    if not tables and cohort.intensities:
+        folder.mkdir(parents=True, exist_ok=True)
+        written.append(folder / "intensities.csv")
+        write_csv(by_cell(cohort), written[-1])
     in_microns = cohort.units == MICRONS or options.units == "um"
     scale = options.pixel_size if in_microns else None
     for image, info in enumerate(fit.cohort.images):

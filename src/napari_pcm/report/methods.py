@@ -64,6 +64,8 @@ def _data(fit: Fit) -> str:
         f"{grid.size[0]:.4g} × {grid.size[1]:.4g} {cohort.units}, which held "
         f"{grid.n_cells.mean():.1f} cells on average."
     )
+    if cohort.typing:
+        text += "".join(f" {note}" for note in cohort.typing.notes if note.startswith("Types are"))
     if outside := int((grid.cell_region < 0).sum()):
         text += f" We excluded {counted(outside, 'cell')} outside the outline."
     if cohort.left_out:

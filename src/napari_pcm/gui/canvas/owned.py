@@ -11,7 +11,17 @@ from psygnal import Signal
 if TYPE_CHECKING:
     from napari import Viewer
 
-STACK = ("raw", "feature", "regimes", "uncertainty", "probability", "cells", "grid", "square")
+STACK = (
+    "raw",
+    "feature",
+    "regimes",
+    "uncertainty",
+    "probability",
+    "cells",
+    "gate",
+    "grid",
+    "square",
+)
 """Roles from bottom to top. Raw channels are 'raw 0', 'raw 1' and so on."""
 
 

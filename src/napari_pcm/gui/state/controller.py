@@ -158,10 +158,10 @@ class Controller:
         if source is None:
             return
         model = source.fit
-        options = source.options.model_copy(update={"outline": None, "exclude": None})
+        options = source.options.model_copy(update={"outline": None, "exclude": None, "mask": None})
 
         def work(monitor: Monitor) -> tuple[Fit, Cells]:
-            cohort = read_cells(paths, options, monitor.part(0, 0.3))
+            cohort = read_cells(paths, options, monitor.part(0, 0.3), model.cohort)
             fit = pipeline.apply(model, cohort, monitor.part(0.3, 0.9))
             cells = Cells.of(fit.cohort, fit.settings.window, monitor.part(0.9, 1))
             return fit, replace(cells, paths=tuple(paths), options=options)

@@ -15,10 +15,11 @@ from napari_pcm.gui.state.controller import Controller
 from napari_pcm.gui.state.keeping import Keeping
 from napari_pcm.gui.widgets.common import dialogs
 from napari_pcm.gui.widgets.common.parts import Note, button, column, row, stack
-from napari_pcm.reading.files import CELL_SUFFIXES
+from napari_pcm.reading.files import CELL_SUFFIXES, PICTURE_SUFFIXES
 
 TABLES = (".csv", ".tsv", ".xlsx", ".parquet", ".h5ad", ".zarr")
 TIFF = (".ome.tif",)
+INPUTS = (*CELL_SUFFIXES, *PICTURE_SUFFIXES)
 EXPORTS = {
     "Report": ("One HTML file of maps, plots and methods.", "report", (".html",)),
     "Cell table": ("A copy of your table with each cell's regime.", "cells_with_regimes", TABLES),
@@ -88,7 +89,7 @@ class KeepPage(QWidget):
             self.controller.reopen(path)
 
     def apply(self) -> None:
-        if paths := dialogs.files(self, "Cell tables to label", CELL_SUFFIXES):
+        if paths := dialogs.files(self, "Tables, or images and masks, to label", INPUTS):
             self.controller.apply(paths)
 
     def copy(self, python: bool) -> None:

@@ -33,6 +33,7 @@ PLOTS: dict[str, Callable[..., None]] = {
     "Cell types: percentages": plots.percentages,
     "Cell types: enrichment": plots.enrichment,
     "Cell types: density": plots.intensities,
+    "Markers by regime": plots.marker_levels,
     CROSS: plots.cross_pcfs,
     DISTANCES: plots.pcf_at,
     SQUARE: plots.region_pcf,
