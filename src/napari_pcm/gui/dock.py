@@ -109,7 +109,11 @@ class Workbench(QWidget):
     def _follow_theme(self, event: Any = None) -> None:
         name = self.viewer.theme
         self.setStyleSheet(theme.style_sheet(name))
-        for figure in (self.results_page.plots.figure, self.grid_page.features.figure):
+        for figure in (
+            self.results_page.plots.figure,
+            self.grid_page.features.figure,
+            self.cells_page.typing.clusters.figure,
+        ):
             figure.set_theme(theme.plot_theme(name))
 
     def _guard_removal(self, event: Any = None) -> None:

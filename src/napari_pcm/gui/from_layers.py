@@ -27,10 +27,10 @@ ELLIPSE_CORNERS = 128
 
 def cohort_of(layer: Layer, type_feature: str | None) -> Callable[[], Cohort]:
     """The points of a Points layer, or the centres of a Labels layer's objects."""
-    to_world, name, units = _to_world(layer), layer.name, physical(layer.units)[0]
+    to_world, name, units = to_world_of(layer), layer.name, physical(layer.units)[0]
     features = layer.features.reset_index(drop=True).copy()
     is_mask = not isinstance(layer, Points)
-    data = _finest(layer) if is_mask else swapped(layer.data)
+    data = finest(layer) if is_mask else swapped(layer.data)
 
     def build() -> Cohort:
         pixels, table = data, features
@@ -48,16 +48,18 @@ def cohort_of(layer: Layer, type_feature: str | None) -> Callable[[], Cohort]:
             units="um" if units == MICRONS else "px",
         )
         cohort = cohort_from_frame(frame, options)
-        return replace(cohort, sources=())
+        # The reader's advice on where to find types is about tables.
+        notes = tuple(note for note in cohort.notes if "--types-from" not in note)
+        return replace(cohort, sources=(), notes=notes)
 
     return build
 
 
 def outline_of(layer: Layer) -> Callable[[], shapely.Geometry]:
     """The area that a Shapes layer's closed shapes, or a Labels layer's painted pixels, cover."""
-    to_world, name = _to_world(layer), layer.name
+    to_world, name = to_world_of(layer), layer.name
     if isinstance(layer, Labels):
-        mask, rings = _finest(layer), []
+        mask, rings = finest(layer), []
     else:
         mask = None
         rings = [
@@ -81,13 +83,13 @@ def outline_of(layer: Layer) -> Callable[[], shapely.Geometry]:
     return build
 
 
-def _to_world(layer: Layer) -> Callable[[np.ndarray], np.ndarray]:
+def to_world_of(layer: Layer) -> Callable[[np.ndarray], np.ndarray]:
     """From the layer's own (x, y) to the world's, as the layer stands now."""
     origin, along_x, along_y = world_xy(layer, swapped([(0, 0), (1, 0), (0, 1)]))
     return lambda xy: xy @ np.array([along_x - origin, along_y - origin]) + origin
 
 
-def _finest(layer: Layer) -> np.ndarray:
+def finest(layer: Layer) -> np.ndarray:
     return layer.data[0] if layer.multiscale else layer.data
 
 

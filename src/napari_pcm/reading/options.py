@@ -11,6 +11,8 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator
 NO_COLUMN = "none"
 """Given in place of a column's name, this turns the guess off."""
 
+MOST_CLUSTERS = 200
+
 COLUMN_OPTIONS = ("x", "y", "type", "image", "subject", "group", "cell_id")
 """The options that each name one column."""
 
@@ -47,7 +49,10 @@ class ReadOptions(BaseModel):
         "or X for the matrix of AnnData or Xenium.",
     )
     clusters: int | None = Field(
-        default=None, ge=2, le=200, description="How many clusters to make. Without it: 20."
+        default=None,
+        ge=2,
+        le=MOST_CLUSTERS,
+        description="How many clusters to make. Without it: 20.",
     )
     scale_within: str | None = Field(
         default=None,

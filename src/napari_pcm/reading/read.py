@@ -79,8 +79,9 @@ def read(
             raise InputError(f"{named[0]} is not a picture. With --mask, give only images.")
         pairs = pair_up(pictures, options.mask)
         table = measured_table(pairs, options, monitor.part(0, 0.8))
+        options = options.model_copy(update={"units": "px"})
         reading = _read_table(table, list(pairs), options, monitor.part(0.8, 1), like)
-        return replace(reading, format="Images and masks", available_columns=())
+        return replace(reading, format="images and masks", available_columns=())
     if not sources:
         raise InputError(
             f"There is no cell table in {listed(map(str, paths)) or 'the input'}. Regimes are "

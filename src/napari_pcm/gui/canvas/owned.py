@@ -18,9 +18,9 @@ STACK = (
     "uncertainty",
     "probability",
     "cells",
-    "gate",
     "grid",
     "square",
+    "gate",
 )
 """Roles from bottom to top. Raw channels are 'raw 0', 'raw 1' and so on."""
 

@@ -13,11 +13,21 @@ from napari_pcm.base.cohort import Cohort
 from napari_pcm.base.progress import SILENT, Monitor
 from napari_pcm.features.window import Bounds, Tissue, find_tissue
 from napari_pcm.reading.cells.cell_types import regroup
+from napari_pcm.reading.intensities.assign import assign_types
 from napari_pcm.reading.options import GUESS, ReadOptions
 from napari_pcm.reading.read import read
 
 if TYPE_CHECKING:
     from shapely import Geometry
+
+OWN_TYPES: dict[str, Any] = {
+    "type": None,
+    "types_from": None,
+    "markers": (),
+    "clusters": None,
+    "scale_within": None,
+}
+"""The options that say where types come from, unset."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +47,8 @@ class Cells:
     columns: dict[str, str | None] = field(default_factory=dict)
     lineage: object = field(default_factory=object)
     """Shared by edits of the same cells, over which one another's results still line up."""
+    named: dict[str, str] = field(default_factory=dict)
+    """Names given to combinations of gates that no cell has at present."""
 
     @classmethod
     def of(
@@ -75,6 +87,25 @@ class Cells:
     def with_types(self, rename: dict[str, str], leave_out: tuple[str, ...]) -> Cells:
         options = self.options.model_copy(update={"rename": rename, "leave_out": leave_out})
         return replace(self, options=options, cohort=_regrouped(self.as_read, options))
+
+    def retyped(self, monitor: Monitor = SILENT, **how: Any) -> Cells:
+        """With types from other gates or clusters. Combinations of gates keep their names."""
+        typing, changes = self.cohort.typing, OWN_TYPES | how
+        if typing:
+            changes |= {"intensities": typing.patterns, "grow": typing.grow}
+        options = self.options.model_copy(update=changes)
+        cohort = assign_types(self.as_read, options, monitor)
+        named = self.named | typing.renamed if typing and typing.gates and options.markers else {}
+        rename = {old: new for old, new in named.items() if old in cohort.cell_types}
+        names = {rename.get(name, name) for name in cohort.cell_types}
+        leave_out = tuple(name for name in self.cohort.left_out if name in names)
+        return replace(
+            self,
+            as_read=cohort,
+            options=options,
+            columns=self.columns and self.columns | {"type": None},
+            named={old: new for old, new in named.items() if old not in rename},
+        ).with_types(rename, leave_out if len(leave_out) < len(names) else ())
 
     def revised(self, cohort: Cohort, monitor: Monitor) -> Cells:
         """The same source read again, with the outlines and changes of type that still apply."""

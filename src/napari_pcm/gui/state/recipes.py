@@ -10,6 +10,7 @@ import pandas as pd
 from napari_pcm.base.cohort import MICRONS, PIXELS
 from napari_pcm.base.errors import InputError
 from napari_pcm.exports.reproduce import as_command, as_python
+from napari_pcm.gui.state.own_intensities import add_intensities
 from napari_pcm.gui.state.session import Run
 from napari_pcm.reading.cells.outlines import write_areas
 from napari_pcm.reading.options import ReadOptions
@@ -51,6 +52,7 @@ def write_own_table(run: Run, folder: Path) -> None:
         "units": {MICRONS: "um", PIXELS: "px"}.get(cohort.units),
         "leave_out": cohort.left_out,
     }
+    options |= add_intensities(cohort, table, folder / "cells.parquet", options)
     for option, attribute in (("outline", "window"), ("exclude", "excluded")):
         areas = {image.name: getattr(image, attribute) for image in cohort.images}
         if drawn := {name: area for name, area in areas.items() if area is not None}:

@@ -23,7 +23,7 @@ from napari_pcm.reading.pictures.pixels import open_stains
 from napari_pcm.reading.pictures.planes import as_array
 from napari_pcm.reading.tables.base import MemoryTable, unique_names
 
-OWN_COLUMNS = {"x": "x", "y": "y", "image": "image", "cell_id": "cell_id", "units": "px"}
+OWN_COLUMNS = {"x": "x", "y": "y", "image": "image", "cell_id": "cell_id"}
 _MASK_WORDS = re.compile(
     r"(?i)[\s_.-]*((cp|cells?|nuclei|nuclear|whole.?cell)[\s_-]?)?"
     r"(masks?|labels?|seg(mentation)?)(?![a-z])[\s_-]*"

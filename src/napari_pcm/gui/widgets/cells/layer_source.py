@@ -6,21 +6,36 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from napari.layers import Labels, Layer, Points
+from napari.layers import Image, Labels, Layer, Points
 from pandas.api.types import is_float_dtype
 from qtpy.QtWidgets import QWidget
 
 from napari_pcm.base.progress import Monitor
 from napari_pcm.gui.canvas.owned import OwnedLayers
+from napari_pcm.gui.channels import files_of, is_in_files, measuring
 from napari_pcm.gui.from_layers import CARRIED_FEATURES, LABEL_COLUMNS, cohort_of
 from napari_pcm.gui.layer_data import EXCERPT_OF
 from napari_pcm.gui.state.cells import Cells
 from napari_pcm.gui.state.controller import Controller
+from napari_pcm.gui.widgets.cells.channel_choice import ChannelChoice
 from napari_pcm.gui.widgets.common.layer_choice import LayerChoice
-from napari_pcm.gui.widgets.common.parts import Choice, after_a_pause, button, labelled, row, stack
-from napari_pcm.reading.options import GUESS
+from napari_pcm.gui.widgets.common.parts import (
+    Choice,
+    Fold,
+    Note,
+    after_a_pause,
+    button,
+    labelled,
+    row,
+    stack,
+)
+from napari_pcm.reading.options import GUESS, ReadOptions
+from napari_pcm.reading.pictures.headers import is_named_as_mask
 
 NO_TYPE = "(all cells alike)"
+FROM_IMAGE = "(from the image)"
+PRESS_MEASURE = "Press Measure to type the cells of this mask by their markers in the image."
+CONVERT = "To measure under a mask, right-click its layer and choose Convert to Labels."
 TYPE_WORDS = ("type", "phenotype", "class", "cluster")
 EDITS = ("data", "features", "scale", "translate", "rotate", "shear", "affine", "units", "paint")
 
@@ -31,7 +46,17 @@ class LayerSource(QWidget):
         self.controller, self.session, self.layers = controller, controller.session, layers
         self._used: tuple[Any, str | None, object] | None = None
         self._reread = after_a_pause(self, 500, self._read_again)
-        self.feature = Choice("The layer's feature that holds each cell's type.", lambda: None)
+        self.feature = Choice(
+            "The layer's feature that holds each cell's type; or measure the image under the mask.",
+            self._name_button,
+        )
+        self.channels = ChannelChoice(layers)
+        self._channels_fold = Fold(
+            "Channels", "What to measure, and growing a mask of nuclei.", self.channels
+        )
+        self._offers_image = False
+        self.hint = Note(tone="info")
+        """Placed by the page, as it also shows while there is no layer to choose."""
         self.use_button = button(
             "Use", "Take the cells from this layer. It is not altered.", self.use
         )
@@ -44,8 +69,11 @@ class LayerSource(QWidget):
         stack(
             self,
             labelled({"Or a layer": self.source, "Cell type": row(self.feature, self.use_button)}),
+            self._channels_fold,
         )
         controller.opening.connect(self.release)
+        layers.list_changed.connect(self._follow_images)
+        self.session.cells_changed.connect(self._advise)
         self._list_features()
 
     def use(self) -> None:
@@ -87,6 +115,9 @@ class LayerSource(QWidget):
         assert self._used is not None
         (layer, feature, lineage), old = self._used, self.session.cells
         with self.session.reporting():
+            if feature == FROM_IMAGE:
+                self._measure(layer, lineage)
+                return
             if feature is not None and feature not in layer.features:
                 self._list_features()
                 self.session.say(f"The layer has no feature {feature!r} now. Choose again.", True)
@@ -100,19 +131,65 @@ class LayerSource(QWidget):
 
             self.controller.load(work)
 
+    def _measure(self, mask: Labels, lineage: object) -> None:
+        images, grow, old = self.channels.chosen, self.channels.grow.value(), self.session.cells
+        build, files = measuring(mask, images, grow), files_of(mask, images)
+        kind = f"the layer {mask.name}"
+
+        def work(monitor: Monitor) -> Cells:
+            if old is not None and old.lineage is lineage:
+                edited = old.options.model_copy(update={"mask": None, "grow": grow or None})
+                cohort = build(edited.model_copy(update={"rename": {}, "leave_out": ()}), monitor)
+                return replace(old, paths=(), options=edited).revised(cohort, monitor)
+            options = ReadOptions(grow=grow or None)
+            cohort = build(options, monitor.part(0, 0.6))
+            cells = Cells.of(cohort, None, monitor.part(0.6, 0.6), options=options, format=kind)
+            if files is not None:
+                options = ReadOptions(mask=files[1], grow=options.grow)
+                if is_in_files(cohort, files[0], options, monitor.part(0.6, 1)):
+                    cells = replace(cells, paths=files[:1], options=options)
+            return replace(cells, lineage=lineage)
+
+        self.controller.load(work, "Measuring the cells")
+
+    def _can_measure(self) -> bool:
+        return isinstance(self.source.layer, Labels) and bool(self.layers.theirs((Image,)))
+
+    def _follow_images(self) -> None:
+        if self._can_measure() != self._offers_image:
+            self._list_features()
+        self._advise()
+
+    def _advise(self) -> None:
+        hint, images = "", self.layers.theirs((Image,))
+        if self.session.cells is None and self.source.layer is not None:
+            hint = PRESS_MEASURE if self.feature.currentText() == FROM_IMAGE else ""
+        elif self.session.cells is None and any(is_named_as_mask(Path(i.name)) for i in images):
+            hint = CONVERT
+        self.hint.say(hint)
+
+    def _name_button(self) -> None:
+        layer, measures = self.source.layer, self.feature.currentText() == FROM_IMAGE
+        excerpt = layer is not None and EXCERPT_OF in layer.metadata
+        self.feature.setEnabled(not excerpt)
+        self._channels_fold.setVisible(measures and not excerpt)
+        self.use_button.setText("Open all of it" if excerpt else "Measure" if measures else "Use")
+        self._advise()
+
     def _list_features(self) -> None:
+        self._offers_image = self._can_measure()
         layer = self.source.layer
         self.setHidden(layer is None)
         if layer is None:
+            self._advise()
             return
         table, others = layer.features, (*CARRIED_FEATURES, *LABEL_COLUMNS)
         names = [name for name in table if isinstance(name, str)]
         likely = [name for word in TYPE_WORDS for name in names if word in name.lower()]
         likely += [n for n in names if n not in others and not is_float_dtype(table[n])]
-        self.feature.fill([NO_TYPE, *names], likely[0] if likely else 0)
-        excerpt = EXCERPT_OF in layer.metadata
-        self.feature.setEnabled(not excerpt)
-        self.use_button.setText("Open all of it" if excerpt else "Use")
+        measured = [FROM_IMAGE] * self._offers_image
+        self.feature.fill([NO_TYPE, *measured, *names], [*likely, *measured, NO_TYPE][0])
+        self._name_button()
 
 
 def _emitters(layer: Any) -> list[Any]:

@@ -18,6 +18,7 @@ from napari_pcm.gui.widgets.cells.layer_source import LayerSource
 from napari_pcm.gui.widgets.cells.picture_panel import PicturePanel
 from napari_pcm.gui.widgets.cells.reading_panel import ReadingPanel
 from napari_pcm.gui.widgets.cells.type_legend import TypeLegend
+from napari_pcm.gui.widgets.cells.typing_panel import TypingPanel
 from napari_pcm.gui.widgets.common import dialogs
 from napari_pcm.gui.widgets.common.parts import Fold, Note, button, counted, row, stack
 from napari_pcm.reading.files import CELL_SUFFIXES, PICTURE_SUFFIXES
@@ -26,7 +27,8 @@ from napari_pcm.simulate import samples
 WELCOME = (
     "A regime is a kind of tissue, such as tumour, stroma or a lymphoid aggregate, told by which "
     "cells it holds and how they are spaced.\n\nOpen a table of cell positions and types, as "
-    "inForm, QuPath, HALO and others write it. Then press Run."
+    "inForm, QuPath, HALO and others write it, or an image with a mask of its cells. "
+    "Then press Run."
 )
 MOST_NOTES = 8
 
@@ -36,7 +38,9 @@ class CellsPage(QWidget):
         super().__init__()
         self.controller, self.session = controller, controller.session
         self.files_button = button(
-            "Open files…", "One or more cell tables. Pictures may be chosen too.", self.open_files
+            "Open files…",
+            "Cell tables, with any pictures. Or images with their masks.",
+            self.open_files,
         )
         self.folder_button = button(
             "Open folder…", "Every cell table in a folder, or a saved result.", self.open_folder
@@ -56,6 +60,7 @@ class CellsPage(QWidget):
         self.subset = Note(tone="info")
         self.notes = Note(tone="quiet")
         self.legend = TypeLegend(controller)
+        self.typing = TypingPanel(controller, layers)
         self.picture = PicturePanel(self.session, layers, view)
         self.reading = ReadingPanel(controller)
         self.areas = AreasPanel(controller, layers)
@@ -66,11 +71,14 @@ class CellsPage(QWidget):
             self,
             row(self.files_button, self.folder_button),
             self.source,
+            self.source.hint,
             self.summary,
             self.samples,
             self.subset,
+            self.typing,
             self.legend,
             self.notes,
+            self.typing.save_button,
             self.reading,
             self.picture,
             self._areas_fold,
@@ -78,6 +86,7 @@ class CellsPage(QWidget):
             stretch=True,
         )
         self._areas_fold.hide()
+        view.placed.connect(self.typing.gates.redraw)
         self.session.cells_changed.connect(self._follow)
         self.session.image_changed.connect(self._follow)
 
@@ -114,7 +123,6 @@ def _summary(cells: Cells) -> str:
         parts.append(counted(len(cohort.groups), "group"))
     units = "unknown units" if cohort.units == UNKNOWN_UNITS else cohort.units
     origin = cells.paths[0].name if len(cells.paths) == 1 else cells.format or "a saved result"
-    columns = [
-        f"{role}: {name}" for role in ("x", "y", "type") if (name := cells.columns.get(role))
-    ]
+    roles = ("x", "y", "type") if cohort.sources else ()
+    columns = [f"{role}: {name}" for role in roles if (name := cells.columns.get(role))]
     return f"{', '.join(parts)}\nFrom {origin} ({', '.join([*columns, units])})"

@@ -9,6 +9,7 @@ from typing import Any
 from qtpy.QtWidgets import QWidget
 
 from napari_pcm.base.settings import validated
+from napari_pcm.gui.state.cells import OWN_TYPES
 from napari_pcm.gui.state.controller import Controller
 from napari_pcm.gui.state.wording import label_for
 from napari_pcm.gui.widgets.common.options_form import OptionsForm, help_for
@@ -18,7 +19,7 @@ from napari_pcm.reading.read import available_columns
 
 UNIT_OPTIONS = ("units", "pixel_size")
 IN_THE_LEGEND = ("rename", "leave_out")
-RETYPING = {"type", "markers", "types_from", "files_are_types"}
+RETYPING = {*OWN_TYPES, "files_are_types", "intensities", "mask", "grow"}
 
 
 class ReadingPanel(QWidget):
@@ -51,6 +52,9 @@ class ReadingPanel(QWidget):
     def change(self, **changes: Any) -> None:
         if RETYPING & changes.keys():
             changes = {"rename": {}, "leave_out": ()} | changes
+        cells = self.session.cells
+        if cells and cells.cohort.typing and changes.keys() & {"type", "types_from", "intensities"}:
+            changes = OWN_TYPES | changes
         with self.session.reporting():
             self.controller.open(self.paths, validated(ReadOptions, **dict(self.options) | changes))
         self._display()
