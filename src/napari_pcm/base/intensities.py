@@ -56,6 +56,12 @@ class Intensities:
     def column(self, marker: str) -> np.ndarray:
         return _dense(self.matrix[:, [self.markers.index(marker)]])[:, 0]
 
+    def spans(self) -> np.ndarray:
+        """(markers,) each one's highest value less its lowest. NaN where it has none."""
+        if self.row_starts is None:
+            return np.fmax.reduce(self.values) - np.fmin.reduce(self.values)
+        return (self.matrix.nanmax(axis=0) - self.matrix.nanmin(axis=0)).toarray().ravel()
+
     def dense(self, cells: np.ndarray | slice = slice(None)) -> np.ndarray:
         return _dense(self.matrix[cells])
 

@@ -11,13 +11,15 @@ import pyarrow.compute as pc
 
 from napari_pcm.base.cohort import Cohort, ImageInfo
 from napari_pcm.base.errors import InputError
+from napari_pcm.base.frame import Frame
 from napari_pcm.base.text import listed
 from napari_pcm.reading.cells.cell_file import CellFile
 from napari_pcm.reading.cells.cell_types import UNMARKED, regroup
 from napari_pcm.reading.cells.outlines import read_areas
 from napari_pcm.reading.cells.units import common_units
+from napari_pcm.reading.intensities.masked import MeasuredTable
 from napari_pcm.reading.options import NO_COLUMN, ReadOptions
-from napari_pcm.reading.pictures.match import convert_units, pixel_maps
+from napari_pcm.reading.pictures.match import Match, convert_units, pixel_maps
 from napari_pcm.reading.pictures.matching import match_pictures
 from napari_pcm.reading.study.cell_tables import CellTables
 from napari_pcm.reading.study.keys import FinerImages
@@ -87,7 +89,11 @@ def _assemble(
         notes += tables.skipped(())
     owners = subjects_and_groups(study, options, notes)
 
-    pictures = match_pictures(images, xy, image_index, given, options, notes)
+    if isinstance(table := files[0].table, MeasuredTable):
+        own = [table.pictures.get(image.own_name) for image in images]
+        pictures = [Match(each, Frame(series=each.series if each else None), True) for each in own]
+    else:
+        pictures = match_pictures(images, xy, image_index, given, options, notes)
     sizes = [options.pixel_size or picture.pixel_size for picture in pictures]
     units, factors = common_units(images, sizes, options, notes)
     pictures = convert_units(pictures, xy, image_index, units, factors, notes)

@@ -46,7 +46,7 @@ class ReadOptions(BaseModel):
     intensities: tuple[str, ...] = Field(
         default=(),
         description="Columns or channels to cluster into cell types: a pattern such as 'CD*', "
-        "or X for the matrix of AnnData or Xenium.",
+        "or X for the matrix of AnnData, Xenium, MERSCOPE or steinbock.",
     )
     clusters: int | None = Field(
         default=None,

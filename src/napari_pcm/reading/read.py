@@ -77,10 +77,9 @@ def read(
     if options.mask or (not sources and any(map(is_named_as_mask, pictures))):
         if named := [source for source in sources if source.named]:
             raise InputError(f"{named[0]} is not a picture. With --mask, give only images.")
-        pairs = pair_up(pictures, options.mask)
-        table = measured_table(pairs, options, monitor.part(0, 0.8))
+        table = measured_table(pair_up(pictures, options.mask), options, monitor.part(0, 0.8))
         options = options.model_copy(update={"units": "px"})
-        reading = _read_table(table, list(pairs), options, monitor.part(0.8, 1), like)
+        reading = _read_table(table, options, monitor.part(0.8, 1), like)
         return replace(reading, format="images and masks", available_columns=())
     if not sources:
         raise InputError(
@@ -111,12 +110,11 @@ def cohort_from_table(
     if options.files_are_types or options.mask:
         option = "mask" if options.mask else "files_are_types"
         raise InputError(f"{option} needs files, and these cells are in memory. Leave it out.")
-    return _read_table(table, [], options_like(like, options), monitor, like, held).cohort
+    return _read_table(table, options_like(like, options), monitor, like, held).cohort
 
 
 def _read_table(
     table: Table,
-    pictures: Sequence[Path],
     options: ReadOptions,
     monitor: Monitor,
     like: Cohort | None,
@@ -130,7 +128,7 @@ def _read_table(
         table.notes = list(notes)
         return CellTables([read_cell_file(table, None, own, SILENT, not_types)])
 
-    return _read(tables, pictures, options, monitor, like, held, measured)
+    return _read(tables, [], options, monitor, like, held, measured)
 
 
 def _read(

@@ -5,6 +5,7 @@ import tifffile
 from skimage.measure import regionprops_table
 from skimage.segmentation import expand_labels
 
+import napari_pcm
 from napari_pcm.base.errors import Cancelled, InputError
 from napari_pcm.base.progress import Monitor
 from napari_pcm.reading.intensities import measure as measuring
@@ -89,10 +90,23 @@ def test_a_bad_mask_is_named(tmp_path, spoil, message):
 
 def test_constant_and_nuclear_channels_are_not_gated(tmp_path):
     image, mask = field()
-    image[2] = 7
+    image[1], image[2] = 500 * (mask % 2), 7
     cohort = read_cells([write(tmp_path / "a.tif", image), write(tmp_path / "a_mask.tif", mask)])
     assert cohort.cell_types == ("CD3+", "Negative")
     assert any("'CD20' (constant" in note for note in cohort.notes)
+
+
+def test_namesakes_in_two_folders_keep_their_pictures_and_are_exported(tmp_path):
+    for seed, folder in enumerate("ab"):
+        image, mask = field(seed)
+        write(tmp_path / folder / "scan.tif", image, PhysicalSizeX=2, PhysicalSizeY=2)
+        write(tmp_path / folder / "mask.tif", mask)
+    result = napari_pcm.segment(tmp_path, regimes=2, chains=1, iterations=40)
+    assert tmp_path / "out" / "intensities.csv" in result.export(tmp_path / "out")
+    second = pd.read_csv(tmp_path / "out" / "intensities.csv").query("image == 'b/scan'")
+    _, xy, means = regionprops(image, mask)
+    np.testing.assert_allclose(second[["x_um", "y_um"]], 2 * xy)
+    np.testing.assert_allclose(second[NAMES], means, rtol=1e-6)
 
 
 def test_measuring_stops_when_cancelled(monkeypatch):

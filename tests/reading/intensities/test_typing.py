@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 import napari_pcm
 from napari_pcm.base.errors import InputError
 from napari_pcm.cli.app import run
+from napari_pcm.reading.intensities.gates import suggest
 from napari_pcm.reading.options import ReadOptions
 from napari_pcm.reading.read import cohort_from_frame, read_cells
 from napari_pcm.simulate import samples
@@ -60,6 +61,13 @@ def test_suggested_gates_recover_the_sample_types():
     called = [next((t for m, t in DEFINING.items() if m in n.split()), "") for n in names(cohort)]
     assert len(cohort) == len(truth)
     assert np.mean(called == truth[cohort.cell_ids.astype(int)]) > 0.97
+
+
+@pytest.mark.parametrize("positives", [0, 10, 1500, 2700])
+def test_a_suggested_threshold_finds_positives_however_rare(positives):
+    truth = np.arange(3000) < positives
+    values = np.random.default_rng(0).lognormal(np.where(truth, 7, 5.5), 0.15)
+    assert np.mean((values > suggest(values)) != truth) < 0.005
 
 
 def test_clusters_are_the_kinds_under_their_markers_whatever_the_threads():
@@ -170,6 +178,17 @@ def test_xenium_counts_are_joined_by_id_without_controls(tmp_path, packed):
             table.to_csv(folder / f"{part}.tsv.gz", sep="\t", header=False, index=False)
     cohort = read_cells(tmp_path, ReadOptions(intensities="X", clusters=3))
     assert np.array_equal(cohort.intensities.dense(), counts.toarray()[::-1, :87])
+
+
+def test_merscope_counts_are_joined_by_long_ids_without_blanks(tmp_path):
+    counts, xy, _ = counted()
+    ids, genes = 10**17 + np.arange(len(xy)), [*(f"G{n}" for n in range(89)), "Blank-1"]
+    cells = pd.DataFrame({"EntityID": ids, "center_x": xy[:, 0], "center_y": xy[:, 1]})
+    cells.to_csv(tmp_path / "cell_metadata.csv", index=False)
+    matrix = pd.DataFrame(counts.toarray(), pd.Index(ids, name="cell"), genes)
+    matrix[::-1].to_csv(tmp_path / "cell_by_gene.csv")
+    cohort = read_cells(tmp_path, ReadOptions(intensities="X", clusters=3))
+    assert np.array_equal(cohort.intensities.dense(), counts.toarray()[:, :89])
 
 
 @pytest.mark.parametrize("how", [{"clusters": 3}, {"markers": ("CD0", "CD4", "CD8")}])

@@ -53,7 +53,7 @@ def name_types(types: Labels, options: ReadOptions, label: str, notes: list[str]
 
 
 def lacks_types(cohort: Cohort) -> bool:
-    return cohort.cell_types == (UNMARKED,)
+    return len(cohort.cell_types) == 1 if cohort.typing else cohort.cell_types == (UNMARKED,)
 
 
 def spelling_of(name: str) -> str:

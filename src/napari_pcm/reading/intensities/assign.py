@@ -17,7 +17,7 @@ from napari_pcm.base.text import counted, listed
 from napari_pcm.reading.cells.cell_types import UNCLASSIFIED, regroup
 from napari_pcm.reading.intensities.clusters import CLUSTERS, learn_clusters, nearest_clusters
 from napari_pcm.reading.intensities.columns import OWNERS
-from napari_pcm.reading.intensities.gates import choose_gates, gated_types
+from napari_pcm.reading.intensities.gates import choose_gates, gated_types, positive
 from napari_pcm.reading.options import ReadOptions
 from napari_pcm.reading.tables.labels import Labels
 
@@ -65,13 +65,14 @@ def assign_types(
         else:
             batches = _batches(cohort, options.scale_within)
             count = options.clusters or CLUSTERS
-            model = learn_clusters(known.of_markers(usable), batches, count, monitor.part(0, 0.9))
+            model = learn_clusters(known.of_markers(usable), batches, count, monitor.part(0, 0.7))
             typing = Typing(clusters=replace(model, scale_within=options.scale_within))
     if typing.clusters:
         used = _needed(typing.clusters.markers, cohort)
         batches = _batches(cohort, typing.clusters.scale_within)
         types = Labels(
-            nearest_clusters(typing.clusters, used, batches, monitor), typing.clusters.names
+            nearest_clusters(typing.clusters, used, batches, monitor.part(0.7, 1)),
+            typing.clusters.names,
         )
         notes += _about_clusters(typing.clusters, types, cohort, saved is not None)
     else:
@@ -80,6 +81,8 @@ def assign_types(
         used = known.of_markers([gate.marker for gate in typing.gates])
         types = gated_types(typing.gates, cohort)
         notes += _about_gates(typing, used, saved is not None)
+        if idle := [gate.name for gate in typing.gates if not positive(gate, cohort).any()]:
+            notes.append(f"No cell is positive for {listed(idle)}. Check the threshold.")
     types = _without_blanks(types, used, "negative" if typing.gates else "average", notes)
     outdated = cohort.typing.notes if cohort.typing else ()
     typing = replace(
@@ -107,16 +110,16 @@ def named_like(fitted: Cohort, cohort: Cohort, options: ReadOptions) -> Cohort:
     }
     present = {rename.get(name, name) for name in cohort.cell_types}
     leave_out = [name for name in options.leave_out if name not in fitted.left_out]
-    return regroup(cohort, rename, [*leave_out, *present.intersection(fitted.left_out)])
+    named = regroup(cohort, rename, [*leave_out, *sorted(present.intersection(fitted.left_out))])
+    assert named.typing is not None
+    return replace(named, typing=replace(named.typing, renamed=saved | named.typing.renamed))
 
 
 def usable_markers(cohort: Cohort, named: Sequence[str], notes: list[str]) -> list[str]:
     """Those that vary, less nuclear stains that were not asked for by name."""
     known = cohort.intensities
     assert known is not None
-    lows = [np.fmin.reduce(values) for _, values in known.blocks()]
-    highs = [np.fmax.reduce(values) for _, values in known.blocks()]
-    spans = dict(zip(known.markers, np.fmax.reduce(highs) - np.fmin.reduce(lows), strict=True))
+    spans = dict(zip(known.markers, known.spans(), strict=True))
     usable = [name for name, span in spans.items() if span > 0]
     if not usable:
         raise InputError(
@@ -183,8 +186,7 @@ def _about_gates(typing: Typing, used: Intensities, saved: bool) -> list[str]:
         for gate in typing.gates
     )
     notes = [f"Types are the combinations of the {'saved ' * saved}gates {gates}."]
-    columns = {name: used.column(name) for name in used.markers}
-    if flat := [n for n, own in columns.items() if not np.fmax.reduce(own) > np.fmin.reduce(own)]:
+    if flat := [name for name, span in zip(used.markers, used.spans(), strict=True) if span == 0]:
         notes.append(f"The gate on {listed(flat)} divides nothing: the marker is constant.")
     return notes
 

@@ -73,6 +73,7 @@ def nearest_clusters(
     centres, nearest = model.centres.astype(float), np.zeros(len(known), np.int32)
     with threadpool_limits(1):
         for cells, values in _transformed_blocks(model, known, monitor):
+            monitor.report("Giving each cell its cluster", cells.start / len(known))
             own = 0 if batches is None else batches[cells]
             scores = _scaled(values, mean[own], spread[own]) @ model.components.astype(float)
             nearest[cells] = ((centres**2).sum(axis=1) - 2 * scores @ centres.T).argmin(axis=1)

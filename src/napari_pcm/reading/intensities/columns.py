@@ -81,8 +81,8 @@ def _of_file(
             return matrix.of_markers(_chosen(wanted, matrix.markers, table.label))
         if patterns == (MATRIX,):
             raise InputError(
-                f"{table.label} has no matrix X, and no cell_feature_matrix lies beside it. "
-                "Give --intensities a pattern of its columns, such as 'CD*'."
+                f"{table.label} has no matrix X, and no cell_feature_matrix or cell_by_gene.csv "
+                "lies beside it. Give --intensities a pattern of its columns, such as 'CD*'."
             )
     chosen = _chosen(patterns, names, table.label)
     shapes = [name for name in chosen if name not in patterns and _NOT_MARKERS.fullmatch(key(name))]

@@ -7,6 +7,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
+from scipy.stats import median_abs_deviation
 
 from napari_pcm.base.cohort import Cohort
 from napari_pcm.base.errors import InputError
@@ -16,6 +18,9 @@ from napari_pcm.reading.cells.cell_types import MAX_TYPES
 from napari_pcm.reading.cells.markers import ALL_NEGATIVE
 from napari_pcm.reading.tables.labels import Labels
 
+CONTRAST = 2
+"""The two sides of one peak are both background, unless one is this many times as bright."""
+NOISE_SDS = 3
 _SPELLED = re.compile(r"(.+?)\s*>\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*(?:@(.+))?")
 
 
@@ -35,7 +40,15 @@ def suggest(values: np.ndarray) -> float:
     below = int(threshold_otsu(hist=(counts, np.arange(len(counts)))))
     # Any cut within an empty gap is as good. Its middle is the safest for new images.
     above = below + 1 + int(np.argmax(counts[below + 1 :] > 0))
-    return rounded(((edges[below + 1] + edges[above]) / 2) ** 2 + floor, high - low)
+    threshold = ((edges[below + 1] + edges[above]) / 2) ** 2 + floor
+    density = gaussian_filter1d(counts.astype(float), 8)
+    dim, bright = values[values <= threshold] - floor, values[values > threshold] - floor
+    if density[below] > density.max() / 2 and np.median(bright) < CONTRAST * np.median(dim):
+        # Otsu's cut halves the background where hardly a cell is positive.
+        roots = np.sqrt(np.maximum(values - floor, 0))
+        end = np.median(roots) + NOISE_SDS * median_abs_deviation(roots, scale="normal")
+        threshold = max(threshold, end**2 + floor)
+    return rounded(threshold, high - low)
 
 
 def rounded(threshold: float, span: float) -> float:

@@ -14,7 +14,7 @@ import pandas as pd
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.intensities import Intensities
 from napari_pcm.base.progress import Monitor
-from napari_pcm.base.text import counted, image_key, listed
+from napari_pcm.base.text import counted, image_key, listed, tidy
 from napari_pcm.reading.files import find_files, reading
 from napari_pcm.reading.intensities.measure import Measured, measure
 from napari_pcm.reading.options import ReadOptions
@@ -40,6 +40,8 @@ class MeasuredTable(MemoryTable):
             np.concatenate([part.ids.astype(np.uint64) for part in parts]),
         ]
         super().__init__(label, ["x", "y", "image", "cell_id"], columns)
+        self.pictures: dict[str, Picture] = {}
+        """By image, where they are files."""
         markers = parts[0].intensities.markers
         values = [part.intensities.of_markers(markers).values for part in parts]
         self.intensities = Intensities.of(markers, np.concatenate(values))
@@ -92,7 +94,7 @@ def measured_table(
 ) -> MeasuredTable:
     stems, images, first = Counter(map(_stem, pairs)), dict[str, Measured](), next(iter(pairs))
     markers: list[str] = []
-    grown = {}
+    grown, pictures = {}, {}
     for number, (image, mask) in enumerate(pairs.items()):
         picture = inspect_picture(image)
         channels = channels_of(picture)
@@ -111,8 +113,10 @@ def measured_table(
         size = options.pixel_size or picture.pixel_size
         grown["µm" if size else "pixels, as the pixel size is unknown"] = True
         name = _stem(image) if stems[_stem(image)] == 1 else f"{image.parent.name}/{_stem(image)}"
+        name = tidy(name)
         while name in images:
             name += "+"
+        pictures[name] = picture
         with reading(f"{image} or its mask"):
             images[name] = measure(
                 planes[0].levels[0],
@@ -123,6 +127,7 @@ def measured_table(
                 monitor.part(number / len(pairs), (number + 1) / len(pairs)),
             )
     table = MeasuredTable(str(first), images)
+    table.pictures = pictures
     masks = listed((mask.name for mask in pairs.values()), 3)
     table.notes.append(f"Measured {counted(len(markers), 'channel')} under the cells of {masks}.")
     if options.grow:

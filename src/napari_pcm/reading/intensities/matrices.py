@@ -1,4 +1,4 @@
-"""Matrices that are kept apart from the cell table: AnnData's X, and Xenium's counts."""
+"""Matrices that are kept apart from the cell table: AnnData's X, and vendors' own files."""
 
 from __future__ import annotations
 
@@ -19,14 +19,17 @@ from napari_pcm.reading.tables.annotated import import_extra
 from napari_pcm.reading.tables.base import unique_names
 from napari_pcm.reading.tables.spatial_data import StoreTable
 
-XENIUM = "cell_feature_matrix"
+XENIUM, MERSCOPE, STEINBOCK = "cell_feature_matrix", "cell_by_gene.csv", "intensities"
+_BESIDE = (f"{XENIUM}.h5", XENIUM, MERSCOPE)
 _MEASURED_FEATURES = ("Gene Expression", "Protein Expression")
 
 
 def has_matrix(path: Path) -> bool:
     """By names alone."""
     folder = path if path.is_dir() else path.parent
-    return path.suffix.lower() in (".h5ad", ".zarr") or any(folder.glob(f"{XENIUM}*"))
+    places = [folder / name for name in (*_BESIDE, STEINBOCK)]
+    places += [folder.parent / STEINBOCK] * (folder.name == "regionprops")
+    return path.suffix.lower() in (".h5ad", ".zarr") or any(place.exists() for place in places)
 
 
 def matrix_of(file: CellFile, held: Any, notes: list[str]) -> Intensities | None:
@@ -43,7 +46,7 @@ def matrix_of(file: CellFile, held: Any, notes: list[str]) -> Intensities | None
             elif _is_hdf5(source):
                 whole = _from_hdf5(source)
             else:
-                return _from_xenium(file, source.path.parent, notes)
+                return _from_beside(file, source.path, notes)
     if whole is None or file.is_cell.all():
         return whole
     return whole.of_cells(np.flatnonzero(file.is_cell))
@@ -84,24 +87,42 @@ def _from_hdf5(source: Source) -> Intensities | None:
         return _named(old.X, old.var_names)
 
 
-def _from_xenium(file: CellFile, folder: Path, notes: list[str]) -> Intensities | None:
-    path = next((p for p in (folder / f"{XENIUM}.h5", folder / XENIUM) if p.exists()), None)
+def _from_beside(file: CellFile, table: Path, notes: list[str]) -> Intensities | None:
+    """A matrix in a file of its own, joined by cell id."""
+    places = [table.parent / name for name in _BESIDE]
+    if table.parent.name == "regionprops":
+        places.append(table.parent.parent / STEINBOCK / table.name)
+    path = next((place for place in places if place.exists()), None)
     if path is None:
         return None
+    read = _market if path.is_dir() else _tenx if path.suffix == ".h5" else _csv
+    own = [] if file.ids is None else file.ids.to_pylist()
     with reading(path):
-        counts, ids, names, kinds = _market(path) if path.is_dir() else _tenx(path)
-        own = [] if file.ids is None else file.ids.to_pylist()
+        matrix, ids, names, measured = read(path)
         rows = pd.Index(ids).get_indexer(pd.Index(own))
     if len(own) == 0 or (rows < 0).any():
         lacking = listed(np.array(own, object)[rows < 0], 3) if own else "cells without ids"
         raise InputError(
-            f"{path} has no counts for {lacking} of {file.table.label}. Keep each run's cells "
+            f"{path} has no row for {lacking} of {file.table.label}. Keep each run's cells "
             "and matrix together, and check --cell-id."
         )
-    measured = np.flatnonzero(np.isin(kinds, _MEASURED_FEATURES))
-    if controls := len(kinds) - len(measured):
+    origin = STEINBOCK if path.parent.name == STEINBOCK else path.name
+    notes.append(f"Joined the matrix in {origin!r} to the cells by their ids.")
+    if controls := int(np.count_nonzero(~measured)):
         notes.append(f"Left out {counted(controls, 'control feature')} of {path.name}.")
-    return _named(sparse.csr_array(counts)[rows][:, measured], np.asarray(names)[measured])
+    kept = np.flatnonzero(measured)
+    return _named(sparse.csr_array(matrix)[rows][:, kept], np.asarray(names)[kept])
+
+
+def _csv(path: Path) -> tuple[Any, Any, Any, Any]:
+    """As each reader here: the matrix, its cells' ids, its markers, and which are no controls."""
+    parts, ids = [], []
+    with pd.read_csv(path, converters={0: str}, chunksize=10_000) as chunks:
+        for chunk in chunks:
+            parts.append(sparse.csr_array(chunk.iloc[:, 1:].to_numpy(np.float32)))
+            ids += chunk.iloc[:, 0].tolist()
+    names = chunk.columns[1:]
+    return sparse.vstack(parts), ids, names, ~names.str.match(r"Blank[-_]\d")
 
 
 def _tenx(path: Path) -> tuple[Any, Any, Any, Any]:
@@ -115,7 +136,12 @@ def _tenx(path: Path) -> tuple[Any, Any, Any, Any]:
             group[part].asstr()[:]
             for part in ("barcodes", "features/name", "features/feature_type")
         )
-    return sparse.csr_array(parts, (len(ids), len(names))), ids, names, kinds
+    return (
+        sparse.csr_array(parts, (len(ids), len(names))),
+        ids,
+        names,
+        np.isin(kinds, _MEASURED_FEATURES),
+    )
 
 
 def _market(folder: Path) -> tuple[Any, Any, Any, Any]:
@@ -125,4 +151,9 @@ def _market(folder: Path) -> tuple[Any, Any, Any, Any]:
         pd.read_csv(folder / f"{part}.tsv.gz", sep="\t", header=None, dtype=str, na_filter=False)
         for part in ("barcodes", "features")
     )
-    return mmread(folder / "matrix.mtx.gz", spmatrix=False).T, ids[0], features[1], features[2]
+    return (
+        mmread(folder / "matrix.mtx.gz", spmatrix=False).T,
+        ids[0],
+        features[1],
+        np.isin(features[2], _MEASURED_FEATURES),
+    )

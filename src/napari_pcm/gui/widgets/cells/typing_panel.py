@@ -25,6 +25,7 @@ NO_TYPES = (
     "These cells have no types, so Run can tell regimes apart only by how densely cells lie. "
 )
 FOR_TABLES = "Under 1 Cells, cluster their intensities, or choose their types under “Columns”."
+FOR_GATES = "Under 1 Cells, move a threshold until some cells are positive."
 FOR_LAYERS = "To get types, open the image too, and measure it under a Labels layer of the cells."
 
 
@@ -87,8 +88,9 @@ class TypingPanel(QWidget):
         typing, untyped = cells.cohort.typing, lacks_types(cells.cohort)
         guess = MATRIX if in_tables and has_matrix(cells.paths[0]) else "*"
         self.pattern.setText(", ".join(cells.options.intensities) or guess)
-        self.source_fold.heading.setChecked(untyped)
+        self.source_fold.heading.setChecked(untyped and not typing)
         self.gate_fold.heading.setChecked(bool(typing and typing.gates))
         self.cluster_fold.heading.setChecked(bool(typing and typing.clusters))
         if untyped and cells.options.type != NO_COLUMN:
-            self.session.say(NO_TYPES + (FOR_TABLES if in_tables else FOR_LAYERS))
+            remedy = FOR_GATES if typing else FOR_TABLES if in_tables else FOR_LAYERS
+            self.session.say(NO_TYPES + remedy)
