@@ -25,6 +25,7 @@ FEW_MARKERS = 8
 """Up to here, gates give better types than clusters do."""
 FOLLOWS_IMAGES = 0.3
 """Of the information about a cell's image, the share that its cluster may hold unremarked."""
+_ABOUT_NAMES = ("Renamed '", "Left '")
 _NUCLEAR = re.compile(r"(?i)(?<![a-z])(dapi|hoechst|draq5|dna|ir19[13]|nuclei)(?![a-z])")
 
 
@@ -85,6 +86,7 @@ def assign_types(
             notes.append(f"No cell is positive for {listed(idle)}. Check the threshold.")
     types = _without_blanks(types, used, "negative" if typing.gates else "average", notes)
     outdated = cohort.typing.notes if cohort.typing else ()
+    kept = [n for n in cohort.notes if n not in outdated and not n.startswith(_ABOUT_NAMES)]
     typing = replace(
         typing, renamed={}, patterns=options.intensities, grow=options.grow, notes=tuple(notes)
     )
@@ -94,7 +96,7 @@ def assign_types(
         cell_types=types.names,
         left_out=(),
         typing=typing,
-        notes=(*(note for note in cohort.notes if note not in outdated), *notes),
+        notes=(*kept, *notes),
     )
     return regroup(typed, {}, ())
 

@@ -76,4 +76,4 @@ class ClusterPanel(QWidget):
         self.figure.display(partial(plots.cluster_levels, cohort=cohort) if model else None)
         if model:
             self.count.setValue(cells.options.clusters or len(model.names))
-            self.figure.setFixedHeight(130 + 12 * len(model.names))
+            self.figure.setFixedHeight(190 + 13 * len(model.names))
