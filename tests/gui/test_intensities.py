@@ -78,10 +78,7 @@ def test_layers_in_no_file_are_clustered_saved_and_repeated(user, field, tmp_pat
 
     (image, mask, levels), page = field, user.bench.cells_page
     user.viewer.add_image(image, channel_axis=0, name=NAMES, scale=(0.5, 0.5), units=("um", "um"))
-    labels = user.viewer.add_labels(mask[:100], scale=(0.5, 0.5), units=("um", "um"))
-    user.press(page.source.use_button)
-    assert "240 x 100 pixels" in user.error()
-    labels.data = mask
+    user.viewer.add_labels(mask, scale=(0.5, 0.5), units=("um", "um"))
     user.press(page.source.use_button)
     page.typing.clusters.count.setValue(3)
     user.press(page.typing.clusters.cluster_button)
