@@ -13,10 +13,14 @@ import pandas as pd
 
 from napari_pcm import pipeline
 from napari_pcm.analysis import markers, summaries
+from napari_pcm.analysis.annotation import confusion
+from napari_pcm.analysis.next_places import next_places
 from napari_pcm.base.cohort import Cohort
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.progress import SILENT, Monitor
 from napari_pcm.base.settings import Settings, validated
+from napari_pcm.pipeline import teaching
+from napari_pcm.pipeline.examples import annotations_for, checked, coded, with_earlier
 from napari_pcm.reading.cells.cell_types import NO_TYPES, lacks_types
 from napari_pcm.reading.options import GUESS, NO_COLUMN, ReadOptions
 from napari_pcm.reading.read import cohort_from_table, read_cells
@@ -178,6 +182,49 @@ class Result:
         read_options, monitor = validated(ReadOptions, **options), _monitor(progress)
         cohort = _read(cells, read_options, monitor.part(0, 0.1), self._fit.cohort)
         return Result(pipeline.apply(self._fit, cohort, monitor.part(0.1, 1), window), read_options)
+
+    def teach(
+        self,
+        examples: Sequence[str | None] | Any,
+        keep: bool = True,
+        *,
+        progress: OnProgress | None = None,
+    ) -> Result:
+        """A new result that follows `examples`: a regime's name or None for each cell, in order.
+
+        A new name makes a new regime. Regimes that no example names stay, unless `keep` is false.
+        """
+        fit, monitor = self._fit, _monitor(progress)
+        named = checked(fit, *with_earlier(fit, *coded(examples, len(fit.cohort))), keep)
+        taught = teaching.Teacher(fit, monitor.part(0, 0.4)).teach(named, monitor.part(0.4, 1))
+        return Result(taught, self._read_options)
+
+    def merge(self, *regimes: str | int) -> Result:
+        """A new result in which the others of these regimes, by name or number, join the first."""
+        numbers = [teaching.regime_number(self._fit, regime) for regime in regimes]
+        return Result(teaching.merge(self._fit, numbers), self._read_options)
+
+    def split(self, regime: str | int) -> Result:
+        """A new result with this regime in two parts. No other regime changes."""
+        number = teaching.regime_number(self._fit, regime)
+        return Result(teaching.Teacher(self._fit).split(number), self._read_options)
+
+    def annotations(
+        self, files: str | Path | Iterable[str | Path], column: str | None = None
+    ) -> np.ndarray:
+        """A name or None for each cell, from GeoJSON drawings or a column of a table of cells."""
+        names, notes = annotations_for(self._fit, files, column, self._read_options)
+        for note in notes:
+            warnings.warn(note, stacklevel=2)
+        return names
+
+    def agreement(self, annotation: Sequence[str | None] | Any) -> tuple[pd.DataFrame, float]:
+        """Cells by annotation and regime, and the adjusted Rand index. Examples are left out."""
+        return confusion(self._fit, annotation)
+
+    def next_places(self, count: int = 10) -> pd.DataFrame:
+        """The places in the cohort where an example would help most."""
+        return next_places(self._fit, count)
 
     def pcf_at(self, distances: float | Sequence[float]) -> pd.DataFrame:
         """The posterior of each regime's g(r) at these distances."""

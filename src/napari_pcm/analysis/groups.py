@@ -109,6 +109,26 @@ def design_cautions(fit: Fit) -> list[str]:
             "Each image counts as its own subject. If several come from one subject, name the "
             "subjects, or the p-values will be too small."
         )
+    return cautions + _about_teaching(fit)
+
+
+def _about_teaching(fit: Fit) -> list[str]:
+    if fit.lesson is None:
+        return []
+    cautions, images = [], fit.cohort.images
+    for regime, name in enumerate(fit.names, 1):
+        taught_on = np.unique(fit.cohort.image_index[fit.lesson.examples == regime])
+        groups = {images[image].group for image in taught_on}
+        if len(groups) == 1 and None not in groups:
+            cautions.append(
+                f"{name!r} was taught on images of {groups.pop()!r} alone, which can make a "
+                "difference between the groups. Add examples from the other groups."
+            )
+    fitted = fit.unfamiliar is None
+    if fit.settings.model == "paper" and fitted and fit.census.blind_shares is None:
+        cautions.append(
+            "This map was taught from a fit that saw the groups, so p may be too small."
+        )
     return cautions
 
 

@@ -43,6 +43,10 @@ def grid_sensitivity(
             "These images were labelled by a saved model, which fixes the grid. "
             "Check the result that the model was fitted on."
         )
+    if fit.lesson is not None:
+        raise InputError(
+            "This map was taught, and a refit would not be. Check the result that it began from."
+        )
     tissue = Tissue(fit.grid.windows, fit.grid.cell_region >= 0)
     rows = []
     for index, (change, (factor, shift)) in enumerate(CHANGES.items()):

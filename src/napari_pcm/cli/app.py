@@ -10,7 +10,7 @@ import click
 
 from napari_pcm import __version__
 from napari_pcm.base.errors import InputError
-from napari_pcm.cli import from_cells, from_result, simulate, viewer
+from napari_pcm.cli import from_cells, from_result, simulate, teaching, viewer
 from napari_pcm.cli.terminal import say, stop_on_signal
 
 BAD_INPUT = 2
@@ -33,6 +33,8 @@ app = _Commands(
         from_cells.inspect,
         from_cells.segment,
         from_cells.apply,
+        teaching.teach,
+        teaching.agreement,
         from_result.report,
         from_result.export,
         from_result.pcf,

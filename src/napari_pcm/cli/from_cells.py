@@ -73,7 +73,7 @@ def segment(
         fit = pipeline.run(cohort, settings, monitor.part(read, 0.97), executor)
         monitor.report("Saving", 0.97)
         save_result(fit, out, options)
-    _tell(fit, out)
+    tell(fit, out)
 
 
 @click.command()
@@ -90,9 +90,7 @@ def apply(result: Path, files: tuple[Path, ...], out: Path, **flags: Any) -> Non
     from napari_pcm.report.saving import save_result
     from napari_pcm.storage import folder
 
-    if out.resolve() == (result if result.is_dir() else result.parent).resolve():
-        raise InputError(f"{out} holds the fitted model. Give --out another folder.")
-    folder.check_target(out)
+    check_beside(result, out)
     model = folder.load(result)
     fitted_with = folder.read_options(result)
     kept = KEPT_WITH_GATES if model.cohort.typing else ()
@@ -105,21 +103,30 @@ def apply(result: Path, files: tuple[Path, ...], out: Path, **flags: Any) -> Non
         fit = pipeline.apply(model, cohort, monitor.part(read, 0.97), window)
         monitor.report("Saving", 0.97)
         save_result(fit, out, options)
-    _tell(fit, out)
+    tell(fit, out)
 
 
 def _share_of_reading(options: ReadOptions) -> float:
     return 0.4 if options.mask or options.intensities else 0
 
 
-def _tell(fit: Fit, out: Path) -> None:
+def check_beside(result: Path, out: Path) -> None:
+    """Refuse an `out` that cannot be written, or that holds the result to start from."""
+    from napari_pcm.storage import folder
+
+    if out.resolve() == (result if result.is_dir() else result.parent).resolve():
+        raise InputError(f"{out} holds the fitted model. Give --out another folder.")
+    folder.check_target(out)
+
+
+def tell(fit: Fit, out: Path) -> None:
     from napari_pcm.analysis.groups import design_cautions
     from napari_pcm.analysis.summaries import regime_shares
 
     for note in fit.cohort.notes:
         say(f"Note: {note}")
     for warning in fit.warnings:
-        if warning not in (*fit.cohort.notes, fit.diagnostics.verdict):
+        if warning not in (*fit.cohort.notes, None if fit.lesson else fit.diagnostics.verdict):
             say(f"Warning: {warning}")
     for caution in design_cautions(fit):
         say(f"Warning: {caution}")
@@ -133,5 +140,5 @@ def _tell(fit: Fit, out: Path) -> None:
     shares = regime_shares(fit).value
     for number, (name, share) in enumerate(zip(fit.names, shares, strict=True), start=1):
         click.echo(f"  Regime {number:<2} {share:6.1%}  {name}")
-    click.echo(fit.diagnostics.verdict)
+    click.echo(fit.diagnostics.verdict if fit.lesson is None else fit.lesson.text)
     click.echo(f"Saved in {out}. Open it with 'napari-pcm view', or make a 'napari-pcm report'.")

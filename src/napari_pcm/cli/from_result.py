@@ -40,7 +40,7 @@ def report(
 ) -> None:
     """Write one self-contained HTML report."""
     out = out or (result.parent if result.is_file() else result) / "report.html"
-    fit = _open(result, out, ".html")
+    fit = open_result(result, out, ".html")
     from napari_pcm.report.page import write_report
 
     table = _grid_check(fit, workers, scheduler) if refit else None
@@ -61,7 +61,7 @@ def export(result: Path, out: Path, **flags: Any) -> None:
     from napari_pcm.storage.folder import read_options
 
     options = read_options(result).overridden_by(given)
-    click.echo(f"Saved {len(export_all(_open(result), out, options))} files in {out}")
+    click.echo(f"Saved {len(export_all(open_result(result), out, options))} files in {out}")
 
 
 @click.command()
@@ -77,7 +77,7 @@ def pcf(result: Path, at: str | None, between: tuple[str, str] | None, out: Path
         distances = None if at is None else [float(part) for part in at.split(",")]
     except ValueError:
         raise InputError(f"--at takes numbers with commas between them, not {at!r}.") from None
-    fit = _open(result, out, ".csv")
+    fit = open_result(result, out, ".csv")
     from napari_pcm.analysis.cross_pcf import cross_pcf
     from napari_pcm.analysis.summaries import default_distances, pcf_at
 
@@ -86,7 +86,7 @@ def pcf(result: Path, at: str | None, between: tuple[str, str] | None, out: Path
         if between
         else pcf_at(fit, distances or default_distances(fit))
     )
-    _deliver(table, out)
+    deliver(table, out)
 
 
 @click.command()
@@ -95,10 +95,10 @@ def pcf(result: Path, at: str | None, between: tuple[str, str] | None, out: Path
 @executor_flags
 def sensitivity(result: Path, out: Path | None, workers: int | None, scheduler: str | None) -> None:
     """Check how the result depends on the grid's size and origin."""
-    table = _grid_check(_open(result, out, ".csv"), workers, scheduler)
+    table = _grid_check(open_result(result, out, ".csv"), workers, scheduler)
     from napari_pcm.analysis.sensitivity import verdict
 
-    _deliver(table, out)
+    deliver(table, out)
     click.echo(verdict(table))
 
 
@@ -114,7 +114,7 @@ def sensitivity(result: Path, out: Path | None, workers: int | None, scheduler: 
 @click.option("--out", type=PATH, metavar="CSV", help="Save each cell's labels here.")
 def baselines(result: Path, methods: tuple[str, ...], out: Path | None) -> None:
     """Compare the result with simpler methods."""
-    fit = _open(result, out, ".csv")
+    fit = open_result(result, out, ".csv")
     from napari_pcm.analysis.baselines import agreement, cell_labels
     from napari_pcm.storage.result_tables import cells
 
@@ -126,10 +126,10 @@ def baselines(result: Path, methods: tuple[str, ...], out: Path | None) -> None:
     for method, found in labels.items():
         click.echo(f"  {method:<12}{agreement(method, found[inside], ours, image):5.2f}")
     if out is not None:
-        _deliver(cells(fit).assign(**labels), out)
+        deliver(cells(fit).assign(**labels), out)
 
 
-def _open(result: Path, out: Path | None = None, suffix: str = "") -> Fit:
+def open_result(result: Path, out: Path | None = None, suffix: str = "") -> Fit:
     """Load a result, and refuse before any long work an `out` that is unusable or precious."""
     from napari_pcm.storage import folder
 
@@ -155,7 +155,7 @@ def _grid_check(fit: Fit, workers: int | None, scheduler: str | None) -> pd.Data
         return grid_sensitivity(fit, monitor, executor)
 
 
-def _deliver(table: pd.DataFrame, out: Path | None) -> None:
+def deliver(table: pd.DataFrame, out: Path | None) -> None:
     """Print the table, or save it whole or not at all."""
     from napari_pcm.storage.csv_files import write_csv
     from napari_pcm.storage.swap import draft_of

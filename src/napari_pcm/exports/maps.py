@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -13,41 +12,18 @@ import shapely
 from shapely.affinity import affine_transform
 from shapely.geometry import mapping
 
-from napari_pcm.base.cohort import MICRONS, PIXELS
+from napari_pcm.base.cohort import MICRONS
 from napari_pcm.base.errors import InputError
 from napari_pcm.exports.new_file import new_file
+from napari_pcm.reading.pictures.canvas import NOT_A_COLON, Canvas, canvas_of
 from napari_pcm.reading.pictures.headers import OWN_MAP
-from napari_pcm.reading.pictures.layers import locate_picture
 from napari_pcm.reading.pictures.masks import pixel_outline
-from napari_pcm.reading.pictures.placement import PixelMap, check_scale
+from napari_pcm.reading.pictures.placement import PixelMap
 from napari_pcm.result.fit import Fit
 from napari_pcm.result.maps import RegimeMap, paint
 
 TILE = 512
 MAX_PIXELS = 10**11
-NOT_A_COLON = "\N{RATIO}"
-"""It looks like one, but does not start a subclass in QuPath."""
-
-
-@dataclass(frozen=True)
-class _Canvas:
-    """The raw image's pixels, in the cohort's units."""
-
-    pixels: PixelMap
-    shape: tuple[int, int] | None
-
-
-def _canvas(fit: Fit, image: int, scale: float | None) -> _Canvas | None:
-    """None where nothing relates the cells to pixels."""
-    cohort, info = fit.cohort, fit.cohort.images[image]
-    if info.raw_image is not None and Path(info.raw_image).exists():
-        picture, placement = locate_picture(cohort, image, scale)
-        return _Canvas(placement.pixels, picture.shape)
-    check_scale(scale)
-    if info.frame.matrix is not None:
-        return _Canvas(PixelMap.of(info.frame.matrix), None)
-    scale = info.frame.scale or scale or {PIXELS: 1.0, MICRONS: cohort.pixel_size}.get(cohort.units)
-    return None if scale is None else _Canvas(PixelMap.plain(scale, info.frame.from_corner), None)
 
 
 def regime_areas(fit: Fit, image: int) -> dict[int, shapely.Geometry]:
@@ -60,7 +36,7 @@ def regime_areas(fit: Fit, image: int) -> dict[int, shapely.Geometry]:
 
 def write_outlines(fit: Fit, image: int, path: str | Path, scale: float | None = None) -> None:
     """One QuPath annotation a regime. `scale` is the cohort's units in one raw pixel."""
-    canvas = _canvas(fit, image, scale)
+    canvas = canvas_of(fit.cohort, image, scale)
     features = []
     for regime, area in regime_areas(fit, image).items():
         if canvas is not None:
@@ -111,7 +87,7 @@ def _write_map(
 ) -> None:
     import tifffile
 
-    pixels, (rows, columns) = _covering(_canvas(fit, image, scale), painted)
+    pixels, (rows, columns) = _covering(canvas_of(fit.cohort, image, scale), painted)
     if rows * columns > MAX_PIXELS:
         raise InputError(
             f"A map of {columns:,} x {rows:,} pixels is too large. Check the pixel size."
@@ -152,7 +128,7 @@ def _position(pixels: PixelMap, units: str) -> dict[str, Any]:
     return {"Description": text, "PhysicalSizeX": width, "PhysicalSizeY": height, "Plane": plane}
 
 
-def _covering(canvas: _Canvas | None, painted: RegimeMap) -> tuple[PixelMap, tuple[int, int]]:
+def _covering(canvas: Canvas | None, painted: RegimeMap) -> tuple[PixelMap, tuple[int, int]]:
     """Without a raw picture: from pixel 0 where the tissue starts near it, else the map alone."""
     if canvas is not None and canvas.shape is not None:
         return canvas.pixels, canvas.shape

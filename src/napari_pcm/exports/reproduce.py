@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import shlex
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +27,7 @@ def as_command(
     words = ["napari-pcm", *command, *_absolute(paths), "--out", out]
     for name, value in _chosen(options, settings, applied).items():
         words += _flag_words(name, value)
-    return " ".join(map(_quoted_for_windows if sys.platform == "win32" else shlex.quote, words))
+    return _joined(words)
 
 
 def as_python(
@@ -43,6 +43,26 @@ def as_python(
         f"    {name}={value!r}," for name, value in _chosen(options, settings, applied).items()
     ]
     return "\n".join([*lines, ")", f"result.save({out!r})", ""])
+
+
+def teaching_command(start: Path, examples: Path | None, flags: Sequence[str]) -> str:
+    given = [] if examples is None else ["--examples", *_absolute([examples])]
+    words = ["teach", *_absolute([start]), *given, *flags, "--out", "pcm-result"]
+    return _joined(["napari-pcm", *words])
+
+
+def teaching_python(start: Path, examples: Path | None, flags: Sequence[str]) -> str:
+    """`flags` are those of the command: regimes' numbers to merge or split, or --no-keep."""
+    if examples is None:
+        call = f"{flags[0].removeprefix('--')}({', '.join(flags[1::2])})"
+    else:
+        call = f"teach(start.annotations({str(examples.absolute())!r}), keep={not flags})"
+    lines = ["import napari_pcm", "", f"start = napari_pcm.load({str(start.absolute())!r})"]
+    return "\n".join([*lines, f"result = start.{call}", "result.save('pcm-result')", ""])
+
+
+def _joined(words: Sequence[str]) -> str:
+    return " ".join(map(_quoted_for_windows if sys.platform == "win32" else shlex.quote, words))
 
 
 def _quoted_for_windows(word: str) -> str:

@@ -55,6 +55,11 @@ class Grid:
         return float(self.n_cells.sum() / self.cover.sum())
 
     @property
+    def spacing(self) -> float:
+        """The side of a square that holds one cell."""
+        return float(np.sqrt(self.region_area / max(self.mean_cells, 1e-9)))
+
+    @property
     def pcf_range(self) -> float:
         """R: half the shorter side."""
         return float(self.size.min()) / 2

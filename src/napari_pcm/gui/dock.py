@@ -14,6 +14,7 @@ from napari_pcm.gui.canvas.gl_context import make_canvas_current
 from napari_pcm.gui.canvas.mouse import Mouse
 from napari_pcm.gui.canvas.owned import OwnedLayers
 from napari_pcm.gui.canvas.result_view import ResultView
+from napari_pcm.gui.canvas.strokes_view import StrokesView
 from napari_pcm.gui.canvas.tissue_view import TissueView
 from napari_pcm.gui.jobs import Jobs
 from napari_pcm.gui.state.controller import Controller
@@ -43,12 +44,13 @@ class Workbench(QWidget):
         self.layers = OwnedLayers(viewer)
         self.tissue_view = TissueView(session, self.jobs, self.layers)
         self.result_view = ResultView(session, self.jobs, self.layers)
+        self.strokes_view = StrokesView(controller.teaching, self.layers)
         self.mouse = Mouse(viewer, controller)
         self.navigator = Navigator(session)
         self.cells_page = CellsPage(controller, self.layers, self.tissue_view)
         self.grid_page = GridPage(controller, self.layers)
         self.run_page = RunPage(controller)
-        self.results_page = ResultsPage(controller, self.result_view)
+        self.results_page = ResultsPage(controller, self.result_view, self.strokes_view)
         self.keep_page = KeepPage(controller)
         self.run_bar = RunBar(controller)
         self._reading = False
@@ -75,6 +77,7 @@ class Workbench(QWidget):
             emitter.connect(listener)
         self.steps.currentChanged.connect(lambda _: self._follow_step())
         self.grid_page.drag.toggled.connect(lambda _: self._assign_mouse())
+        self.results_page.teach.heading.toggled.connect(lambda _: self._follow_step())
         controller.finished.connect(self._show_results)
         controller.unreadable.connect(self._show_cells)
         session.cells_changed.connect(self._follow_cells, priority=-2)
@@ -97,7 +100,7 @@ class Workbench(QWidget):
         for emitter, listener in self._listening:
             emitter.disconnect(listener)
         self._listening = []
-        for part in (self.mouse, self.layers, self.cells_page.source):
+        for part in (self.mouse, self.strokes_view, self.layers, self.cells_page.source):
             part.release()
 
     def event(self, event: Any) -> bool:
@@ -148,7 +151,8 @@ class Workbench(QWidget):
         reading = step >= RESULTS and self.session.run is not None
         if step == CELLS and self.layers.get("cells") is None:
             self.tissue_view.draw_cells()
-        self.layers.show("grid", not reading)
+        teaching = step == RESULTS and self.results_page.teach.is_open
+        self.layers.show("grid", not (reading or teaching))
         self.layers.show("cells", not (reading and self.layers.roles("raw")))
         if (cells := self.layers.get("cells")) is not None and reading != self._reading:
             cells.opacity = 0.4 if reading else 1.0
@@ -156,6 +160,9 @@ class Workbench(QWidget):
         if reading and "run" not in self.jobs.active:
             self.result_view.drop_preview()
         self.result_view.set_aside(step <= GRID)
+        self.strokes_view.show(teaching)
+        if teaching:
+            self.controller.teaching.prepare()
         self._assign_mouse()
 
     def _assign_mouse(self) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -53,7 +54,7 @@ def take_census(
     pairs = (cells.argmax(axis=1) * n_types + types)[counted]
     counts = np.bincount(pairs, minlength=n_regimes * n_types).reshape(n_regimes, n_types)
     # A few cells can be painted over by their neighbours, and still have ground of their own.
-    ground = grid.region_area / max(grid.mean_cells, 1e-9)
+    ground = grid.spacing**2
     areas = np.maximum(squares @ shares * grid.region_area, ground)[:, None]
 
     def root_intensity(tally: Tally) -> np.ndarray:
@@ -62,7 +63,9 @@ def take_census(
     freedom = max(sum(len(each) - 1 for each in repeats), 1)
     mixes = rng.standard_normal((DRAWS, sum(map(len, repeats)))) / np.sqrt(freedom)
 
-    def spread(sets: list[np.ndarray]) -> np.ndarray:
+    def spread(sets: list[np.ndarray]) -> np.ndarray | float:
+        if not sets:
+            return 0.0
         return np.tensordot(mixes, np.concatenate([each - each.mean(axis=0) for each in sets]), 1)
 
     share_draws = shares + spread([np.array([_shares(t.areas) for t in each]) for each in repeats])
@@ -75,6 +78,24 @@ def take_census(
         shares=Estimate(shares, share_draws.astype(np.float32)),
         intensities=Estimate(counts / areas, (roots.clip(0) ** 2).astype(np.float32)),
         pcf=Curves(r, Estimate(g, g_draws.astype(np.float32))),
+    )
+
+
+def inheriting(census: Census, parent: Census, flow: np.ndarray) -> Census:
+    """With the spread of the map that it was made from. `flow` counts cells, (old, new) regimes."""
+
+    def spread(draws: np.ndarray) -> np.ndarray:
+        draws = np.nan_to_num(draws[np.linspace(0, len(draws) - 1, DRAWS).astype(int)])
+        # Shifted, or they would share their random numbers with the new draws.
+        return np.roll(draws - draws.mean(axis=0), 1, axis=0)
+
+    shares = census.shares.draws + spread(parent.shares.draws) @ _shares(flow)
+    roots = _shares(flow.T) @ spread(np.sqrt(parent.intensities.draws.clip(0)))
+    intensities = (np.sqrt(census.intensities.draws) + roots).clip(0) ** 2
+    return replace(
+        census,
+        shares=Estimate(census.shares.value, shares.astype(np.float32)),
+        intensities=Estimate(census.intensities.value, intensities.astype(np.float32)),
     )
 
 

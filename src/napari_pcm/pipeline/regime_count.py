@@ -19,7 +19,8 @@ CLEAR_GAIN = 0.02
 
 def choose_regimes(
     problem: Problem, most: int, settings: Settings, executor: Executor, monitor: Monitor
-) -> tuple[Searches, RegimeChoice]:
+) -> tuple[dict[int, Searches], RegimeChoice]:
+    """The searches for each number that was tried, and the choice among them."""
     found: dict[int, Searches] = {}
     tried: list[Candidate] = []
     for n in range(1, most + 1):
@@ -49,7 +50,7 @@ def choose_regimes(
         reason=f"{suggested} regimes are suggested. {reason}",
         candidates=tried[1:],
     )
-    return found[suggested], choice
+    return found, choice
 
 
 def _reason_to_stop(tried: list[Candidate], rule: str) -> str | None:

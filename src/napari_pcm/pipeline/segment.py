@@ -23,7 +23,13 @@ from napari_pcm.model.prior.offsets import estimate_offsets
 from napari_pcm.model.problems import emission_of, offset_groups, problem_on
 from napari_pcm.model.sampling.chain import Problem
 from napari_pcm.model.sampling.posterior import thinned
-from napari_pcm.model.search.modes import SEARCHED_REGIONS, Searches, patches, run_searches
+from napari_pcm.model.search.modes import (
+    SEARCHED_REGIONS,
+    Searches,
+    chain_starts,
+    patches,
+    run_searches,
+)
 from napari_pcm.pipeline import cautions, verdict
 from napari_pcm.pipeline.census import take_census
 from napari_pcm.pipeline.regime_count import choose_regimes
@@ -65,10 +71,12 @@ def run(
 
     problem, consensus = problem_on(grid, emission, settings.psi), None
     with executor_or_threads(executor) as pool:
-        middle = 0.5 if settings.regimes == "auto" else 0.08
-        n_regimes, choice, found = _count(
-            features, problem, most, settings, pool, monitor.part(0.08, middle)
-        )
+        n_regimes, choice, candidate_maps, found, middle = settings.regimes, None, None, None, 0.08
+        if n_regimes == "auto":
+            choice, candidate_maps, found = _choose(
+                features, problem, most, settings, pool, monitor.part(middle, 0.5)
+            )
+            n_regimes, middle = choice.suggested, 0.5
         solving = monitor.part(middle, 0.95)
         if settings.model == "counts":
             solution, found, consensus = by_averaging(
@@ -117,6 +125,7 @@ def run(
         names=default_names(cohort.modelled_types, census, areas),
         colours=regime_colours(n_regimes),
         choice=choice,
+        candidate_maps=candidate_maps,
         rebuilt_pcf=posterior.rebuilt_pcf(features),
         warnings=tuple(notes),
         seconds={
@@ -129,25 +138,28 @@ def run(
     return fit
 
 
-def _count(
+def _choose(
     features: Features,
     problem: Problem,
     most: int,
     settings: Settings,
     executor: Executor,
     monitor: Monitor,
-) -> tuple[int, RegimeChoice | None, Searches | None]:
-    """The number of regimes; how it was chosen; and the searches, if they were of this model."""
-    if settings.regimes != "auto":
-        return settings.regimes, None, None
+) -> tuple[RegimeChoice, np.ndarray, Searches | None]:
+    """The choice, each candidate's map, and the chosen searches if they were of this model."""
     # The paper's likelihood gains from splitting any regime, so it cannot judge by fit.
     judge = "counts" if settings.regime_rule == "fit" else settings.model
     part = _searched(features, problem, judge, settings, monitor)
     found, choice = choose_regimes(part, most, settings, executor, monitor)
+    if len(part) < len(problem):
+        part = problem_on(features.grid, emission_of(features, judge, monitor), settings.psi)
+    rng = np.random.default_rng(settings.seed)
+    states = (chain_starts(part, found[n], 1, rng, monitor)[0] for n in sorted(found)[1:])
+    maps = np.array([part.by_region(state.labels[:-1]) for state in states])
     if judge == settings.model:
-        return choice.suggested, choice, found
+        return choice, maps, found[choice.suggested]
     choice.reason += " The fit was judged with the counts model."
-    return choice.suggested, choice, None
+    return choice, maps, None
 
 
 def _searched(

@@ -27,6 +27,7 @@ from napari_pcm.pipeline import cautions
 from napari_pcm.pipeline.census import take_census
 from napari_pcm.pipeline.saved_model import RARITY, grid_models
 from napari_pcm.pipeline.solving import mapped
+from napari_pcm.pipeline.teaching import repeat_lesson
 from napari_pcm.result.fit import Fit
 
 BURN_IN = 100
@@ -37,6 +38,9 @@ DENSITY_RATIO = 2.5
 
 def apply(fit: Fit, cohort: Cohort, monitor: Monitor = SILENT, window: Bounds | None = None) -> Fit:
     """Labels are sampled under the saved draws of every other parameter."""
+    if fit.lesson is not None:
+        untaught = apply(replace(fit, lesson=None), cohort, monitor.part(0, 0.6), window)
+        return repeat_lesson(untaught, fit, monitor.part(0.6, 1))
     started, state = perf_counter(), fit.model_state
     notes = _check_units(fit, cohort)
     cohort, unknown = _with_types_of(fit.cohort, cohort)
@@ -56,8 +60,10 @@ def apply(fit: Fit, cohort: Cohort, monitor: Monitor = SILENT, window: Bounds | 
     record = _label(fit, problem, features, monitor.part(0.3, 0.5))
     posterior = Posterior(problem, {0: record}, 1, 0, 0, "pseudolikelihood")
     fits = _on_other_grids(fit, features, posterior, monitor.part(0.5, 0.75))
-    levels, detail = [Refinement.saved_in(state)] if fit.refined else [], fit.settings.detail
-    solution = mapped(features, posterior, fits, levels, detail, monitor.part(0.75, 0.95))
+    levels = [Refinement.saved_in(state)] if "composition" in state else []
+    solution = mapped(
+        features, posterior, fits, levels, fit.settings.detail, monitor.part(0.75, 0.95)
+    )
     sampled = perf_counter()
 
     repeats, seed = solution.repeats(features), fit.settings.seed
@@ -73,7 +79,9 @@ def apply(fit: Fit, cohort: Cohort, monitor: Monitor = SILENT, window: Bounds | 
         observed=observed,
         region_probabilities=posterior.probabilities,
         cell_probabilities=solution.cells,
+        refined=bool(levels),
         census=census,
+        candidate_maps=None,
         draws=replace(draws, offsets=draws.offsets.repeat(n_groups, axis=1)),
         unfamiliar=unfamiliar,
         warnings=(*notes, *cautions.about_cells(features, observed)),
@@ -153,7 +161,7 @@ def _label(fit: Fit, problem: Problem, features: Features, monitor: Monitor) -> 
     chain.theta[:] = thetas[0]
     chain.run(BURN_IN, learn=False)
     frame = Frame(chain.labels[:-1], grid.image[nodes], grid.cover[nodes], len(grid.windows))
-    record = Record.empty(fit.n_regimes, len(problem))
+    record = Record.empty(parameters.shape[1], len(problem))
     for index, (drawn, theta) in enumerate(zip(parameters, thetas, strict=True)):
         monitor.report("Labelling", index / len(thetas))
         chain.emission.parameters[:], chain.theta[:] = drawn, theta

@@ -1,6 +1,6 @@
 """Figures for the widget and the report. Each function clears the figure that it is given."""
 
-from napari_pcm.plots.checks import regime_choice, sensitivity, traces
+from napari_pcm.plots.checks import confusion, regime_choice, sensitivity, traces
 from napari_pcm.plots.composition import enrichment, intensities, percentages
 from napari_pcm.plots.curves import cross_pcfs, pcf_at, pcfs, rebuilt_pcfs, region_pcf
 from napari_pcm.plots.export import save_figure
@@ -15,6 +15,7 @@ __all__ = [
     "PRINT",
     "Theme",
     "cluster_levels",
+    "confusion",
     "cross_pcfs",
     "enrichment",
     "fpca_components",

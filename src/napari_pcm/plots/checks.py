@@ -11,15 +11,14 @@ from napari_pcm.base.palette import type_colours
 from napari_pcm.plots.style import PRINT, Theme, heading, plain, say, sheet
 from napari_pcm.result.fit import Fit
 
+MOST_ROWS = 20
+
 
 def traces(figure: Figure, fit: Fit, *, theme: Theme = PRINT) -> None:
     """One line a chain, under the verdict."""
-    if fit.unfamiliar is not None:
-        say(
-            figure,
-            theme,
-            f"A saved model labelled these images. Of its run: {fit.diagnostics.verdict}",
-        )
+    if fit.unfamiliar is not None or fit.lesson is not None:
+        source = "This map was taught" if fit.lesson else "A saved model labelled these images"
+        say(figure, theme, f"{source}. Of its first run: {fit.diagnostics.verdict}")
         return
     draws = fit.draws
     series = {"Log-likelihood": draws.log_likelihood}
@@ -64,6 +63,23 @@ def regime_choice(figure: Figure, fit: Fit, *, theme: Theme = PRINT) -> None:
         panels[2].set_xlabel("Number of regimes")
         figure.align_ylabels(panels)
         heading(figure, fit.choice.reason, lines=4)
+
+
+def confusion(figure: Figure, table: pd.DataFrame, ari: float, *, theme: Theme = PRINT) -> None:
+    """The table that `annotation.confusion` gave, as percentages of each row."""
+    table = table.loc[table.sum(axis=1).nlargest(MOST_ROWS).index.intersection(table.index)]
+    percents = 100 * table.to_numpy() / table.to_numpy().sum(axis=1, keepdims=True).clip(1)
+    with sheet(figure, theme) as (axes,):
+        axes.imshow(percents, "Blues", vmin=0, vmax=100, aspect="auto")
+        axes.set_yticks(range(len(table)), [plain(name, 18) for name in table.index])
+        axes.set_xticks(range(table.shape[1]), map(str, range(1, table.shape[1] + 1)))
+        axes.set_xlabel("Regime")
+        heading(figure, f"Agreement: ARI {ari:.2f}. Numbers: % of each annotation's cells")
+    # These take their colour from their tile, not from the theme.
+    for (row, column), value in np.ndenumerate(percents):
+        if value >= 0.5:
+            ink = "white" if value > 55 else "black"
+            axes.text(column, row, f"{value:.0f}", color=ink, fontsize=7, ha="center", va="center")
 
 
 def sensitivity(figure: Figure, table: pd.DataFrame, *, theme: Theme = PRINT) -> None:

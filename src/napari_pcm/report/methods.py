@@ -33,8 +33,9 @@ def methods(fit: Fit) -> str:
     applied = fit.unfamiliar is not None
     sentences = [
         _data(fit),
-        f"Regions were assigned to {fit.n_regimes} spatial regimes with a Potts clustering model "
-        f"(Sheng et al., arXiv:2412.08828) in napari-pcm {versions()['napari-pcm']}.",
+        f"Regions were assigned to {_untaught_regimes(fit)} spatial regimes with a Potts "
+        f"clustering model (Sheng et al., arXiv:2412.08828) in napari-pcm "
+        f"{versions()['napari-pcm']}.",
         LIKELIHOODS[fit.settings.model],
         *(
             ["The model had been fitted to other images and was applied without refitting."]
@@ -43,8 +44,9 @@ def methods(fit: Fit) -> str:
         ),
         "Cells were then given their own regime probabilities from the squares, their own types "
         f"and their neighbours, at Detail {fit.settings.detail} of {MAX_DETAIL}."
-        if fit.refined
+        if fit.settings.refines
         else "Each cell took the regime of its region.",
+        _teaching(fit),
         _measuring(fit),
         _groups(fit),
     ]
@@ -97,9 +99,23 @@ def _averaging(fit: Fit) -> str:
     )
     return (
         f"We made {checks.searches} independent runs, none of which saw any groups. "
-        + (f"{averaged} " if fit.refined else "")
+        + (f"{averaged} " if fit.settings.refines else "")
         + f"Two independent halves of the runs agreed at an adjusted Rand index of "
         f"{halves.ari:.2f}, with shares within {100 * halves.share_gap:.1f} percentage points."
+    )
+
+
+def _untaught_regimes(fit: Fit) -> int:
+    return fit.draws.square_shares.shape[1] if fit.lesson else fit.n_regimes
+
+
+def _teaching(fit: Fit) -> str:
+    if fit.lesson is None:
+        return ""
+    by_examples = any(step.kind == "examples" for step in fit.lesson.steps)
+    return fit.lesson.text + by_examples * (
+        " Example cells kept their label. Other cells were labelled by Gaussian-process "
+        "regression on their surroundings and positions, with the earlier map as its prior."
     )
 
 

@@ -14,6 +14,7 @@ from napari_pcm.base.cohort import Cohort
 from napari_pcm.base.settings import Settings
 from napari_pcm.features.grid import Grid
 from napari_pcm.result.census import Census, Curves
+from napari_pcm.result.lesson import Lesson
 
 HALVES_ARI = 0.8
 HALVES_GAP = 0.03
@@ -131,6 +132,10 @@ class Fit:
     choice: RegimeChoice | None = None
     rebuilt_pcf: Curves | None = None
     """The paper's model only: curves rebuilt from each regime's mean scores."""
+    candidate_maps: np.ndarray | None = None
+    """(candidates, regions) uint8: the map that each of `choice.candidates` was judged by."""
+    lesson: Lesson | None = None
+    """Where it is set, `diagnostics` and the chains' traces are those of the untaught run."""
     unfamiliar: np.ndarray | None = None
     """(regions,) regions that fit no regime. Set only where a saved model was applied."""
     warnings: tuple[str, ...] = ()

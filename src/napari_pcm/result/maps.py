@@ -71,7 +71,7 @@ def paint_cells(
 ) -> RegimeMap:
     """Each place takes the regime of the cells around it, with `fineness` pixels a cell spacing."""
     squares, origin = grid.raster(image, region_probabilities), grid.origins[image]
-    spacing = np.sqrt(grid.region_area / max(grid.mean_cells, 1e-9))
+    spacing = grid.spacing
     wanted = fineness * np.sqrt(grid.region_area) / spacing
     steps = max(1, int(min(wanted, np.sqrt(MAX_VALUES / squares.size))))
     pixel, (height, width) = grid.size / steps, grid.shapes[image] * steps

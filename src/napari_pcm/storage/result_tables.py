@@ -35,6 +35,8 @@ def cells(fit: Fit) -> pd.DataFrame:
     )
     if cohort.cell_ids is not None:
         table["cell_id"] = cohort.cell_ids
+    if fit.lesson is not None:
+        table["is_example"] = fit.lesson.examples > 0
     return table
 
 
@@ -146,6 +148,8 @@ def summary(fit: Fit, options: ReadOptions = GUESS) -> dict[str, Any]:
         "input_notes": list(cohort.notes),
         "diagnostics": fit.diagnostics.model_dump(mode="json"),
         "regime_choice": fit.choice and fit.choice.model_dump(mode="json"),
+        "teaching": fit.lesson
+        and {"steps": [step.text for step in fit.lesson.steps], "held_out": fit.lesson.held_out},
         "group_test": list(compare(fit).notes) if cohort.groups else None,
     }
 

@@ -17,6 +17,7 @@ STACK = (
     "regimes",
     "uncertainty",
     "probability",
+    "strokes",
     "cells",
     "grid",
     "square",
@@ -77,7 +78,7 @@ class OwnedLayers:
                 if name not in ("scale", "translate") or np.any(getattr(layer, name) != value):
                     setattr(layer, name, value)
         # Edits here would look like edits of the result, and be lost.
-        layer.editable = False
+        layer.editable = role == "strokes"
         return layer
 
     def show(self, role: str, visible: bool) -> None:

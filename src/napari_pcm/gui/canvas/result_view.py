@@ -69,10 +69,12 @@ class ResultView:
         session.run_changed.connect(self._show_result)
         session.image_changed.connect(self._change_image)
         session.previewed.connect(self._show_preview)
+        session.glimpsed.connect(self._show_glimpse)
         session.style_changed.connect(self._colour)
         session.regime_picked.connect(self._colour)
         session.regime_picked.connect(self._draw_probability)
         session.spot_picked.connect(self._draw_square)
+        session.pointed.connect(self._draw_square)
 
     def set_view(self, view: str) -> None:
         self.view = view
@@ -143,6 +145,14 @@ class ResultView:
             partial(self._reveal, "regimes"),
         )
 
+    def _show_glimpse(self, painted: maps.RegimeMap, names: tuple, colours: tuple) -> None:
+        self.jobs.cancel("map")
+        self._preview = None
+        place = placement(painted.origin, painted.pixel)
+        self._draw_regimes(painted.regimes, place, self.view == OUTLINES)
+        self._restyle((names, colours, 0))
+        self._reveal(ROLES.get(self.view, "regimes"))
+
     def _draw_regimes(self, regimes: np.ndarray, place: Place, outlined: bool) -> None:
         if outlined:
             # napari draws no outline along the edge of an array.
@@ -157,14 +167,15 @@ class ResultView:
             self._faded, layer.opacity = (layer, opacity), opacity
 
     def _colour(self) -> None:
-        layer, run = self.layers.get("regimes"), self.session.run
+        run = self.session.run
         if self._preview is not None:
             count = self._preview[1].shape[1]
-            style = (("not final",) * count, regime_colours(count), 0)
+            self._restyle((("not final",) * count, regime_colours(count), 0))
         elif run is not None:
-            style = (run.fit.names, run.fit.colours, self.session.regime)
-        else:
-            return
+            self._restyle((run.fit.names, run.fit.colours, self.session.regime))
+
+    def _restyle(self, style: tuple[tuple, tuple, int]) -> None:
+        layer = self.layers.get("regimes")
         if layer is not None and (layer, style) != self._styled:
             self._styled = (layer, style)
             for name, value in regime_style(*style).items():

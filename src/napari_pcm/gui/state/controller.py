@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from psygnal import Signal
 
 from napari_pcm import pipeline
@@ -18,6 +19,7 @@ from napari_pcm.base.settings import Settings, validated
 from napari_pcm.features.grid import Grid, lay_grid
 from napari_pcm.gui.state.cells import Cells
 from napari_pcm.gui.state.session import Run, Session
+from napari_pcm.gui.state.teaching import Teaching
 from napari_pcm.reading.options import GUESS, ReadOptions
 from napari_pcm.reading.read import read_cells
 from napari_pcm.result.fit import Fit
@@ -43,6 +45,7 @@ class Controller:
 
     def __init__(self, session: Session, jobs: Jobs) -> None:
         self.session, self.jobs = session, jobs
+        self.teaching = Teaching(session, jobs)
         self._run_grid: Grid | None = None
         self._run_lineage: object = None
         self._previewed_at = 0.0
@@ -151,6 +154,15 @@ class Controller:
             session.previewed.emit(grid, outcome[1].region_probabilities)
 
         self.jobs.start("preview", work, done, "Previewing")
+
+    def show_candidate(self, index: int) -> None:
+        """The map that one of the numbers of 'Choose for me' was judged by."""
+        if (run := self.session.run) and run.fit.candidate_maps is not None and run.fit.choice:
+            regimes, labels = (
+                run.fit.choice.candidates[index].regimes,
+                run.fit.candidate_maps[index],
+            )
+            self.session.previewed.emit(run.fit.grid, np.eye(regimes, dtype=np.float32)[labels])
 
     def apply(self, paths: Sequence[Path]) -> None:
         """Label new images with the chosen result's model. They are read as its cells were."""

@@ -2,18 +2,71 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from napari_pcm.base.cohort import MICRONS, PIXELS
 from napari_pcm.base.errors import InputError
-from napari_pcm.exports.reproduce import as_command, as_python
+from napari_pcm.exports.reproduce import as_command, as_python, teaching_command, teaching_python
 from napari_pcm.gui.state.own_intensities import add_intensities
-from napari_pcm.gui.state.session import Run
+from napari_pcm.gui.state.session import Run, Taught
 from napari_pcm.reading.cells.outlines import write_areas
 from napari_pcm.reading.options import ReadOptions
+from napari_pcm.report.saving import save_result
+from napari_pcm.result.fit import Fit
+from napari_pcm.result.lesson import Lesson
+
+START, EXAMPLES = "start", "examples.parquet"
+
+
+def needs_lesson_files(run: Run) -> bool:
+    return run.lesson_files is None or run.lesson_files[0] is not run.fit
+
+
+def last_step(run: Run) -> Taught:
+    step = run.taught_by.get(run.fit.lesson)
+    if step is None:
+        raise InputError(
+            "This result was taught before it was opened or applied. Its saved folder holds the "
+            "examples, and napari-pcm apply repeats it."
+        )
+    return step
+
+
+def write_lesson_files(run: Run, fit: Fit, step: Taught, folder: Path) -> None:
+    """The result that the last step began from, and its examples."""
+    _make_new(folder)
+    start = step.start
+    if step.by_examples and fit.lesson is not None:
+        if start.lesson is not None:
+            # The file holds every example, so that one that was erased stays erased.
+            blank = replace(start.lesson, examples=np.zeros_like(start.lesson.examples))
+            start = replace(start, lesson=blank)
+        names = pd.Categorical.from_codes(fit.lesson.examples.astype(int) - 1, pd.Index(fit.names))
+        pd.DataFrame({"regime": names}).to_parquet(folder / EXAMPLES)
+    save_result(start, folder / START, run.options)
+    run.lesson_files = fit, folder
+
+
+def lesson_recipe(run: Run, python: bool) -> str:
+    assert run.lesson_files is not None
+    step, folder = last_step(run), run.lesson_files[1]
+    examples = folder / EXAMPLES if step.by_examples else None
+    return (teaching_python if python else teaching_command)(folder / START, examples, step.flags)
+
+
+def _steps(lesson: Lesson | None) -> object:
+    return lesson and lesson.steps
+
+
+def _make_new(folder: Path) -> None:
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise InputError(f"{folder} exists already. Give the name of a new folder.")
+    folder.mkdir(parents=True, exist_ok=True)
 
 
 def needs_own_table(run: Run) -> bool:
@@ -25,7 +78,11 @@ def recipe(run: Run, python: bool) -> str:
     write = as_python if python else as_command
     if run.fit.unfamiliar is None:
         return write(paths, options, run.fit.settings)
-    if run.applied is None or run.applied.saved_in is None:
+    if (
+        run.applied is None
+        or run.applied.saved_in is None
+        or _steps(run.applied.saved_lesson) is not _steps(run.fit.lesson)
+    ):
         raise InputError(
             "This result was labelled by another run's model, which the command needs as a "
             "folder. Save that run, apply it, and copy again."
@@ -35,9 +92,7 @@ def recipe(run: Run, python: bool) -> str:
 
 def write_own_table(run: Run, folder: Path) -> None:
     """Write the run's cells and outlines. Parquet keeps each position and name exactly."""
-    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        raise InputError(f"{folder} exists already. Give the name of a new folder.")
-    folder.mkdir(parents=True, exist_ok=True)
+    _make_new(folder)
     cohort = run.fit.cohort
     table = pd.DataFrame({"x": cohort.xy[:, 0], "y": cohort.xy[:, 1]})
     table["cell_type"] = pd.Categorical.from_codes(cohort.type_index, pd.Index(cohort.cell_types))

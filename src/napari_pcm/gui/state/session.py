@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from psygnal import Signal
@@ -25,6 +26,17 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from napari_pcm.features.regional import Features
+    from napari_pcm.gui.state.strokes import Strokes
+    from napari_pcm.result.lesson import Lesson
+
+
+@dataclass(frozen=True, eq=False)
+class Taught:
+    """The last step of a taught result, for the command that repeats it."""
+
+    start: Fit
+    flags: tuple[str, ...]
+    by_examples: bool = False
 
 
 @dataclass(eq=False)
@@ -42,6 +54,14 @@ class Run:
     """Where cells that are in no file were written, and how to read them back."""
     saved_options: ReadOptions | None = None
     """How a reopened result's tables were read."""
+    is_taught: bool = False
+    """Whether strokes change this run. The first stroke on any other makes a copy."""
+    history: list[tuple[Strokes, Fit | None]] = field(default_factory=list)
+    taught_by: WeakKeyDictionary = field(default_factory=WeakKeyDictionary)
+    """A `Taught` for each lesson that was made here."""
+    saved_lesson: Lesson | None = None
+    lesson_files: tuple[Fit, Path] | None = None
+    """The result whose start and examples were written for a command, and where."""
 
     @property
     def options(self) -> ReadOptions:
@@ -49,6 +69,7 @@ class Run:
 
     def mark_saved(self, path: Path, fit: Fit) -> None:
         self.saved_in, self.saved_style = path, (fit.names, fit.colours)
+        self.saved_lesson = fit.lesson
 
 
 @dataclass(frozen=True)
@@ -92,8 +113,11 @@ class Session:
     style_changed = Signal()
     regime_picked = Signal()
     spot_picked = Signal()
+    pointed = Signal()
     previewed = Signal(object, object)
     """A grid and its regions' probabilities so far; both None when the preview is over."""
+    glimpsed = Signal(object, tuple, tuple)
+    """This image's taught map, with names and colours, ahead of the whole result."""
     said = Signal(str, bool)
     """A message, and whether it is an error."""
 
@@ -133,6 +157,7 @@ class Session:
             return []
         then = self.run.fit.settings
         changed = [name for name, value in self.settings if value != getattr(then, name)]
+        changed = [] if self.run.fit.lesson else changed
         return changed if self.run.cells.cohort is self.cells.cohort else ["cells", *changed]
 
     def set_cells(self, cells: Cells, settings: Settings | None = None) -> None:
@@ -184,11 +209,18 @@ class Session:
         self.run, self.regime = run, 0
         self.run_changed.emit()
 
+    def set_fit(self, fit: Fit) -> None:
+        """The chosen run has been taught."""
+        assert self.run is not None
+        self.run.fit, self.regime = fit, 0
+        self.run_changed.emit()
+
     def restyle(self, regime: int, *, name: str | None = None, colour: str | None = None) -> None:
         if self.run is None:
             return
         names, colours = list(self.run.fit.names), list(self.run.fit.colours)
-        if name and name != names[regime - 1] and name in names:
+        brushes = self.run.history[-1][0].names if self.run.history else ()
+        if name and name != names[regime - 1] and name in (*names, *brushes):
             self.say(f"Another regime is already called {name!r}. Choose another name.", True)
         elif name:
             names[regime - 1] = name
@@ -204,6 +236,11 @@ class Session:
     def pick_spot(self, xy: np.ndarray | None) -> None:
         self.spot = xy
         self.spot_picked.emit()
+
+    def point_at(self, xy: np.ndarray) -> None:
+        """Mark a square on the canvas, and leave the plots alone."""
+        self.spot = xy
+        self.pointed.emit()
 
     def say(self, message: str, error: bool = False) -> None:
         self.said.emit(message, error)

@@ -65,7 +65,8 @@ def find_consensus(
             features, problem, n_regimes, numbers, settings, executor, part.part(0, 0.9)
         )
         consensus = _judged(runs, features, sample, settings, part.part(0.9, 1))
-        if consensus.halves.agree:
+        # A few runs that are split between rivals can agree by how they were dealt.
+        if consensus.halves.agree and (done or not consensus.is_rival.any()):
             break
     return consensus
 

@@ -70,7 +70,7 @@ def _row(cell: Feature) -> dict[str, Any]:
     centre = shapely.centroid(shape(cell["geometry"])) if cell["geometry"] else shapely.Point()
     x, y = (None, None) if centre.is_empty else (centre.x, centre.y)
     own_id = None if str(cell.get("id")) in _OLD_KINDS else cell.get("id")
-    values = (x, y, _class_name(properties.get("classification")), properties.get("name"), own_id)
+    values = (x, y, class_name(properties.get("classification")), properties.get("name"), own_id)
     measurements = properties.get("measurements") or {}
     if isinstance(measurements, Sequence):
         measurements = {item["name"]: item["value"] for item in measurements}
@@ -84,7 +84,7 @@ def _row(cell: Feature) -> dict[str, Any]:
     return row | {name: value for name, value in (plain | measurements).items() if name not in row}
 
 
-def _class_name(classification: Any) -> str | None:
+def class_name(classification: Any) -> str | None:
     if not isinstance(classification, dict):
         return classification
     return classification.get("name") or ": ".join(classification.get("names", ()))

@@ -97,16 +97,22 @@ class KeepPage(QWidget):
         if run is None:
             return
         with self.session.reporting():
-            if recipes.needs_own_table(run):
+            write: Callable[[Path], None] | None = None
+            if run.fit.lesson is not None and (run.is_taught or run.applied is None):
+                recipe, step = recipes.lesson_recipe, recipes.last_step(run)
+                title = "Name a folder for the examples and the map that they correct"
+                if recipes.needs_lesson_files(run):
+                    write = partial(recipes.write_lesson_files, run, run.fit, step)
+            else:
+                recipe = recipes.recipe
                 title = "These cells or outlines are in no file. Name a folder to save them in"
+                if recipes.needs_own_table(run):
+                    write = partial(recipes.write_own_table, run)
+            if write is not None:
                 if path := dialogs.target(self, title, "pcm-cells"):
-                    self.keeping.write(
-                        path,
-                        partial(recipes.write_own_table, run, path),
-                        partial(self.copy, python),
-                    )
+                    self.keeping.write(path, partial(write, path), partial(self.copy, python))
             elif clipboard := QGuiApplication.clipboard():
-                clipboard.setText(text := recipes.recipe(run, python))
+                clipboard.setText(text := recipe(run, python))
                 self.session.say(f"Copied:\n{text.strip()}")
 
     def _writer(
@@ -131,6 +137,8 @@ class KeepPage(QWidget):
             self.saved.say("Nothing to save yet. Press Run.")
         elif run.saved_in is None:
             self.saved.say("This run is not saved yet.")
+        elif run.saved_lesson is not run.fit.lesson:
+            self.saved.say(f"Taught since it was saved in {run.saved_in}")
         else:
             restyled = run.saved_style != (run.fit.names, run.fit.colours)
             self.saved.say(f"Saved in {run.saved_in}" + ", with older names or colours" * restyled)

@@ -7,6 +7,7 @@ from qtpy.QtWidgets import QWidget
 from napari_pcm.analysis.groups import design_cautions
 from napari_pcm.base.settings import GRID_OPTIONS
 from napari_pcm.gui.canvas.result_view import VIEWS, ResultView
+from napari_pcm.gui.canvas.strokes_view import StrokesView
 from napari_pcm.gui.state.controller import Controller
 from napari_pcm.gui.state.session import Run
 from napari_pcm.gui.widgets.common.parts import (
@@ -21,17 +22,20 @@ from napari_pcm.gui.widgets.common.parts import (
 )
 from napari_pcm.gui.widgets.results.plot_panel import PlotPanel
 from napari_pcm.gui.widgets.results.regime_legend import RegimeLegend
+from napari_pcm.gui.widgets.results.teach_panel import TeachPanel
 from napari_pcm.result.fit import Fit
 
 MOST_COMPARED = 200_000
 
 
 class ResultsPage(QWidget):
-    def __init__(self, controller: Controller, view: ResultView) -> None:
+    def __init__(self, controller: Controller, view: ResultView, strokes: StrokesView) -> None:
         super().__init__()
         self.controller, self.session = controller, controller.session
         self._last_shown: Run | None = None
-        self.empty = Note("No result for these cells yet. Press Run.", "quiet")
+        self.empty = Note(
+            "No result for these cells yet. Press Run, or teach one from strokes.", "quiet"
+        )
         self.runs = Choice("Every run since the window opened. Choose one to see it.", self._choose)
         self.stale = Note(tone="warning")
         self.restore_button = button(
@@ -54,10 +58,10 @@ class ResultsPage(QWidget):
             self.agreement,
             self.legend,
             row(self.view, self.legend.rename_button, self.legend.colour_button),
-            self.plots,
         )
-        layout = stack(self, self.runs, self.empty, margin=6)
-        layout.addWidget(self.body, 100)
+        self.teach = TeachPanel(strokes)
+        layout = stack(self, self.runs, self.empty, self.body, self.teach, margin=6)
+        layout.addWidget(self.plots, 100)
         layout.addStretch(1)
         self.session.run_changed.connect(self._follow)
         self.session.settings_changed.connect(self._mark_stale)
@@ -76,10 +80,12 @@ class ResultsPage(QWidget):
         self.runs.setVisible(bool(runs))
         self.empty.setVisible(run is None)
         self.body.setVisible(run is not None)
+        self.plots.setVisible(run is not None)
         self._mark_stale()
-        if run is not None and run is not self._last_shown:
+        if run is not None:
             self._judge(run)
-            self._compare(run, self._last_shown)
+            if run is not self._last_shown or run.is_taught:
+                self._compare(run, None if run.is_taught else self._last_shown)
             self._last_shown = run
 
     def _judge(self, run: Run) -> None:
@@ -87,9 +93,12 @@ class ResultsPage(QWidget):
         remarks = [text for text in fit.warnings if text != fit.diagnostics.verdict]
         remarks += design_cautions(fit)
         title = "Converged" if fit.diagnostics.converged else "⚠ Not converged"
+        verdict = fit.diagnostics.verdict
+        if fit.lesson is not None:
+            title, verdict = "Taught", f"{fit.lesson.text}\n\nBefore teaching: {verdict}"
         self.checks.set_title(title + (f" · {counted(len(remarks), 'warning')}" if remarks else ""))
         reason = [] if fit.choice is None else [fit.choice.reason]
-        self.verdict.say("\n\n".join([fit.diagnostics.verdict, *reason, *remarks]))
+        self.verdict.say("\n\n".join([verdict, *reason, *remarks]))
 
     def _compare(self, run: Run, other: Run | None) -> None:
         self.agreement.say("")

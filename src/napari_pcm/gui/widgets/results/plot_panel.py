@@ -10,6 +10,7 @@ import numpy as np
 from qtpy.QtWidgets import QLineEdit, QWidget
 
 from napari_pcm import plots
+from napari_pcm.analysis.annotation import confusion
 from napari_pcm.analysis.cross_pcf import cross_pcf
 from napari_pcm.analysis.sensitivity import grid_sensitivity
 from napari_pcm.base.errors import InputError
@@ -20,6 +21,8 @@ from napari_pcm.gui.state.controller import Controller
 from napari_pcm.gui.state.session import Run, region_at
 from napari_pcm.gui.widgets.common.figure_view import Draw, FigureView
 from napari_pcm.gui.widgets.common.parts import Choice, Note, button, counted, explain, row, stack
+from napari_pcm.gui.widgets.results.teach_panel import ask_for_annotation
+from napari_pcm.pipeline.examples import annotations_for
 from napari_pcm.result.fit import Fit
 
 if TYPE_CHECKING:
@@ -28,6 +31,7 @@ if TYPE_CHECKING:
 
 CROSS, DISTANCES = "Spacing of two types", "Spacing at chosen distances"
 SQUARE, MAP, SENSITIVITY = "The clicked square", "Map of this image", "Sensitivity to the grid"
+NUMBER, ANNOTATION = "Number of regimes", "Against an annotation"
 PLOTS: dict[str, Callable[..., None]] = {
     "Spacing of cells (PCF)": plots.pcfs,
     "Cell types: percentages": plots.percentages,
@@ -42,7 +46,8 @@ PLOTS: dict[str, Callable[..., None]] = {
     "Groups: shares and tests": plots.group_tests,
     "Groups: model offsets": plots.offsets,
     MAP: plots.regime_map,
-    "Number of regimes": plots.regime_choice,
+    ANNOTATION: plots.confusion,
+    NUMBER: plots.regime_choice,
     "Convergence": plots.traces,
     SENSITIVITY: plots.sensitivity,
 }
@@ -52,8 +57,9 @@ WITHOUT_REGIMES = (plots.regime_choice, plots.traces)
 class PlotPanel(QWidget):
     def __init__(self, controller: Controller) -> None:
         super().__init__()
-        self.session, self.jobs = controller.session, controller.jobs
-        self._crossed: dict[tuple[Run, str, str], pd.DataFrame] = {}
+        self.controller, self.session, self.jobs = controller, controller.session, controller.jobs
+        self._crossed: dict[tuple[str, str], pd.DataFrame] = {}
+        self._annotation: tuple[object, np.ndarray] | None = None
         self.plot = Choice("Which plot to show.", self.refresh, PLOTS)
         self.first = Choice("Around cells of this type…", self.refresh)
         self.second = Choice("…are cells of this type commoner than chance?", self.refresh)
@@ -66,11 +72,18 @@ class PlotPanel(QWidget):
             "Run again with larger, smaller and shifted squares, and compare the maps.",
             self._check_sensitivity,
         )
+        self.compare_button = button(
+            "Choose an annotation…", "QuPath annotations, or a column of a table.", self._compare
+        )
+        self.candidate = Choice("Step through the numbers that were tried.", self._show_candidate)
+        self.use_button = button("Run with it", "Fit this number of regimes.", self._use_candidate)
         self.caption = Note()
         self.figure = FigureView(controller, "plot", "Click a regime to pick it out in the image.")
         self._extras = {
             CROSS: row(self.first, self.second),
             DISTANCES: self.distances,
+            ANNOTATION: self.compare_button,
+            NUMBER: row(self.candidate, self.use_button),
             SENSITIVITY: self.check_button,
         }
         top = row(self.plot, self.figure.enlarge_button, self.figure.save_button)
@@ -97,6 +110,13 @@ class PlotPanel(QWidget):
         plot, fit, shown = PLOTS[name], run.fit, self.session.shown
         if plot in WITHOUT_REGIMES:
             return partial(plot, fit=fit)
+        if name == ANNOTATION:
+            known = self._annotation is not None and self._annotation[0] is fit.cohort.xy
+            return (
+                partial(_confusion, fit, self._annotation[1])
+                if self._annotation and known
+                else None
+            )
         if name == SENSITIVITY:
             return None if run.sensitivity is None else partial(plot, table=run.sensitivity)
         if name == SQUARE:
@@ -114,7 +134,7 @@ class PlotPanel(QWidget):
 
     def _cross(self, run: Run, draw: Draw) -> Draw | None:
         first, second = self.first.currentText(), self.second.currentText()
-        key, fit = (run, first, second), run.fit
+        key, fit = (first, second), run.fit
         if key in self._crossed:
             return partial(draw, table=self._crossed[key], first=first, second=second)
 
@@ -142,7 +162,45 @@ class PlotPanel(QWidget):
 
         self.jobs.start("sensitivity", work, done, "Refitting")
 
+    def _compare(self) -> None:
+        run = self.session.run
+        with self.session.reporting():
+            if run is not None and (chosen := ask_for_annotation(self, "An annotation to compare")):
+                fit, options = run.fit, run.options
+
+                def done(outcome: tuple[np.ndarray, list[str]]) -> None:
+                    self._annotation = fit.cohort.xy, outcome[0]
+                    self.session.say(" ".join(outcome[1]))
+                    self.refresh()
+
+                self.jobs.start(
+                    "annotation", lambda _: annotations_for(fit, *chosen, options), done, "Reading"
+                )
+
+    def _show_candidate(self) -> None:
+        if self.candidate.currentIndex() > 0:
+            self.controller.show_candidate(self.candidate.currentIndex() - 1)
+        else:
+            self.session.previewed.emit(None, None)
+        self.use_button.setEnabled(self.candidate.currentIndex() > 0)
+
+    def _use_candidate(self) -> None:
+        if (run := self.session.run) and run.fit.choice:
+            chosen = run.fit.choice.candidates[self.candidate.currentIndex() - 1]
+            self.controller.change(regimes=chosen.regimes)
+            self.controller.run()
+
     def _follow_run(self) -> None:
+        self._crossed.clear()
+        fit = self.session.run and self.session.run.fit
+        tried = (
+            fit.choice.candidates if fit and fit.choice and fit.candidate_maps is not None else []
+        )
+        self.candidate.fill(
+            ["The result", *(f"Rough map of {n.regimes} regimes" for n in tried)], 0
+        )
+        self.candidate.setEnabled(bool(tried))
+        self.use_button.setEnabled(False)
         if self.plot.currentText() == SQUARE and self.session.spot is None:
             self.plot.setCurrentIndex(0)
         if run := self.session.run:
@@ -184,6 +242,10 @@ def describe_square(fit: Fit, region: int) -> str:
 def _square_pcf(fit: Fit, region: int, figure: Figure, **theme: Any) -> None:
     curve = local_pcfs(fit.cohort, fit.grid, np.array([region]))[0]
     plots.region_pcf(figure, fit, region, curve, **theme)
+
+
+def _confusion(fit: Fit, annotation: np.ndarray, figure: Figure, **theme: Any) -> None:
+    plots.confusion(figure, *confusion(fit, annotation), **theme)
 
 
 def _numbers(text: str) -> list[float] | None:

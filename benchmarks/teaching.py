@@ -1,0 +1,141 @@
+"""What simulated brush strokes gain, and how quickly. Prints the tables of docs/teaching.md.
+
+Usage: python benchmarks/teaching.py [strokes] [other-images] [window]
+The window needs a screen: without one, put `xvfb-run -a` first.
+"""
+
+import sys
+from functools import cache, partial
+from time import perf_counter
+
+import numpy as np
+import pandas as pd
+from accuracy_data import TISSUES, annotated, print_table, scoring, tissue
+from sklearn.metrics import adjusted_rand_score as ari
+
+from napari_pcm import pipeline
+from napari_pcm.base.settings import Settings
+from napari_pcm.pipeline.examples import checked, coded
+from napari_pcm.pipeline.teaching import Teacher
+
+TUNED_ON = list(TISSUES)[:8]
+SEEDS = range(3)
+
+
+@cache
+def teacher_of(name):
+    cohort, _, regimes = tissue(name)
+    return Teacher(pipeline.run(cohort, Settings(regimes=regimes)))
+
+
+def taught(teacher, examples, keep=False):
+    fit = teacher.teach(checked(teacher.fit, *coded(examples, len(examples)), keep))
+    return np.array(["", *fit.names], object)[fit.cell_regimes], fit
+
+
+def strokes():
+    rows = []
+    for name, file in TISSUES.items():
+        teacher, table, truth = teacher_of(name), annotated(file), tissue(name)[1]
+        scores, errors, held_out, right = [], [], [], []
+        for seed in SEEDS:
+            fits = []
+
+            def teach(examples, teacher=teacher, fits=fits):
+                names, fit = taught(teacher, examples)
+                fits[:] = [fit, names]
+                return names
+
+            scores.append(scoring().taught_ari(table, teach, seed))
+            fit, names = fits
+            sure = fit.cell_probabilities.max(axis=1)
+            errors.append(scoring().calibration_error(table, fit.cell_regimes, sure))
+            held_out.append(fit.lesson.held_out)
+            right.append((names == table.region.astype(str))[truth >= 0].mean())
+        untaught = ari(truth[truth >= 0], teacher.fit.cell_regimes[truth >= 0])
+        figures = (untaught, *map(np.mean, (scores, errors, held_out, right)))
+        columns = ("Untaught", "Taught", "ECE", "Held out, right", "All cells, right")
+        rows.append({"Tissue": name} | dict(zip(columns, figures, strict=True)))
+    table = pd.DataFrame(rows).set_index("Tissue")
+    table.loc["Mean of the first eight"] = table.loc[TUNED_ON].mean()
+    print_table(table.map("{:.3f}".format).reset_index().to_dict("records"))
+
+
+def other_images():
+    """Five strokes a region on one image, each image in turn."""
+    rows = []
+    for name in ("cortex, STARmap", "hypothalamus"):
+        teacher, table, truth = teacher_of(name), annotated(TISSUES[name]), tissue(name)[1]
+        pairs = []
+        for seed, image in enumerate(table.image.unique()):
+            own, last = (table.image == image).to_numpy(), []
+
+            def teach(some, teacher=teacher, own=own, last=last):
+                examples = np.full(len(own), None, object)
+                examples[own] = some
+                last[:] = [taught(teacher, examples)[0]]
+                return last[0][own]
+
+            scoring().taught_ari(table[own].reset_index(drop=True), teach, seed)
+            maps = teacher.fit.cell_regimes, last[0].astype(str)
+            pairs.append([ari(truth[~own], each[~own]) for each in maps])
+        before, after = np.mean(pairs, axis=0)
+        gains = f"{sum(b > a for a, b in pairs)} of {len(pairs)}"
+        rows.append(
+            {"Tissue": name, "Untaught": f"{before:.3f}", "Taught": f"{after:.3f}", "Better": gains}
+        )
+    print_table(rows)
+
+
+def window():
+    from qtpy.QtCore import QTimer
+    from speed import blobs
+
+    from napari_pcm.gui.app import open_window, settle
+    from napari_pcm.gui.state.cells import Cells
+    from napari_pcm.reading.read import cohort_from_frame
+
+    bench, rows = open_window(), []
+    ticks, shown, timer = [], [], QTimer()
+    timer.timeout.connect(lambda: ticks.append(perf_counter()))
+    bench.session.glimpsed.connect(lambda *_: shown.append(perf_counter()), priority=-9)
+    for cells in (10_000, 100_000):
+        frame, _ = blobs(np.random.default_rng(0), int((cells / 20) ** 0.5), cells, 5, 12)
+        bench.controller.load(partial(Cells.of, cohort_from_frame(frame), None))
+        settle(bench)
+        bench.controller.change(regimes=5)
+        bench.controller.run()
+        settle(bench)
+        bench.results_page.teach.open()
+        settle(bench)
+        layer, rng, times = bench.layers.get("strokes"), np.random.default_rng(0), []
+        # napari's own painting, in software here, is not the plugin's hold on the thread.
+        bench.viewer.window._qt_viewer.canvas.native.setUpdatesEnabled(False)
+        timer.start(5)
+        for stroke in range(8):
+            ticks[:], corner = [perf_counter()], rng.uniform(0.1, 0.7, 2) * layer.data.shape
+            with layer.block_history():
+                for step in range(40):
+                    layer.paint(corner + step, stroke % 5 + 1, refresh=False)
+            settle(bench)
+            times.append([shown[-1] - ticks[0], ticks[-1] - ticks[0], np.diff(ticks).max()])
+        timer.stop()
+        image, everything, hold = np.max(times, axis=0)
+        rows.append(
+            {
+                "Cells": f"{cells:,}",
+                "Shown image, worst of 8": f"{image:.2f} s",
+                "Legend and plots": f"{everything:.1f} s",
+                "Longest hold of the GUI thread": f"{1000 * hold:.0f} ms",
+            }
+        )
+    print_table(rows)
+    bench.shut_down()
+    bench.viewer.close()
+
+
+PARTS = {"strokes": strokes, "other-images": other_images, "window": window}
+
+if __name__ == "__main__":
+    for part in sys.argv[1:] or PARTS:
+        PARTS[part]()

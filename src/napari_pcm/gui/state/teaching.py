@@ -1,0 +1,271 @@
+"""Teaching in the window: each change of the strokes makes a new result, in a worker."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+from psygnal import Signal
+
+from napari_pcm import pipeline
+from napari_pcm.base.errors import InputError
+from napari_pcm.base.progress import Monitor
+from napari_pcm.base.text import tidy
+from napari_pcm.gui.state.session import Run, Session, Taught
+from napari_pcm.gui.state.strokes import Strokes
+from napari_pcm.pipeline import teaching
+from napari_pcm.pipeline.examples import Examples, checked, coded
+from napari_pcm.reading.annotations.read import read_annotations
+from napari_pcm.result.fit import Fit
+from napari_pcm.result.maps import RegimeMap
+
+if TYPE_CHECKING:
+    from napari_pcm.gui.jobs import Jobs
+
+LANE = "teach"
+HISTORY = 50
+QUICK_START = {"chains": 2, "iterations": 60, "burn_in": None, "model": "counts", "refine": None}
+
+
+class Teaching:
+    changed = Signal()
+    """The strokes or the brushes are not what the canvas last painted."""
+
+    def __init__(self, session: Session, jobs: Jobs) -> None:
+        self.session, self.jobs = session, jobs
+        self._run: Run | None = None
+        self._seen: Fit | None = None
+        self._blank: list[tuple[Strokes, Fit | None]] = []
+        """The history of strokes that have no run yet."""
+        self._lineage: object = None
+        self._teacher: teaching.Teacher | None = None
+        session.run_changed.connect(self._follow_run, priority=1)
+        session.style_changed.connect(self._follow_style, priority=1)
+
+    @property
+    def history(self) -> list[tuple[Strokes, Fit | None]]:
+        """Each state, with its result once that is known. The last is the present one."""
+        run, cells = self.session.run, self.session.cells
+        if run is not None:
+            if not run.history:
+                run.history.append((Strokes.on(run.fit), run.fit))
+            return run.history
+        if cells is not None and not self._blank:
+            self._blank.append((Strokes(None, np.zeros(len(cells.cohort), np.uint8)), None))
+        return self._blank
+
+    @property
+    def strokes(self) -> Strokes | None:
+        return self.history[-1][0] if self.history else None
+
+    def prepare(self) -> None:
+        """Do the slow part before the first stroke."""
+        if self.strokes and (start := self.strokes.start) and LANE not in self.jobs.active:
+            self.jobs.start("prepare", lambda monitor: self._for(start, monitor), lambda _: None)
+
+    def add_brush(self, name: str) -> str:
+        """The name as it was taken."""
+        name = tidy(name)
+        if self.strokes and name:
+            self.history[-1] = self.strokes.with_brushes([name]), self.history[-1][1]
+            self.changed.emit()
+        return name
+
+    def paint(
+        self, cells: np.ndarray, codes: np.ndarray, drawn: Callable[[np.ndarray], None]
+    ) -> None:
+        """`drawn` is told the new codes first, so that the canvas need not draw them again."""
+        if self.strokes:
+            strokes = self.strokes.painted(cells, codes)
+            drawn(strokes.codes)
+            self._push(strokes)
+
+    def set_keep(self, keep: bool) -> None:
+        if self.strokes and keep != self.strokes.keep:
+            self._push(replace(self.strokes, keep=keep))
+
+    def undo(self) -> None:
+        if len(self.history) > 1:
+            self.history.pop()
+            self.jobs.cancel(LANE)
+            self.session.say("")
+            self._show()
+
+    def read(self, paths: Sequence[Path], column: str | None) -> None:
+        session, before = self.session, self.strokes
+        if session.cells is None or before is None or session.grid is None:
+            return
+        source = session.run.cells if session.run else session.cells
+        cohort, spacing, options = source.cohort, session.grid.spacing, source.options
+
+        def work(monitor: Monitor) -> tuple[Strokes, list[str]]:
+            given, notes = read_annotations(paths, cohort, spacing, column, options)
+            codes, names = coded(given, len(cohort))
+            if not names:
+                raise InputError(f"{paths[0]} names no cell's regime. Choose another column.")
+            strokes, cells = before.with_brushes(names), np.flatnonzero(codes)
+            lookup = np.array([0, *(strokes.names.index(name) + 1 for name in names)])
+            return strokes.painted(cells, lookup[codes[cells]]), notes
+
+        def done(outcome: tuple[Strokes, list[str]]) -> None:
+            self._push(outcome[0])
+            session.say(" ".join(outcome[1]))
+
+        self.jobs.start(LANE, work, done, "Reading the examples")
+
+    def merge(self, regimes: Sequence[int]) -> None:
+        numbers = [word for regime in regimes for word in ("--merge", str(regime))]
+        self._reshape(lambda fit, monitor: teaching.merge(fit, regimes, monitor), numbers)
+
+    def split(self, regime: int) -> None:
+        def work(fit: Fit, monitor: Monitor) -> Fit:
+            return self._for(fit, monitor.part(0, 0.4)).split(regime, monitor.part(0.4, 1))
+
+        self._reshape(work, ["--split", str(regime)])
+
+    def _reshape(self, work: Callable[[Fit, Monitor], Fit], words: list[str]) -> None:
+        if LANE in self.jobs.active:
+            self.session.say("The last change is still being learnt. Try again in a moment.", True)
+        elif run := self.session.run:
+            before = run.fit
+
+            def done(fit: Fit) -> None:
+                run.taught_by[fit.lesson] = Taught(before, tuple(words))
+                self._own_run().history.append((Strokes.on(fit), fit))
+                self._show()
+
+            self.session.say("")
+            self.jobs.start(LANE, lambda monitor: work(before, monitor), done, "Changing the map")
+
+    def _push(self, strokes: Strokes) -> None:
+        history = self._own_run().history if self.session.run else self.history
+        history.append((strokes, None))
+        del history[1:-HISTORY]
+        self.session.say("")
+        self._show()
+
+    def _own_run(self) -> Run:
+        """Teaching leaves the fitted run in the list as it was."""
+        session, run = self.session, self.session.run
+        assert run is not None
+        if run.is_taught:
+            return run
+        title = f"{len(session.runs) + 1}: run {session.runs.index(run) + 1}, taught"
+        own = replace(run, title=title, saved_in=None, sensitivity=None, is_taught=True)
+        own.history = self.history.copy()
+        self._run = own
+        session.runs.append(own)
+        session.run = own
+        return own
+
+    def _show(self) -> None:
+        """Show the present state's result, after learning it if need be."""
+        (strokes, fit), session = self.history[-1], self.session
+        self.changed.emit()
+        if fit is None and strokes.start and not strokes.own_start and not strokes.codes.any():
+            fit = strokes.start
+        if fit is not None:
+            self._deliver(strokes, fit)
+        elif strokes.painted_regimes < 2 - strokes.keep:
+            self.jobs.cancel(LANE)
+            session.say("Paint a second regime too, and the map will follow.")
+        elif strokes.start is None:
+            self._start_for(strokes)
+        else:
+            self._learn(strokes, strokes.start)
+
+    def _start_for(self, strokes: Strokes) -> None:
+        cells = self.session.cells
+        assert cells is not None
+        regimes = {"regimes": min(strokes.painted_regimes + 1, 10)}
+        settings = self.session.settings.model_copy(update=QUICK_START | regimes)
+
+        def done(start: Fit) -> None:
+            names = tuple(f"Untaught {number}" for number in range(1, start.n_regimes + 1))
+            start, history = replace(start, names=names), self.history
+            history[:] = [(replace(each, start=start, own_start=True), None) for each, _ in history]
+            self._show()
+
+        self.jobs.start(
+            LANE, lambda monitor: pipeline.run(cells.cohort, settings, monitor), done, "Starting"
+        )
+
+    def _learn(self, strokes: Strokes, start: Fit) -> None:
+        session, image = self.session, self.session.image
+
+        def first(monitor: Monitor) -> tuple[Examples, RegimeMap]:
+            wishes = dict(zip(strokes.names, strokes.colours, strict=True))
+            examples = checked(start, strokes.codes, list(strokes.names), strokes.keep, wishes)
+            teacher = self._for(start, monitor.part(0, 0.3))
+            return examples, teacher.glimpse(examples, image, monitor.part(0.3, 0.4))
+
+        def then(outcome: tuple[Examples, RegimeMap]) -> None:
+            examples, painted = outcome
+            if session.image == image:
+                session.glimpsed.emit(painted, examples.names, examples.colours)
+            self.jobs.start(
+                LANE,
+                lambda monitor: self._for(start, monitor).teach(examples, monitor.part(0.4, 1)),
+                lambda fit: self._deliver(strokes, fit, learnt=True),
+                "Learning",
+            )
+
+        self.jobs.start(LANE, first, then, "Learning")
+
+    def _deliver(self, strokes: Strokes, fit: Fit, learnt: bool = False) -> None:
+        session, history = self.session, self.history
+        history[-1] = history[-1][0], fit
+        # Results are large. Older states are learnt again when they are needed.
+        history[:-3] = [(old, old.start if was is old.start else None) for old, was in history[:-3]]
+        if session.run is None:
+            assert session.cells is not None
+            title = f"{len(session.runs) + 1}: from strokes"
+            self._run = Run(fit, session.cells, title, is_taught=True, history=history)
+            self._blank = []
+            session.runs.append(self._run)
+            session.run = self._run
+        if learnt and strokes.start is not None:
+            words = () if strokes.keep else ("--no-keep",)
+            session.run.taught_by[fit.lesson] = Taught(strokes.start, words, by_examples=True)
+        session.set_fit(fit)
+
+    def _for(self, start: Fit, monitor: Monitor) -> teaching.Teacher:
+        """Called in a worker. A teacher is only ever replaced whole."""
+        known = self._teacher
+        if known is None or known.fit.cell_probabilities is not start.cell_probabilities:
+            same = known is not None and known.fit.grid is start.grid
+            known = teaching.Teacher(start, monitor, known.context if known and same else None)
+        self._teacher = known = known.restyled(start)
+        return known
+
+    def _follow_run(self) -> None:
+        run, cells = self.session.run, self.session.cells
+        lineage = None if cells is None else (cells.lineage, len(cells.cohort))
+        self._seen = None if run is None else run.fit
+        if lineage != self._lineage:
+            self._lineage, self._blank = lineage, []
+        elif run is self._run:
+            return
+        self.jobs.cancel(LANE, "prepare")
+        self._run = run
+        self.changed.emit()
+        if run is not None and self.history[-1][1] is None:
+            self._show()
+
+    def _follow_style(self) -> None:
+        run, before = self.session.run, self._seen
+        if run is None or before is None or before is run.fit:
+            return
+        self._seen, pending = run.fit, self.history[-1][1] is None
+        if (step := run.taught_by.get(run.fit.lesson)) and step.by_examples:
+            start = Strokes.on(step.start).restyled(before, run.fit).start
+            run.taught_by[run.fit.lesson] = replace(step, start=start)
+        run.history[:] = [(each.restyled(before, run.fit), None) for each, _ in run.history]
+        if not pending:
+            run.history[-1] = run.history[-1][0], run.fit
+            self.changed.emit()
+        else:
+            self._show()

@@ -1,0 +1,1 @@
+"""Learning a map from the user's examples."""

@@ -1,0 +1,85 @@
+"""GeoJSON lines, points and polygons with class names, as QuPath exports them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+import shapely
+from shapely.geometry import shape
+
+from napari_pcm.base.cohort import MICRONS, Cohort
+from napari_pcm.base.errors import InputError
+from napari_pcm.base.text import counted, listed
+from napari_pcm.reading.cells.gather import ImageFinder
+from napari_pcm.reading.cells.outlines import OWN_UNITS
+from napari_pcm.reading.files import Source, reading
+from napari_pcm.reading.pictures.canvas import NOT_A_COLON, canvas_of
+from napari_pcm.reading.tables.geojson import Feature, class_name, load_features, object_kind
+
+NAME_KEYS = ("classification", "class", "regime", "label", "name")
+
+
+def names_under_drawings(
+    sources: Sequence[Source], cohort: Cohort, spacing: float, key: str | None
+) -> tuple[np.ndarray, list[str]]:
+    """A line is two cells wide. Where drawings overlap, the smaller one wins."""
+    finder, images = ImageFinder(known := [image.name for image in cohort.images]), len(known)
+    canvas = cache(lambda image: canvas_of(cohort, image))
+    drawn, nameless = [], 0
+    for source in sources:
+        features, members = load_features(source)
+        for feature in features:
+            if not feature["geometry"] or object_kind(feature) in ("cell", "detection"):
+                continue
+            if not (name := _name_of(feature, key)):
+                nameless += 1
+                continue
+            stated = str(feature["properties"].get("image") or "")
+            lone = known[0] if images == len(sources) == 1 and not stated else None
+            image = lone or finder.match_name(stated or source.stem)
+            if image is None:
+                raise InputError(
+                    f"{source} is about an image called {stated or source.stem!r}, and the images "
+                    f"are {listed(known)}. Name each file after its image, or give its features "
+                    "an 'image' property."
+                )
+            with reading(source):
+                area = shapely.make_valid(shapely.force_2d(shape(feature["geometry"])))
+            index = known.index(image)
+            if members.get("units") != OWN_UNITS and (pixels := canvas(index)) is not None:
+                # GeoJSON counts from the corner of the first pixel.
+                area = shapely.transform(area, lambda xy, on=pixels: on.pixels.to_cells(xy - 0.5))
+            drawn.append((area if area.area > 0 else area.buffer(spacing), index, name))
+    where = listed(map(str, sources), 2)
+    if not drawn:
+        raise InputError(
+            f"{where} holds no annotation with a class. Give each line or polygon a class in "
+            f"QuPath, or a property called {key or 'class'!r}."
+        )
+    names, missed = np.full(len(cohort), None, object), []
+    for area, index, name in sorted(drawn, key=lambda each: -each[0].area):
+        cells = cohort.cells_by_image[index]
+        shapely.prepare(area)
+        under = cells[shapely.intersects_xy(area, *cohort.xy[cells].T)]
+        names[under] = name
+        missed += [] if len(under) else [name]
+    if lost := [name for name in dict.fromkeys(missed) if not (names == name).any()]:
+        unscaled = cohort.units == MICRONS and canvas(drawn[0][1]) is None
+        raise InputError(
+            f"{where}: the drawings of {listed(lost)} lie off the tissue, and cover no cell. "
+            + (
+                "They were read in µm. If they are in pixels, run again with --pixel-size."
+                if unscaled
+                else "Check that they were drawn on this image, at its full resolution."
+            )
+        )
+    notes = [f"Skipped {counted(nameless, 'drawing')} without a class."] if nameless else []
+    return names, notes + [f"Drawings that cover no cell: {len(missed)}."] * bool(missed)
+
+
+def _name_of(feature: Feature, key: str | None) -> str:
+    names = (class_name(feature["properties"].get(each)) for each in ([key] if key else NAME_KEYS))
+    name = next((str(name) for name in names if name is not None and name != ""), "")
+    return name.replace(NOT_A_COLON, ":").strip()
