@@ -90,7 +90,7 @@ def test_its_numbers_describe_its_map(taught):
     regimes, cells = taught.regimes, taught.cells
     mixes = pd.crosstab(cells.regime, cells.cell_type, normalize="index")
     np.testing.assert_allclose(regimes.percent_b, 100 * mixes.b)
-    np.testing.assert_allclose(regimes.share, 1 / 3, atol=0.04)
+    np.testing.assert_allclose(regimes.share, regimes.n_cells / len(cells), atol=0.015)
     assert ((regimes.share_lower < regimes.share) & (regimes.share < regimes.share_upper)).all()
     assert taught.pcf.query("r > 5")["mean"].mean() == pytest.approx(1, abs=0.05)
 

@@ -15,9 +15,9 @@ import numpy as np
 from scipy.special import softmax
 
 from napari_pcm.base.progress import Monitor
+from napari_pcm.model.teaching.context import BROAD
 from napari_pcm.model.teaching.start import Start
 from napari_pcm.model.teaching.witnesses import Witnesses
-from napari_pcm.model.teaching.context import BROAD
 
 WEIGHTS = np.array([1.0, 0.8, 0.4, 0.4, 0.65, 0.4, 0.1])
 """For the context's `BLOCKS`."""

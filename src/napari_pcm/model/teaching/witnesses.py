@@ -6,7 +6,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial.distance import cdist
 from scipy.special import softmax
 
 from napari_pcm.model.teaching.start import Start
@@ -36,10 +35,10 @@ class Witnesses:
     """(old, new) regimes, with rows that sum to 1."""
     trust: float
     noise: float
+    claimed: np.ndarray
+    """The new regime of those that resemble examples which divide their old one; else -1."""
     opinions: np.ndarray | None = None
     """Where the old map is only corrected: (nodes, new regimes) what it says of each."""
-    claimed: np.ndarray | None = None
-    """Likewise: the new regime of those that resemble a correction, else -1."""
 
     @classmethod
     def of(
@@ -68,14 +67,15 @@ class Witnesses:
         wrong = depth @ (flow.argmax(axis=1)[old] != new) / (depth.sum() + 1e-9)
         misfit = (wrong + 0.02) / USUAL_MISFIT
         flow[stays_as >= 0] = (flow + np.eye(n_regimes)[stays_as])[stays_as >= 0] / 2
-        return cls(nodes, flow, TRUST * misfit**TRUST_POWER, NOISE * misfit**NOISE_POWER)
+        claimed = _claims(start, labels, nodes, flow.argmax(axis=1), n_regimes, described)
+        return cls(nodes, flow, TRUST * misfit**TRUST_POWER, NOISE * misfit**NOISE_POWER, claimed)
 
     def first_targets(self, prior: np.ndarray, scores: np.ndarray) -> np.ndarray:
         """At first they only rule out what the old map rules out, and leave the rest open."""
-        if self.opinions is None or self.claimed is None:
-            return softmax(scores + FIRMNESS * prior / self.trust, axis=1)
-        taken = np.eye(prior.shape[1])[self.claimed]
-        return np.where(self.claimed[:, None] >= 0, taken, self.opinions)
+        usual = self.opinions
+        if usual is None:
+            usual = softmax(scores + FIRMNESS * prior / self.trust, axis=1)
+        return np.where(self.claimed[:, None] >= 0, np.eye(prior.shape[1])[self.claimed], usual)
 
     def targets(self, scores: np.ndarray) -> np.ndarray:
         """What each witness is taken to be, given the classifier so far."""
@@ -99,27 +99,43 @@ def _for_correcting(
     members = [np.flatnonzero(start.labels == regime) for regime in range(n_old)]
     extra = [rng.choice(own, min(len(own), FEWEST_A_REGIME), replace=False) for own in members]
     nodes = np.unique(np.concatenate([nodes, *extra]))
-    flow, claimed = np.eye(n_old, n_regimes), np.full(len(nodes), -1)
-    painted = np.bincount(labels + 1, minlength=n_regimes + 1)[1:]
-    enough = np.maximum(FEWEST_CLAIMING, SLIP * painted)
-    for regime, own in enumerate(members):
-        here = np.flatnonzero(start.labels[nodes] == regime)
-        if len(here) < 2:
-            continue
-        inside = np.bincount(labels[own] + 1, minlength=n_regimes + 1)[1:]
-        for new in np.flatnonzero(inside >= enough):
+    claimed, old = (
+        _claims(start, labels, nodes, np.arange(n_old), n_old, described),
+        start.labels[nodes],
+    )
+    flow = 1e-6 * np.eye(n_old, n_regimes)
+    np.add.at(flow, (old, np.where(claimed >= 0, claimed, old)), 1)
+    flow /= flow.sum(axis=1, keepdims=True)
+    opinions = np.pad(start.probabilities[nodes], ((0, 0), (0, n_regimes - n_old)))
+    return Witnesses(nodes, flow, 1.0, NOISE, claimed, opinions)
+
+
+def _claims(
+    start: Start,
+    labels: np.ndarray,
+    nodes: np.ndarray,
+    heirs: np.ndarray,
+    first_new: int,
+    described: Callable[[np.ndarray], np.ndarray],
+) -> np.ndarray:
+    """For each of `nodes`, the regime that claims it from its old regime's heir, or -1.
+
+    Regimes from `first_new` on have no tissue yet, and need not prove that theirs is distinct.
+    """
+    claimed, painted = np.full(len(nodes), -1), np.bincount(labels + 1)[1:]
+    for regime, heir in enumerate(heirs):
+        own, here = (np.flatnonzero(each == regime) for each in (start.labels, start.labels[nodes]))
+        inside = np.bincount(labels[own] + 1, minlength=len(painted) + 1)[1:]
+        for new in np.flatnonzero(inside >= np.maximum(FEWEST_CLAIMING, SLIP * painted)):
             examples = own[labels[own] == new]
             # Most corrections mend one spot of a border, and say little about other tissue.
-            if new != regime and (new >= n_old or start.depth[examples].mean() > DEEP):
+            if new != heir and (new >= first_new or start.depth[examples].mean() > DEEP):
                 centre = described(examples[:: len(examples) // 500 + 1]).mean(axis=0)
                 crowd = np.append(nodes[here], own[:: len(own) // 1000 + 1])
                 alike, is_a_kind = _nearer(described(crowd), centre)
-                if new >= n_old or is_a_kind:
+                if new >= first_new or is_a_kind:
                     claimed[here[alike[: len(here)]]] = new
-        outcomes = np.where(claimed[here] >= 0, claimed[here], regime)
-        flow[regime] = np.bincount(outcomes, minlength=n_regimes) / len(here)
-    opinions = np.pad(start.probabilities[nodes], ((0, 0), (0, n_regimes - n_old)))
-    return Witnesses(nodes, flow, 1.0, NOISE, opinions, claimed)
+    return claimed
 
 
 def _nearer(rows: np.ndarray, centre: np.ndarray) -> tuple[np.ndarray, bool]:
