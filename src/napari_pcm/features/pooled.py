@@ -43,12 +43,7 @@ def pooled_pcf(
     cells = SortedCells.of(cohort, grid, first | second)
     is_first, is_second = (mask[cells.cells].astype(np.uint8) for mask in (first, second))
     width, height = grid.size.tolist()
-    edges = np.arange(N_RINGS + 1) * grid.pcf_range / N_SHOWN
-    r = (edges[1:] + edges[:-1]) / 2
-    sigma = float(np.clip(_pixel_pitch(cells.xy) / edges[1], SMOOTHING, N_SHOWN / 8))
-    smoothing = gaussian_filter1d(np.eye(N_RINGS), sigma)[:, :N_SHOWN]
-    rings = np.pi * np.diff(edges**2) / grid.region_area
-    smoothing /= rings @ smoothing
+    edges, r, rings, smoothing = _rings(grid, cells)
 
     mapped, around = _memberships(grid, probabilities)
     # Each holds (regimes, distances): sums over squares of weights times close and all pairs.
@@ -78,6 +73,39 @@ def pooled_pcf(
         # With few pairs the variance says little, and g near 0 must not blow up the ratio.
         unit = np.maximum(one_pair, variance / np.maximum(g, np.sqrt(np.abs(variance)) + 1e-12))
         return r[:N_SHOWN], g, unit * count_draws(g / unit, DRAWS)
+
+
+def pcf_sums_by_image(
+    cohort: Cohort, grid: Grid, probabilities: np.ndarray, monitor: Monitor = SILENT
+) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """Distances, and three sums to pool over images: close pairs (images, regimes, distances),
+    and all pairs and squares (images, regimes). The first over the second is `pooled_pcf`'s g."""
+    cells = SortedCells.of(cohort, grid, cohort.modelled_type_index >= 0)
+    every_cell = np.ones(len(cells.xy), np.uint8)
+    (width, height), (edges, r, _, smoothing) = grid.size.tolist(), _rings(grid, cells)
+    weights = _memberships(grid, probabilities)[0] ** PURITY * grid.whole
+    totals = np.zeros((len(cohort.images), len(weights), N_SHOWN + 2))
+    for batch in cells.batches():
+        monitor.check()
+        sums, starts = np.zeros((batch.stop - batch.start, N_RINGS + 1)), cells.starts_of(batch)
+        ring_sums(cells.xy, starts, every_cell, every_cell, width, height, edges[-1], sums)
+        sums /= np.maximum(np.diff(starts), 1)[:, None]
+        terms = np.column_stack([sums[:, :-1] @ smoothing, sums[:, -1], sums[:, -1] > 0])
+        for image in np.unique(grid.image[batch]):
+            own = grid.image[batch] == image
+            totals[image] += weights[:, batch][:, own] @ terms[own]
+    return r[:N_SHOWN], (totals[..., :-2], totals[..., -2], totals[..., -1])
+
+
+def _rings(grid: Grid, cells: SortedCells) -> tuple[np.ndarray, ...]:
+    """Edges, middles, shares of a square, and the matrix that takes their pairs to a smooth g."""
+    edges = np.arange(N_RINGS + 1) * grid.pcf_range / N_SHOWN
+    r = (edges[1:] + edges[:-1]) / 2
+    sigma = float(np.clip(_pixel_pitch(cells.xy) / edges[1], SMOOTHING, N_SHOWN / 8))
+    smoothing = gaussian_filter1d(np.eye(N_RINGS), sigma)[:, :N_SHOWN]
+    rings = np.pi * np.diff(edges**2) / grid.region_area
+    smoothing /= rings @ smoothing
+    return edges, r, rings, smoothing
 
 
 def count_draws(counts: np.ndarray, draws: int) -> np.ndarray:
