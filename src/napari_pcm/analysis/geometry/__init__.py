@@ -1,0 +1,1 @@
+"""Borders and patches, measured on the map."""

@@ -1,0 +1,97 @@
+"""The connected patches of one image's map, and the length of border between its regimes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+import pandas as pd
+from skimage.measure import label
+
+from napari_pcm.analysis.geometry.ground import Ground
+
+REACH = 4
+"""Pixels on each side of a border from which its direction is judged."""
+
+
+@dataclass(frozen=True, eq=False)
+class Patches:
+    table: pd.DataFrame
+    of_cells: np.ndarray
+    """The patch that each cell lies in, from 1; 0 for none."""
+    contacts: np.ndarray
+    """(regimes, regimes) symmetric lengths."""
+
+
+def find_patches(ground: Ground, n_regimes: int) -> Patches:
+    """Pixels of one regime join where they share a side."""
+    regimes = np.pad(ground.regimes, REACH)
+    labels, count = label(regimes, connectivity=1, return_num=True)
+    size, flat_labels, flat_regimes = count + 1, labels.ravel(), regimes.ravel()
+    perimeter, at_edge = np.zeros((2, size))
+    contacts, regime_of = np.zeros((n_regimes + 1,) * 2), np.zeros(size, int)
+    for axis in (0, 1):
+        first, second, lengths = _sides(regimes, ground.pixel[::-1], axis)
+        for own, other in ((first, second), (second, first)):
+            patch, beyond = flat_labels[own], flat_regimes[other]
+            regime_of[patch] = flat_regimes[own]
+            perimeter += np.bincount(patch, lengths, size)
+            at_edge += np.bincount(patch, beyond == 0, size)
+            np.add.at(contacts, (flat_regimes[own], beyond), lengths)
+    labels = labels[REACH:-REACH, REACH:-REACH]
+    of_cells = labels[ground.spots]
+    area, x, y, elongation = _moments(labels, count, ground.pixel)
+    table = pd.DataFrame(
+        {
+            "patch": np.arange(1, size),
+            "regime": regime_of[1:],
+            "x": x + ground.origin[0],
+            "y": y + ground.origin[1],
+            "area": area,
+            "cells": np.bincount(of_cells, minlength=size)[1:],
+            "perimeter": perimeter[1:],
+            "circularity": np.minimum(4 * np.pi * area / perimeter[1:] ** 2, 1),
+            "elongation": elongation,
+            "cut_by_edge": at_edge[1:] > 0,
+        }
+    )
+    return Patches(table, of_cells, contacts[1:, 1:])
+
+
+def _sides(regimes: np.ndarray, spacing: np.ndarray, axis: int) -> tuple[np.ndarray, ...]:
+    """Neighbours along `axis` that differ, as flat indices, and the border that each pair holds.
+
+    Counting pixels' sides would make a diagonal 41% too long. So each side is weighted by the
+    cosine between it and the border, whose direction comes from the pixels around.
+    """
+    flat, strides = regimes.ravel(), (regimes.shape[1], 1)
+    along, across = strides[axis], strides[1 - axis]
+    first = np.flatnonzero(flat[:-along] != flat[along:])
+    before, after = flat[first], flat[first + along]
+    normal, tangent = np.zeros((2, len(first)), np.float32)
+    for i, j in product(range(1 - REACH, REACH + 1), range(-REACH, REACH + 1)):
+        around = flat[first + (i * along + j * across)]
+        side = (around == after).view(np.int8) - (around == before).view(np.int8)
+        weight = np.exp(-((i - 0.5) ** 2 + j**2) / 4.5)
+        normal += np.float32(weight * (i - 0.5) / spacing[axis]) * side
+        tangent += np.float32(weight * j / spacing[1 - axis]) * side
+    # The floor keeps a length for specks, which have no direction.
+    normal = np.maximum(np.abs(normal), 1e-4 / spacing[axis])
+    return first, first + along, spacing[1 - axis] * normal / np.hypot(normal, tangent)
+
+
+def _moments(labels: np.ndarray, count: int, pixel: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Area, centre, and the ratio of the axes of the ellipse with the same moments."""
+    flat, (height, width) = labels.ravel(), labels.shape
+    xs, ys = (np.arange(width) + 0.5) * pixel[0], (np.arange(height)[:, None] + 0.5) * pixel[1]
+    pixels = np.bincount(flat, minlength=count + 1)[1:]
+
+    def mean(values: np.ndarray) -> np.ndarray:
+        weights = np.broadcast_to(values, labels.shape).ravel()
+        return np.bincount(flat, weights, count + 1)[1:] / pixels
+
+    x, y = mean(xs), mean(ys)
+    xx, yy = mean(xs**2) - x**2 + pixel[0] ** 2 / 12, mean(ys**2) - y**2 + pixel[1] ** 2 / 12
+    middle, gap = (xx + yy) / 2, np.hypot((xx - yy) / 2, mean(xs * ys) - x * y)
+    return pixels * pixel.prod(), x, y, np.sqrt((middle + gap) / (middle - gap))

@@ -1,0 +1,111 @@
+"""Everything that is measured on the maps, image by image. It does not depend on the groups."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from napari_pcm.analysis.geometry.borders import at_cells, band_areas, band_counts, distance_map
+from napari_pcm.analysis.geometry.ground import Ground
+from napari_pcm.analysis.geometry.patches import find_patches
+from napari_pcm.base.errors import InputError
+from napari_pcm.base.progress import SILENT, Monitor
+from napari_pcm.features.pooled import pcf_sums_by_image
+from napari_pcm.result.fit import Fit
+
+BANDS = 5
+"""On each side of a border."""
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    edges: np.ndarray
+    areas: np.ndarray
+    """(images, bands)"""
+    counts: np.ndarray
+    """(images, bands, types)"""
+    distances: np.ndarray
+    """(cells,) NaN outside tissue, and in images without this border."""
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    patches: pd.DataFrame
+    """`image` is the image's index."""
+    cell_patches: np.ndarray
+    contacts: np.ndarray
+    """(images, regimes, regimes)"""
+    profiles: dict[int, Profile]
+    """By regime, from 1."""
+    r: np.ndarray
+    pcf_sums: tuple[np.ndarray, np.ndarray, np.ndarray]
+
+
+def band_width(fit: Fit, band: float | None) -> float:
+    """By default two cell spacings, rounded to one digit."""
+    if band is None:
+        return float(f"{2 * fit.grid.spacing:.1g}")
+    least = float(f"{fit.grid.spacing / 4:.2g}")
+    if not least <= band < np.inf:
+        raise InputError(
+            f"The map cannot resolve bands of {band:g} {fit.cohort.units}. "
+            f"Give a width of {least:g} or more."
+        )
+    return float(band)
+
+
+def survey(
+    fit: Fit,
+    regimes: Sequence[int] | None = None,
+    band: float | None = None,
+    monitor: Monitor = SILENT,
+) -> Survey:
+    """Patches, PCFs, and profiles across the borders of these regimes, or of all."""
+    cohort, edges = fit.cohort, np.arange(-BANDS, BANDS + 1) * band_width(fit, band)
+    n_images, n_types = len(cohort.images), len(cohort.cell_types)
+    profiles = {
+        regime: Profile(
+            edges,
+            np.zeros((n_images, 2 * BANDS)),
+            np.zeros((n_images, 2 * BANDS, n_types), int),
+            np.full(len(cohort), np.nan, np.float32),
+        )
+        for regime in regimes or range(1, fit.n_regimes + 1)
+    }
+    tables, contacts, cell_patches = [], [], np.zeros(len(cohort), np.int32)
+    for image in range(n_images):
+        monitor.report("Measuring borders and patches", image / n_images)
+        ground = Ground.of(fit, image)
+        found, types = find_patches(ground, fit.n_regimes), cohort.type_index[ground.cells]
+        tables.append(found.table.assign(image=image))
+        contacts.append(found.contacts)
+        cell_patches[ground.cells] = found.of_cells
+        for regime, profile in profiles.items():
+            monitor.check()
+            if found.contacts[regime - 1].any():
+                distances = distance_map(ground, regime)
+                profile.distances[ground.cells] = own = at_cells(ground, distances)
+                profile.areas[image] = band_areas(ground, distances, edges)
+                profile.counts[image] = band_counts(ground, own, types, n_types, edges)
+    r, sums = pcf_sums_by_image(cohort, fit.grid, fit.cell_probabilities, monitor)
+    patches = pd.concat(tables, ignore_index=True)
+    return Survey(patches, cell_patches, np.array(contacts), profiles, r, sums)
+
+
+class Surveyor:
+    """Keeps a map's last survey, so that a new grouping measures nothing again."""
+
+    def __init__(self, fit: Fit) -> None:
+        self.fit = fit
+        self._last: tuple[float, Survey] | None = None
+
+    def survey(self, regime: int | None, band: float | None, monitor: Monitor = SILENT) -> Survey:
+        """With a profile for this regime at least, or for all."""
+        width, last = band_width(self.fit, band), self._last
+        regimes = [regime] if regime else list(range(1, self.fit.n_regimes + 1))
+        if last is None or last[0] != width or not set(regimes) <= set(last[1].profiles):
+            self._last = last = width, survey(self.fit, regimes, width, monitor)
+        return last[1]
