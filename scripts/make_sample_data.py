@@ -5,9 +5,10 @@ import tifffile
 
 from napari_pcm.simulate import samples
 from napari_pcm.simulate.microscope import CHANNELS, photograph
+from napari_pcm.simulate.outcomes import simulate_outcomes
 from napari_pcm.simulate.tissue import draw_anatomy, place_cells, simulate_two_groups
 
-FIELD_SEED, COHORT_SEED = 7, 1
+FIELD_SEED, COHORT_SEED, OUTCOME_SEED = 7, 1, 3
 FIELD_SIZE, COHORT_FIELD_SIZE = (1400.0, 980.0), (640.0, 480.0)
 PIXEL_SIZE = 0.7
 HEADERS = {"x": "x_um", "y": "y_um"}
@@ -61,6 +62,8 @@ def write_cohort():
         lineterminator="\n",
         compression={"method": "gzip", "mtime": 0},
     )
+    subjects = simulate_outcomes(cells, np.random.default_rng(OUTCOME_SEED))
+    subjects.to_csv(samples.COHORT_SUBJECTS, index=False, lineterminator="\n")
 
 
 if __name__ == "__main__":
