@@ -14,6 +14,7 @@ import pandas as pd
 from napari_pcm import pipeline
 from napari_pcm.analysis import markers, summaries
 from napari_pcm.analysis.annotation import confusion
+from napari_pcm.analysis.geometry.survey import Surveyor
 from napari_pcm.analysis.next_places import next_places
 from napari_pcm.base.cohort import Cohort
 from napari_pcm.base.errors import InputError
@@ -33,6 +34,8 @@ from napari_pcm.storage import folder, result_tables
 if TYPE_CHECKING:
     from anndata import AnnData
     from spatialdata import SpatialData
+
+    from napari_pcm.exports.findings import Findings
 
 Cells: TypeAlias = "pd.DataFrame | AnnData | SpatialData | str | Path | Iterable[str | Path]"
 OnProgress = Callable[[str, float], None]
@@ -70,10 +73,12 @@ def load(path: str | Path) -> Result:
     return Result(folder.load(path), folder.read_options(path))
 
 
-def sample_path(name: Literal["field", "cohort"] = "field") -> Path:
-    """The cell table of a simulated sample: one field with its picture, or two groups."""
+def sample_path(name: Literal["field", "cohort", "subjects"] = "field") -> Path:
+    """A simulated table: one field's cells, a cohort's cells, or that cohort's outcomes."""
+    if name == "subjects":
+        return samples.COHORT_SUBJECTS
     if name not in ("field", "cohort"):
-        raise InputError(f"There is no sample {name!r}. Choose 'field' or 'cohort'.")
+        raise InputError(f"There is no sample {name!r}. Choose 'field', 'cohort' or 'subjects'.")
     return samples.FIELD_CELLS if name == "field" else samples.COHORT_CELLS
 
 
@@ -86,6 +91,7 @@ class Result:
     def __init__(self, fit: Fit, read_options: ReadOptions = GUESS) -> None:
         self._fit = fit
         self._read_options = read_options
+        self._surveyor = Surveyor(fit)
 
     def __repr__(self) -> str:
         fit = self._fit
@@ -226,13 +232,48 @@ class Result:
         """The places in the cohort where an example would help most."""
         return next_places(self._fit, count)
 
+    def borders(
+        self,
+        regime: str | int,
+        metadata: pd.DataFrame | str | Path | None = None,
+        *,
+        group: str | None = None,
+        band: float | None = None,
+        progress: OnProgress | None = None,
+    ) -> Findings:
+        """Distances to this regime's border and infiltration across it, and every patch."""
+        from napari_pcm.analysis.findings.comparison import Question
+        from napari_pcm.exports.findings import find_borders
+
+        number = teaching.regime_number(self._fit, regime)
+        asked = Question.of(self._fit, metadata, group, read_options=self._read_options)
+        return find_borders(asked, self._surveyor, number, band, _monitor(progress))
+
+    def compare(
+        self,
+        metadata: pd.DataFrame | str | Path | None = None,
+        *,
+        group: str | None = None,
+        adjust: str | Sequence[str] = (),
+        survival: tuple[str, str] | None = None,
+        distances: float | Sequence[float] | None = None,
+        band: float | None = None,
+        progress: OnProgress | None = None,
+    ) -> Findings:
+        """The table of subjects, tests between groups, and Cox models. Nothing is refitted.
+
+        `group`, `adjust` and `survival` (time, event) name columns of `metadata`.
+        """
+        from napari_pcm.analysis.findings.comparison import Question
+        from napari_pcm.exports.findings import find_differences
+
+        at = None if distances is None else _distances(distances)
+        asked = Question.of(self._fit, metadata, group, adjust, survival, at, self._read_options)
+        return find_differences(asked, self._surveyor, band, _monitor(progress))
+
     def pcf_at(self, distances: float | Sequence[float]) -> pd.DataFrame:
         """The posterior of each regime's g(r) at these distances."""
-        try:
-            numbers = np.asarray(distances, float).ravel().tolist()
-        except (TypeError, ValueError):
-            raise InputError(f"The distances must be numbers, not {distances!r}.") from None
-        return summaries.pcf_at(self._fit, numbers)
+        return summaries.pcf_at(self._fit, _distances(distances))
 
     def cross_pcf(self, first: str, second: str) -> pd.DataFrame:
         """The PCF between two cell types within each regime."""
@@ -269,6 +310,13 @@ def _read(
             "x, y and cell_type columns, an AnnData or SpatialData object, or the paths of files."
         )
     return read_cells(paths, options, monitor, like)
+
+
+def _distances(distances: float | Sequence[float]) -> list[float]:
+    try:
+        return np.asarray(distances, float).ravel().tolist()
+    except (TypeError, ValueError):
+        raise InputError(f"The distances must be numbers, not {distances!r}.") from None
 
 
 def _monitor(progress: OnProgress | None) -> Monitor:

@@ -49,11 +49,7 @@ def compare(fit: Fit) -> Comparison:
     table["p_value"] = outcome.p_values
     table["q_value"] = false_discovery_control(outcome.p_values)
     table["eta_squared"] = outcome.explained
-    if outcome.smallest_p > ALPHA:
-        cautions.append(
-            f"With so few subjects no p-value can be under {outcome.smallest_p:.2g}, "
-            "however much the groups differ."
-        )
+    cautions += out_of_reach(outcome)
     count = f"{outcome.arrangements:,}"
     method = (
         f"Permutation test on {subjects['subject'][used].nunique()} subjects "
@@ -62,6 +58,16 @@ def compare(fit: Fit) -> Comparison:
         + " arrangements."
     )
     return Comparison(_with_shares(table, fit, enough), method, tuple(cautions))
+
+
+def out_of_reach(outcome: Outcome) -> list[str]:
+    """A caution if the design cannot give a significant p-value."""
+    if outcome.smallest_p <= ALPHA:
+        return []
+    return [
+        f"With so few subjects no p-value can be under {outcome.smallest_p:.2g}, "
+        "however much the groups differ."
+    ]
 
 
 def share_test(subjects: pd.DataFrame, shares: np.ndarray, seed: int) -> Outcome:

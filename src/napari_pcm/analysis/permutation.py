@@ -39,7 +39,7 @@ def permutation_test(
     values = np.column_stack([values, rng.random(len(values))])
     centred = np.where(np.ptp(values, axis=0) > TIE, values - values.mean(axis=0), 0)
     scaled = centred / np.maximum(np.linalg.norm(centred, axis=0), np.finfo(float).tiny)
-    blocks = _exchangeable(subjects)
+    blocks = exchangeable(subjects)
     exact = prod(_count(groups[block]) for block in blocks) <= MOST_EXACT
     batches = _every(groups, blocks) if exact else _random(groups, blocks, rng)
     null = np.concatenate([_explained(scaled, batch) for batch in batches])
@@ -57,7 +57,7 @@ def _explained(scaled: np.ndarray, arrangements: np.ndarray) -> np.ndarray:
     return total
 
 
-def _exchangeable(subjects: np.ndarray) -> list[np.ndarray]:
+def exchangeable(subjects: np.ndarray) -> list[np.ndarray]:
     block = np.where(np.bincount(subjects)[subjects] == 1, -1, subjects)
     return [np.flatnonzero(block == code) for code in np.unique(block)]
 

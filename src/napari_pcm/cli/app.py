@@ -10,7 +10,7 @@ import click
 
 from napari_pcm import __version__
 from napari_pcm.base.errors import InputError
-from napari_pcm.cli import from_cells, from_result, simulate, teaching, viewer
+from napari_pcm.cli import findings, from_cells, from_result, simulate, teaching, viewer
 from napari_pcm.cli.terminal import say, stop_on_signal
 
 BAD_INPUT = 2
@@ -35,6 +35,8 @@ app = _Commands(
         from_cells.apply,
         teaching.teach,
         teaching.agreement,
+        findings.compare,
+        findings.borders,
         from_result.report,
         from_result.export,
         from_result.pcf,

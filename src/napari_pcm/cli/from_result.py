@@ -73,10 +73,7 @@ def pcf(result: Path, at: str | None, between: tuple[str, str] | None, out: Path
     """Give g(r) at chosen distances, or between two cell types."""
     if at is not None and between:
         raise InputError("Give --at or --between, not both. --between gives the whole curve.")
-    try:
-        distances = None if at is None else [float(part) for part in at.split(",")]
-    except ValueError:
-        raise InputError(f"--at takes numbers with commas between them, not {at!r}.") from None
+    distances = distances_in(at)
     fit = open_result(result, out, ".csv")
     from napari_pcm.analysis.cross_pcf import cross_pcf
     from napari_pcm.analysis.summaries import default_distances, pcf_at
@@ -127,6 +124,13 @@ def baselines(result: Path, methods: tuple[str, ...], out: Path | None) -> None:
         click.echo(f"  {method:<12}{agreement(method, found[inside], ours, image):5.2f}")
     if out is not None:
         deliver(cells(fit).assign(**labels), out)
+
+
+def distances_in(at: str | None) -> list[float] | None:
+    try:
+        return None if at is None else [float(part) for part in at.split(",")]
+    except ValueError:
+        raise InputError(f"--at takes numbers with commas between them, not {at!r}.") from None
 
 
 def open_result(result: Path, out: Path | None = None, suffix: str = "") -> Fit:

@@ -1,0 +1,1 @@
+"""Comparisons between subjects: groups, covariates and survival."""

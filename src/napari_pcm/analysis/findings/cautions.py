@@ -1,0 +1,96 @@
+"""What a reviewer would ask about a comparison."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from scipy.special import fdtrc
+
+from napari_pcm.analysis.findings.between import Grouping
+from napari_pcm.analysis.findings.design import Rows, as_matrix
+from napari_pcm.analysis.groups import ALPHA
+from napari_pcm.analysis.summaries import image_areas
+from napari_pcm.base.text import counted, listed
+from napari_pcm.reading.study.characteristics import BATCH, Characteristics
+from napari_pcm.result.fit import Fit
+
+MOST_OF_IT = 0.8
+COINCIDES = 0.5
+"""Of the variance, adjusted for the number of terms."""
+EVENTS_A_TERM = 10
+FEWEST_TO_JUDGE = 5
+
+
+def about_regimes(fit: Fit, known: Characteristics) -> list[str]:
+    """Regimes that come from one or two subjects, or follow a batch."""
+    rows, areas, cautions = Rows.of(fit, across_groups=True), image_areas(fit), []
+    shares = np.nan_to_num(fit.census.shares.value).clip(0, 1)
+    held = rows.total(shares * areas[:, None]) / rows.total(areas)[:, None]
+    for name, own in zip(fit.names, held.T, strict=True):
+        largest = np.argsort(-own, kind="stable")
+        needed = int(np.searchsorted(own[largest].cumsum(), MOST_OF_IT * own.sum())) + 1
+        if len(own) >= FEWEST_TO_JUDGE and own.any() and needed <= 2:
+            part = own[largest[:needed]].sum() / own.sum()
+            cautions.append(
+                f"{name!r} comes mostly ({part:.0%}) from "
+                f"{listed(rows.table['subject'][largest[:needed]])}, so its tests say little "
+                "about other subjects."
+            )
+    for column in filter(BATCH.search, known.columns):
+        batches = pd.Series([min(own) if len(own) == 1 else None for own in known.columns[column]])
+        used = batches.notna().to_numpy() & (areas > 0)
+        # A subject counts once in each batch, however many images it has there.
+        subjects = np.array([image.subject for image in fit.cohort.images])
+        table = pd.DataFrame(np.arcsin(np.sqrt(shares)))[used]
+        table = table.groupby([batches[used], subjects[used]]).mean()
+        terms = as_matrix(pd.DataFrame({"batch": table.index.get_level_values(0)}))
+        for name, (_, values) in zip(fit.names, table.items(), strict=True):
+            part, p = _explained(values.to_numpy(), terms)
+            if part >= COINCIDES and p < ALPHA:
+                cautions.append(
+                    f"{name!r} follows {column!r}, which explains {part:.0%} of the variance of "
+                    "its share. It may be an artefact of staining or imaging."
+                )
+    return cautions
+
+
+def about_covariates(grouping: Grouping) -> list[str]:
+    groups, cautions = grouping.subjects["group"][grouping.usable], []
+    for name in grouping.covariates if groups.nunique() > 1 else ():
+        terms = as_matrix(grouping.covariates.loc[grouping.usable, [name]])
+        part = max(_explained((groups == g).to_numpy(float), terms)[0] for g in grouping.groups)
+        if part >= COINCIDES:
+            cautions.append(
+                f"{name!r} coincides with the group (it explains {part:.0%} of who is in one), so "
+                "their effects can hardly be told apart."
+            )
+    return cautions
+
+
+def about_survival(tables: list[pd.DataFrame], events: int, terms: int) -> list[str]:
+    """Each table has `description` and `proportional_p`."""
+    cautions = []
+    if events < EVENTS_A_TERM * terms:
+        cautions.append(
+            f"Too few events: {events} for {counted(terms, 'term')} in each Cox model, where "
+            f"{EVENTS_A_TERM} a term is the usual least. The hazard ratios are unstable."
+        )
+    table = pd.concat([own[["description", "proportional_p"]] for own in tables])
+    if drifting := table["description"][table["proportional_p"] < ALPHA].tolist():
+        cautions.append(
+            f"Hazards may not be proportional (p < {ALPHA}) for {listed(drifting)}. Such a ratio "
+            "is an average over time: look at the Kaplan-Meier curves."
+        )
+    return cautions
+
+
+def _explained(values: np.ndarray, terms: np.ndarray) -> tuple[float, float]:
+    """Adjusted R squared, and the p-value of its F test."""
+    count, freedom = terms.shape[1], len(values) - terms.shape[1] - 1
+    if not count or freedom < 1 or np.ptp(values) == 0:
+        return 0.0, 1.0
+    centred = values - values.mean()
+    left = centred - terms @ np.linalg.lstsq(terms, centred)[0]
+    unexplained = np.clip(left @ left / (centred @ centred), 1e-12, 1)
+    ratio = (1 / unexplained - 1) * freedom / count
+    return 1 - unexplained * (len(values) - 1) / freedom, float(fdtrc(count, freedom, ratio))

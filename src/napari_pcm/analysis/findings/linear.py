@@ -1,0 +1,112 @@
+"""Linear models of many features at once, with covariates and with subjects as their own controls.
+
+A subject with several rows is a block, and all other subjects together are one more.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.stats import false_discovery_control
+
+from napari_pcm.analysis.permutation import TIE, exchangeable
+
+SHUFFLES = 9_999
+BATCH_VALUES = 2_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    blocks: list[np.ndarray]
+    nuisance: np.ndarray
+    """Orthonormal columns for the covariates, within blocks."""
+    indicators: np.ndarray
+    """Each group but the first, less what blocks and covariates explain."""
+    tested: np.ndarray
+    """Orthonormal columns for the indicators."""
+
+    @classmethod
+    def of(cls, groups: np.ndarray, subjects: np.ndarray, covariates: np.ndarray) -> Model:
+        blocks = exchangeable(subjects)
+        nuisance = _basis(_centred(covariates, blocks))
+        indicators = _centred(groups[:, None] == np.unique(groups)[1:], blocks)
+        indicators -= nuisance @ (nuisance.T @ indicators)
+        return cls(blocks, nuisance, indicators, _basis(indicators))
+
+    @property
+    def freedom(self) -> int:
+        return len(self.tested) - len(self.blocks) - self.nuisance.shape[1] - self.tested.shape[1]
+
+    @property
+    def estimable(self) -> bool:
+        return self.tested.shape[1] > 0 and self.freedom > 0
+
+    def residuals(self, values: np.ndarray) -> np.ndarray:
+        """What blocks and covariates leave; exactly 0 where that is only rounding."""
+        left = _centred(values, self.blocks)
+        left -= self.nuisance @ (self.nuisance.T @ left)
+        return left * (np.linalg.norm(left, axis=0) > TIE * np.linalg.norm(values, axis=0))
+
+    def contrast(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The second of two groups less the first, and its standard error, for each column."""
+        left, x = self.residuals(values), self.indicators[:, 0]
+        estimate = x @ left / (x @ x)
+        variance = ((left - np.outer(x, estimate)) ** 2).sum(axis=0) / self.freedom
+        return estimate, np.sqrt(variance / (x @ x))
+
+    def shuffle_test(
+        self, values: np.ndarray, seed: int, together: bool = False
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Freedman and Lane's p-values and partial eta squared: by column, or for their mean."""
+        left, rng = self.residuals(values), np.random.default_rng(seed)
+        left /= np.maximum(np.linalg.norm(left, axis=0), np.finfo(float).tiny)
+
+        def explained(orders: np.ndarray) -> np.ndarray:
+            between, other = (
+                sum((column[orders] @ left) ** 2 for column in basis.T)
+                for basis in (self.tested, self.nuisance)
+            )
+            part = np.asarray(between / np.maximum(1 - other, TIE))
+            return part.mean(axis=1, keepdims=True) if together else part
+
+        rows = np.arange(len(left))
+        observed, step = explained(rows[None])[0], max(1, BATCH_VALUES // max(left.shape))
+        as_large = np.ones(len(observed))
+        for start in range(0, SHUFFLES, step):
+            orders = np.tile(rows, (min(step, SHUFFLES - start), 1))
+            for block in self.blocks:
+                orders[:, block] = rng.permuted(orders[:, block], axis=1)
+            as_large += (explained(orders) >= observed - TIE).sum(axis=0)
+        return as_large / (SHUFFLES + 1), observed
+
+
+def by_presence(values: np.ndarray, allowed: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Rows and columns, for each set of columns that the same allowed rows have."""
+    patterns, which = np.unique(np.isfinite(values.T) & allowed, axis=0, return_inverse=True)
+    for index, pattern in enumerate(patterns):
+        yield np.flatnonzero(pattern), np.flatnonzero(which.ravel() == index)
+
+
+def with_q_values(table: pd.DataFrame) -> pd.DataFrame:
+    """Benjamini-Hochberg within each family, and the number of tests that it made."""
+    table = table.reset_index(drop=True)
+    tested = table.dropna(subset="p_value").groupby("family")["p_value"]
+    table.insert(
+        table.columns.get_loc("p_value") + 1, "q_value", tested.transform(false_discovery_control)
+    )
+    return table.assign(tests_in_family=table.groupby("family")["p_value"].transform("count"))
+
+
+def _centred(values: np.ndarray, blocks: list[np.ndarray]) -> np.ndarray:
+    values = values.astype(float)
+    for block in blocks:
+        values[block] -= values[block].mean(axis=0)
+    return values
+
+
+def _basis(columns: np.ndarray) -> np.ndarray:
+    vectors, sizes, _ = np.linalg.svd(columns, full_matrices=False)
+    return vectors[:, sizes > 1e-8]

@@ -1,0 +1,106 @@
+"""Each subject's features, pooled over its images, in named families."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from napari_pcm.analysis.findings.design import Rows
+from napari_pcm.analysis.geometry.survey import BANDS, Survey
+from napari_pcm.analysis.summaries import image_areas
+from napari_pcm.base.cohort import MICRONS
+from napari_pcm.result.fit import Fit
+
+SHARES = "shares"
+FAMILIES = (SHARES, "patches", "contacts", "densities", "infiltration", "spacing")
+FEWEST_CELLS = 5
+"""Smaller patches are specks, and less ground than this many cells cover gives no density."""
+
+
+@dataclass(frozen=True, eq=False)
+class Measures:
+    about: pd.DataFrame
+    """A row for each feature: feature, family, regime, description."""
+    values: np.ndarray
+    """(rows, features); NaN where a subject lacks what is measured."""
+
+    @property
+    def transformed(self) -> np.ndarray:
+        """On the scale of the tests, which tames skew: arcsin √share, and √ of the rest."""
+        values, shares = np.sqrt(self.values.clip(0)), (self.about["family"] == SHARES).to_numpy()
+        values[:, shares] = np.arcsin(values[:, shares].clip(0, 1))
+        return values
+
+
+def area_unit(fit: Fit) -> tuple[float, str]:
+    """What densities are given per, in square units, and its name."""
+    return (1e6, "mm²") if fit.cohort.units == MICRONS else (1.0, f"{fit.cohort.units}²")
+
+
+def densities(fit: Fit, counts: np.ndarray, areas: np.ndarray) -> np.ndarray:
+    enough = areas >= FEWEST_CELLS * fit.grid.spacing**2
+    return counts / np.where(enough, areas / area_unit(fit)[0], np.nan)[..., None]
+
+
+def subject_pcfs(found: Survey, rows: Rows) -> np.ndarray:
+    """(rows, regimes, distances); NaN where a subject has under one square of the regime."""
+    close, pairs, squares = map(rows.total, found.pcf_sums)
+    return close / np.where(squares >= 1, pairs, np.nan)[..., None]
+
+
+def measure(
+    fit: Fit, found: Survey, rows: Rows, distances: Sequence[float], blind: bool = False
+) -> Measures:
+    """With `blind`, the shares are those of a map that did not see the groups."""
+    about, columns = [], []
+
+    def add(family: str, regime: int, feature: str, description: str, values: np.ndarray) -> None:
+        about.append((feature, family, regime, description))
+        columns.append(values)
+
+    cohort, census, areas, (per, unit) = fit.cohort, fit.census, image_areas(fit), area_unit(fit)
+    tissue, names = rows.total(areas), list(enumerate(fit.names, 1))
+    held = rows.total(np.nan_to_num(census.shares.value) * areas[:, None])
+    tested = census.blind_shares if blind else None
+    shares = held if tested is None else rows.total(np.nan_to_num(tested) * areas[:, None])
+    for m, name in names:
+        add(SHARES, m, f"share_{m}", f"Share of {name}", shares[:, m - 1] / tissue)
+    patches = found.patches[found.patches["cells"] >= FEWEST_CELLS]
+    patches = patches.assign(row=rows.members.argmax(axis=0)[patches["image"].to_numpy(int)])
+    for m, name in names:
+        own = patches[patches["regime"] == m].groupby("row")
+        count = own.size().reindex(rows.table.index, fill_value=0).to_numpy()
+        middle = own[["area", "circularity"]].median().reindex(rows.table.index)
+        add("patches", m, f"patches_{m}", f"Patches of {name} per {unit}", count * per / tissue)
+        for what in middle:
+            add("patches", m, f"patch_{what}_{m}", f"Median {what} of {name}", middle[what])
+    contacts = rows.total(found.contacts) * per / tissue[:, None, None]
+    for (m, name), (n, other) in combinations(names, 2):
+        text = f"Border of {name} with {other}, {cohort.units} per {unit}"
+        add("contacts", m, f"contact_{m}_{n}", text, contacts[:, m - 1, n - 1])
+    shape = (len(cohort.images), fit.n_regimes + 1, len(cohort.cell_types))
+    slots = np.ravel_multi_index((cohort.image_index, fit.cell_regimes, cohort.type_index), shape)
+    counts = np.bincount(slots, minlength=int(np.prod(shape))).reshape(shape)[:, 1:]
+    within = densities(fit, rows.total(counts), held)
+    for m, name in names:
+        for k, kind in enumerate(cohort.cell_types):
+            text = f"{kind} in {name}, per {unit}"
+            add("densities", m, f"density_{m}_{kind}", text, within[:, m - 1, k])
+    for m, profile in found.profiles.items():
+        bands = densities(fit, rows.total(profile.counts), rows.total(profile.areas))
+        width = f"{profile.edges[BANDS + 1]:g} {cohort.units}"
+        for side, band in (("inside", BANDS - 1), ("outside", BANDS)):
+            for k, kind in enumerate(cohort.cell_types):
+                text = f"{kind} up to {width} {side} {fit.names[m - 1]}, per {unit}"
+                add("infiltration", m, f"{side}_{m}_{kind}", text, bands[:, band, k])
+    curves = subject_pcfs(found, rows)
+    for m, name in names:
+        for r in dict.fromkeys(distances):
+            g = np.array([np.interp(r, found.r, curve) for curve in curves[:, m - 1]])
+            add("spacing", m, f"g_{m}_at_{r:g}", f"g({r:g} {cohort.units}) in {name}", g)
+    table = pd.DataFrame(about, columns=["feature", "family", "regime", "description"])
+    return Measures(table, np.column_stack(columns).astype(float))

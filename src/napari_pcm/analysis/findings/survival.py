@@ -1,0 +1,119 @@
+"""Cox models of each feature and of the groups, and Kaplan-Meier curves."""
+
+from __future__ import annotations
+
+import warnings
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc, ndtr, ndtri
+from scipy.stats import rankdata
+
+from napari_pcm.analysis.findings.design import as_matrix
+from napari_pcm.analysis.findings.linear import by_presence, with_q_values
+from napari_pcm.analysis.findings.measures import SHARES, Measures
+from napari_pcm.analysis.groups import FEWEST_SUBJECTS
+from napari_pcm.analysis.summaries import LEVEL
+from napari_pcm.base.progress import SILENT, Monitor
+
+FEWEST_EVENTS = 2
+WIDEST_ERROR = 20
+"""A log hazard ratio with a larger standard error is running off to infinity."""
+RATIO = ["hazard_ratio", "lower", "upper", "p_value"]
+LOW, HIGH = "At or under the median", "Over the median"
+
+
+def cox(x: np.ndarray, others: np.ndarray, time: np.ndarray, event: np.ndarray) -> dict:
+    """The hazard ratio for a step of 1 in `x`, with Breslow's ties and Wald's test."""
+    from statsmodels.duration.hazard_regression import PHReg
+
+    row = {"subjects": len(x), "events": int(event.sum())}
+    row |= dict.fromkeys([*RATIO, "proportional_p"], np.nan)  # type: ignore[arg-type]
+    if event.sum() < FEWEST_EVENTS:
+        return row | {"note": "Not fitted: too few events."}
+    columns = np.column_stack([x - x.mean(), others])
+    if np.linalg.matrix_rank(columns, 1e-8) < columns.shape[1]:
+        return row | {"note": "Not fitted: it does not vary apart from the covariates."}
+    unbounded = row | {"note": "Not fitted: it or a covariate separates the events from the rest."}
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        try:
+            model = PHReg(time, columns, status=event, ties="breslow")
+            fitted = model.fit()
+        except (np.linalg.LinAlgError, ValueError):
+            return unbounded
+        estimate, error = fitted.params[0], fitted.bse[0]
+        if not error < WIDEST_ERROR or not abs(model.score(fitted.params)[0]) < 1e-3:
+            return unbounded
+        drift = _drift(columns, fitted.params, fitted.cov_params(), time, event)
+    ratios = np.exp(estimate + np.array([0, -1, 1]) * ndtri((1 + LEVEL) / 2) * error)
+    found = dict(zip(RATIO, [*ratios, 2 * ndtr(-abs(estimate / error))], strict=True))
+    return row | found | {"proportional_p": drift, "note": ""}
+
+
+def _drift(
+    columns: np.ndarray, slopes: np.ndarray, spread: np.ndarray, time: np.ndarray, event: np.ndarray
+) -> float:
+    """Grambsch and Therneau's p-value for a trend of the first slope with the events' ranks."""
+    when = time[event == 1]
+    risks = (time >= when[:, None]) * np.exp(columns @ slopes)
+    residuals = columns[event == 1] - risks @ columns / risks.sum(axis=1, keepdims=True)
+    ranks = rankdata(when) - (len(when) + 1) / 2
+    trend = ranks @ residuals @ spread[0]
+    return float(chdtrc(1, len(when) * trend**2 / (spread[0, 0] * (ranks @ ranks))))
+
+
+def feature_hazards(
+    measures: Measures,
+    outcomes: pd.DataFrame,
+    covariates: pd.DataFrame,
+    usable: np.ndarray,
+    monitor: Monitor = SILENT,
+) -> pd.DataFrame:
+    """For one sample SD of each transformed feature, among the subjects in its model."""
+    values, found = measures.transformed, dict[int, dict]()
+    is_share = (measures.about["family"] == SHARES).to_numpy()
+    for rows, columns in by_presence(values, usable):
+        time, event = outcomes.iloc[rows].to_numpy().T
+        others = as_matrix(covariates.iloc[rows])
+        for column in columns:
+            monitor.report("Fitting Cox models", len(found) / values.shape[1])
+            x = values[rows, column]
+            unusual = len(x) - np.unique(x, return_counts=True)[1].max(initial=0)
+            if unusual >= (1 if is_share[column] else FEWEST_SUBJECTS):
+                found[column] = cox(x / x.std(ddof=1), others, time, event)
+            else:
+                note = "Not fitted: it varies in too few subjects."
+                found[column] = {"subjects": len(x), "events": int(event.sum()), "note": note}
+    order = [*RATIO, "subjects", "events", "proportional_p", "note"]
+    table = pd.DataFrame.from_dict(found, orient="index").reindex(columns=order)
+    return with_q_values(measures.about.join(table))
+
+
+def group_hazards(
+    groups: pd.Series, outcomes: pd.DataFrame, covariates: pd.DataFrame, usable: np.ndarray
+) -> pd.DataFrame:
+    """Each group against each earlier one, from those two groups' subjects alone."""
+    sizes, found = groups[usable].value_counts(), []
+    for pair in combinations(sorted(sizes.index[sizes >= FEWEST_SUBJECTS]), 2):
+        rows = usable & groups.isin(pair).to_numpy()
+        x = (groups[rows] == pair[1]).to_numpy(float)
+        row = cox(x, as_matrix(covariates[rows]), *outcomes[rows].to_numpy().T)
+        found.append({"group": pair[1], "reference": pair[0], "family": "groups"} | row)
+    return with_q_values(pd.DataFrame(found)) if found else pd.DataFrame()
+
+
+def at_the_median(values: np.ndarray) -> pd.Series:
+    """The only split that is offered: a searched cut-off would make any feature look good."""
+    return pd.Series(np.where(values > np.median(values), HIGH, LOW))
+
+
+def kaplan_meier(arms: pd.Series, outcomes: pd.DataFrame) -> pd.DataFrame:
+    """arm, time, at_risk, events, censored, survival: a row for each time at which any leave."""
+    counts = outcomes.assign(arm=arms.to_numpy()).groupby(["arm", "time"])["event"]
+    table = counts.agg(events="sum", leaving="size").astype(int).reset_index()
+    table["at_risk"] = table[::-1].groupby("arm")["leaving"].cumsum()
+    table["censored"] = table["leaving"] - table["events"]
+    table["survival"] = (1 - table["events"] / table["at_risk"]).groupby(table["arm"]).cumprod()
+    return table[["arm", "time", "at_risk", "events", "censored", "survival"]]

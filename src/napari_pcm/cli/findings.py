@@ -1,0 +1,116 @@
+"""The commands that take a saved result to findings. Neither refits."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from napari_pcm.base.errors import InputError
+from napari_pcm.cli.flags import PATH, out_folder, result_argument
+from napari_pcm.cli.from_result import deliver, distances_in
+from napari_pcm.cli.terminal import reading_monitor, say
+
+if TYPE_CHECKING:
+    from napari_pcm.exports.findings import Findings
+
+metadata_flag = click.option(
+    "--metadata", type=PATH, metavar="FILE", help="A table with a row for each subject or image."
+)
+group_flag = click.option(
+    "--group", metavar="COL", help="Its column of groups.  [default: the run's groups]"
+)
+band_flag = click.option(
+    "--band",
+    type=float,
+    metavar="WIDTH",
+    help="The width of the bands along a border.  [default: about two cell spacings]",
+)
+
+
+@click.command()
+@result_argument
+@out_folder
+@metadata_flag
+@group_flag
+@click.option("--adjust", metavar="COL", multiple=True, help="A covariate. Repeat it for each.")
+@click.option(
+    "--survival", nargs=2, metavar="TIME EVENT", help="EVENT is 1 for an event, 0 for censored."
+)
+@click.option("--at", metavar="R,R,...", help="Distances at which to compare g(r).")
+@band_flag
+def compare(
+    result: Path,
+    out: Path,
+    metadata: Path | None,
+    group: str | None,
+    adjust: tuple[str, ...],
+    survival: tuple[str, str] | None,
+    at: str | None,
+    band: float | None,
+) -> None:
+    """Tabulate the subjects, and test their features against groups and survival."""
+    distances = distances_in(at)
+    _check_folder(out)
+    from napari_pcm.analysis.findings.comparison import Question
+    from napari_pcm.analysis.geometry.survey import Surveyor
+    from napari_pcm.exports.findings import find_differences
+    from napari_pcm.storage import folder
+
+    fit, options = folder.load(result), folder.read_options(result)
+    question = Question.of(fit, metadata, group, adjust, survival, distances, options)
+    with reading_monitor() as monitor:
+        findings = find_differences(question, Surveyor(fit), band, monitor)
+    _save(findings, out)
+    shown = {
+        "contrasts": ["description", "group", "reference", "difference", "q_value"],
+        "survival_features": ["description", "hazard_ratio", "lower", "upper", "q_value"],
+    }
+    for name, columns in shown.items():
+        if name in findings:
+            deliver(findings[name].query("family == 'shares'")[columns], None)
+
+
+@click.command()
+@result_argument
+@click.option("--regime", required=True, metavar="NAME", help="Its name or its number.")
+@out_folder
+@band_flag
+@metadata_flag
+@group_flag
+def borders(
+    result: Path,
+    regime: str,
+    out: Path,
+    metadata: Path | None,
+    group: str | None,
+    band: float | None,
+) -> None:
+    """Measure distances to a regime's border, infiltration across it, and all patches."""
+    _check_folder(out)
+    from napari_pcm.analysis.findings.comparison import Question
+    from napari_pcm.analysis.geometry.survey import Surveyor
+    from napari_pcm.exports.findings import find_borders
+    from napari_pcm.pipeline.teaching import regime_number
+    from napari_pcm.storage import folder
+
+    fit = folder.load(result)
+    question = Question.of(fit, metadata, group, read_options=folder.read_options(result))
+    with reading_monitor() as monitor:
+        findings = find_borders(question, Surveyor(fit), regime_number(fit, regime), band, monitor)
+    _save(findings, out)
+
+
+def _check_folder(out: Path) -> None:
+    if out.exists() and not out.is_dir():
+        raise InputError(f"{out} is a file. Give --out a folder.")
+
+
+def _save(findings: Findings, out: Path) -> None:
+    findings.save(out)
+    for note in findings.notes:
+        say(f"Note: {note}")
+    for caution in findings.cautions:
+        say(f"Caution: {caution}")
+    click.echo(f"Saved {len(findings)} tables and their figures in {out}")

@@ -1,0 +1,107 @@
+"""The tests against other libraries and against enumeration."""
+
+from itertools import permutations
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import optimize, stats
+
+from napari_pcm.analysis.findings import between, survival
+from napari_pcm.analysis.findings.linear import Model
+from napari_pcm.analysis.findings.measures import Measures
+
+
+def measures_of(values):
+    about = pd.DataFrame({"feature": range(values.shape[1]), "family": "densities"})
+    return Measures(about, values**2)
+
+
+def grouping_of(groups, subjects=None, **covariates):
+    rows = range(len(groups))
+    table = pd.DataFrame({"subject": rows if subjects is None else subjects, "group": list(groups)})
+    return between.Grouping(table, pd.DataFrame(covariates, rows), np.ones(len(rows), bool), 0)
+
+
+def test_contrasts_are_t_tests_on_the_subjects_that_have_the_feature():
+    values = np.random.default_rng(0).uniform(1, 2, (15, 2))
+    values[0, 1] = np.nan
+    table = between.contrasts(measures_of(values), grouping_of("a" * 5 + "b" * 4 + "c" * 6))
+    own = table.query("group == 'c' and reference == 'a'")
+    expected = stats.ttest_ind(values[9:], values[:5], nan_policy="omit")
+    assert own["p_value"].tolist() == pytest.approx(expected.pvalue)
+    raw = stats.ttest_ind(values[9:, 0] ** 2, values[:5, 0] ** 2).confidence_interval()
+    assert own.iloc[0][["difference_lower", "difference_upper"]].tolist() == pytest.approx(raw)
+    assert own["subjects"].tolist() == [11, 10]
+    assert table["q_value"].tolist() == pytest.approx(stats.false_discovery_control(table.p_value))
+    assert set(table["tests_in_family"]) == {6}
+
+
+def test_paired_contrasts_are_paired_t_tests():
+    values = np.random.default_rng(1).uniform(1, 2, (12, 1))
+    grouping = grouping_of("a" * 6 + "b" * 6, [*range(6)] * 2, age=[1.0, 5, 2, 7, 3, 9] * 2)
+    found = between.contrasts(measures_of(values), grouping)["p_value"]
+    assert found.tolist() == pytest.approx(stats.ttest_rel(values[6:], values[:6]).pvalue)
+
+
+def test_adjusted_tests_match_least_squares_and_enumeration():
+    from statsmodels.regression.linear_model import OLS
+
+    rng, groups = np.random.default_rng(2), np.array([0, 0, 0, 1, 1, 1, 1])
+    age, noise = rng.normal(size=(2, 7))
+    y, full = age + groups + noise, np.column_stack([np.ones(7), age, groups])
+    model, fitted = Model.of(groups, np.arange(7), age[:, None]), OLS(y, full).fit()
+    assert np.ravel(model.contrast(y[:, None])) == pytest.approx([fitted.params[2], fitted.bse[2]])
+    shuffled = np.array(list(permutations(OLS(y, full[:, :2]).fit().resid))).T
+    slopes, errors, *_ = np.linalg.lstsq(full, shuffled)
+    ratios = slopes[2] ** 2 / errors
+    exact = (ratios >= ratios[0] - 1e-12).mean()
+    assert model.shuffle_test(y[:, None], 0)[0][0] == pytest.approx(exact, abs=0.015)
+
+
+def test_an_effect_of_batch_alone_vanishes_when_adjusted_for():
+    batch = np.repeat([0, 1, 0, 1], [16, 4, 4, 16])
+    values = 5 + 2 * batch[:, None] + np.random.default_rng(3).normal(0, 0.5, (40, 20))
+    groups, measures = "a" * 20 + "b" * 20, measures_of(values)
+    plain, adjusted = grouping_of(groups), grouping_of(groups, batch=batch.astype(str))
+    for test in (between.feature_tests, between.contrasts):
+        assert test(measures, plain)["q_value"].max() < 0.05
+        assert test(measures, adjusted)["q_value"].min() > 0.05
+    assert between.curve_tests(values[:, None], plain)["p_value"][0] < 0.001
+    assert between.curve_tests(values[:, None], adjusted)["p_value"][0] > 0.05
+
+
+def test_cox_maximises_breslows_likelihood():
+    rng = np.random.default_rng(4)
+    x, age = rng.normal(size=(2, 60))
+    time, event = np.ceil(rng.exponential(5 * np.exp(-x))), rng.random(60) < 0.7
+
+    def loss(slopes):
+        score = slopes[0] * x + slopes[1] * age
+        return sum(np.log(np.exp(score[time >= t]).sum()) for t in time[event]) - score[event].sum()
+
+    found = survival.cox(x, age[:, None], time, event.astype(float))
+    assert np.log(found["hazard_ratio"]) == pytest.approx(
+        optimize.minimize(loss, [0, 0]).x[0], 1e-4
+    )
+
+
+def test_crossing_hazards_and_separation_are_noticed():
+    rng, x = np.random.default_rng(5), np.repeat([0.0, 1.0], 60)
+    alone = np.zeros((120, 0))
+    crossing = survival.cox(x, alone, rng.weibull(np.where(x, 4, 0.6)), np.ones(120))
+    steady = survival.cox(x, alone, rng.exponential(1 + x), np.ones(120))
+    assert crossing["proportional_p"] < 0.001 and steady["proportional_p"] > 0.05
+    separated = survival.cox(x, alone, rng.random(120), x)
+    assert np.isnan(separated["hazard_ratio"]) and "separates" in separated["note"]
+
+
+def test_kaplan_meier_matches_scipy():
+    rng = np.random.default_rng(6)
+    time, event = rng.integers(1, 9, 40).astype(float), rng.integers(2, size=40)
+    arms = survival.at_the_median(np.arange(40))
+    table = survival.kaplan_meier(arms, pd.DataFrame({"time": time, "event": event}))
+    own = table[table["arm"] == survival.LOW]
+    curve = stats.ecdf(stats.CensoredData.right_censored(time[:20], event[:20] == 0)).sf
+    assert own["survival"].tolist() == pytest.approx(curve.evaluate(own["time"]))
+    assert own["at_risk"].tolist() == [(time[:20] >= t).sum() for t in own["time"]]
