@@ -90,6 +90,17 @@ def test_a_cohort_shows_one_image_at_a_time_and_every_plot(user, tmp_path):
         if plots.check_button.isVisible():
             user.press(plots.check_button)
         assert plots.figure.figure.axes, plots.plot.currentText()
+    form = plots.findings.form
+    user.press(form.open_button, samples.COHORT_SUBJECTS)
+    for choice, column in ((form.group, "batch"), (form.time, "months"), (form.event, "died")):
+        choice.setCurrentText(column)
+    user.wait()
+    assert [text.get_text() for text in plots.figure.figure.legends[0].texts] == ["A", "B"]
+    assert "Too few events" in plots.findings.remarks.text()
+    bench.results_page.view.setCurrentText("Distance to the picked regime's border")
+    user.wait()
+    inside = value_at(user.layer("distance"), fit.cohort.xy[cells[::5]]) < 0
+    assert user.layer("distance").visible and np.mean(inside == (drawn == 1)) > 0.99
     user.press(plots.figure.save_button, tmp_path / "plot.svg")
     assert "<svg" in (tmp_path / "plot.svg").read_text()
     assert np.array_equal(user.labels_by_copied_command(tmp_path), fit.cell_regimes)

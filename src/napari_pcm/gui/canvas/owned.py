@@ -17,6 +17,7 @@ STACK = (
     "regimes",
     "uncertainty",
     "probability",
+    "distance",
     "strokes",
     "cells",
     "grid",

@@ -10,6 +10,7 @@ from napari.layers import Image
 
 from napari_pcm.base.palette import regime_colours
 from napari_pcm.features.grid import Grid
+from napari_pcm.gui.canvas.distances import DISTANCE_LOOK, distance_layer
 from napari_pcm.gui.canvas.grid_lines import square_vectors
 from napari_pcm.gui.canvas.owned import OwnedLayers
 from napari_pcm.gui.canvas.styles import (
@@ -26,14 +27,15 @@ from napari_pcm.gui.state.session import Session, region_at
 from napari_pcm.result import maps
 from napari_pcm.result.fit import Fit, most_probable
 
-FILLED, OUTLINES, SQUARES, UNCERTAINTY, PROBABILITY = VIEWS = (
+FILLED, OUTLINES, SQUARES, UNCERTAINTY, PROBABILITY, DISTANCE = VIEWS = (
     "Regimes",
     "Outlines",
     "Regimes by square",
     "Uncertainty",
     "Probability of the picked regime",
+    "Distance to the picked regime's border",
 )
-ROLES = {UNCERTAINTY: "uncertainty", PROBABILITY: "probability"}
+ROLES = {UNCERTAINTY: "uncertainty", PROBABILITY: "probability", DISTANCE: "distance"}
 Place = dict[str, np.ndarray]
 
 
@@ -73,6 +75,7 @@ class ResultView:
         session.style_changed.connect(self._colour)
         session.regime_picked.connect(self._colour)
         session.regime_picked.connect(self._draw_probability)
+        session.regime_picked.connect(self._draw_distance)
         session.spot_picked.connect(self._draw_square)
         session.pointed.connect(self._draw_square)
 
@@ -128,6 +131,7 @@ class ResultView:
             partial(self._draw_regimes, painting.regimes, place, self.view == OUTLINES),
             self._colour,
             self._draw_probability,
+            self._draw_distance,
             partial(self._reveal, ROLES.get(self.view, "regimes")),
         )
 
@@ -192,6 +196,17 @@ class ResultView:
                 name=f"Probability of regime {regime}",
                 **painting.place,
             )
+
+    def _draw_distance(self) -> None:
+        shown, regime = self.session.shown, max(self.session.regime, 1)
+        if self.view != DISTANCE or shown is None or self._painting is None:
+            return self.jobs.cancel("distance")
+
+        def done(layer: tuple[np.ndarray, dict]) -> None:
+            self.layers.put("distance", "image", layer[0], DISTANCE_LOOK, **layer[1])
+            self._reveal(self._wanted)
+
+        self.jobs.start("distance", lambda _: distance_layer(*shown, regime), done)
 
     def _reveal(self, wanted: str | None) -> None:
         self._wanted, hidden = wanted, self._aside and self._preview is None

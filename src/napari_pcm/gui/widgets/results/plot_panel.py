@@ -13,7 +13,6 @@ from napari_pcm import plots
 from napari_pcm.analysis.annotation import confusion
 from napari_pcm.analysis.cross_pcf import cross_pcf
 from napari_pcm.analysis.sensitivity import grid_sensitivity
-from napari_pcm.base.errors import InputError
 from napari_pcm.base.executors import open_executor
 from napari_pcm.base.progress import Monitor
 from napari_pcm.features.pcf import local_pcfs
@@ -21,6 +20,8 @@ from napari_pcm.gui.state.controller import Controller
 from napari_pcm.gui.state.session import Run, region_at
 from napari_pcm.gui.widgets.common.figure_view import Draw, FigureView
 from napari_pcm.gui.widgets.common.parts import Choice, Note, button, counted, explain, row, stack
+from napari_pcm.gui.widgets.results.findings_panel import FINDINGS, FindingsPanel
+from napari_pcm.gui.widgets.results.question_form import numbers
 from napari_pcm.gui.widgets.results.teach_panel import ask_for_annotation
 from napari_pcm.pipeline.examples import annotations_for
 from napari_pcm.result.fit import Fit
@@ -60,7 +61,8 @@ class PlotPanel(QWidget):
         self.controller, self.session, self.jobs = controller, controller.session, controller.jobs
         self._crossed: dict[tuple[str, str], pd.DataFrame] = {}
         self._annotation: tuple[object, np.ndarray] | None = None
-        self.plot = Choice("Which plot to show.", self.refresh, PLOTS)
+        self.plot = Choice("Which plot to show.", self.refresh, [*PLOTS, *FINDINGS])
+        self.findings = FindingsPanel(controller, self.refresh)
         self.first = Choice("Around cells of this type…", self.refresh)
         self.second = Choice("…are cells of this type commoner than chance?", self.refresh)
         self.distances = QLineEdit()
@@ -87,7 +89,8 @@ class PlotPanel(QWidget):
             SENSITIVITY: self.check_button,
         }
         top = row(self.plot, self.figure.enlarge_button, self.figure.save_button)
-        stack(self, top, *self._extras.values(), self.caption, self.figure)
+        extras = (*self._extras.values(), self.findings)
+        stack(self, top, *extras, self.caption, self.figure, self.findings.remarks)
         session = self.session
         session.run_changed.connect(self._follow_run)
         for signal in (session.run_changed, session.style_changed, session.regime_picked):
@@ -99,6 +102,7 @@ class PlotPanel(QWidget):
         name, run = self.plot.currentText(), self.session.run
         for owner, extra in self._extras.items():
             extra.setVisible(owner == name)
+        self.findings.show_for(name)
         self.caption.say("")
         self.jobs.cancel("cross")
         if run is not None:
@@ -107,6 +111,8 @@ class PlotPanel(QWidget):
             self.figure.display(None if run is None else self._drawing(name, run))
 
     def _drawing(self, name: str, run: Run) -> Draw | None:
+        if name in FINDINGS:
+            return self.findings.drawing(name, run)
         plot, fit, shown = PLOTS[name], run.fit, self.session.shown
         if plot in WITHOUT_REGIMES:
             return partial(plot, fit=fit)
@@ -129,7 +135,7 @@ class PlotPanel(QWidget):
         if name == MAP:
             return None if shown is None else partial(draw, image=shown[1])
         if name == DISTANCES:
-            return partial(draw, distances=_numbers(self.distances.text()))
+            return partial(draw, distances=numbers(self.distances.text()))
         return self._cross(run, draw) if name == CROSS else draw
 
     def _cross(self, run: Run, draw: Draw) -> Draw | None:
@@ -224,8 +230,8 @@ class PlotPanel(QWidget):
 
 def _height(name: str, fit: Fit) -> int:
     """Plots with a row for each regime grow, and the page scrolls, before labels collide."""
-    by_group = PLOTS[name] in (plots.group_tests, plots.offsets)
-    row_height = max(24, 14 * len(fit.cohort.groups) * by_group)
+    by_group = PLOTS.get(name) in (plots.group_tests, plots.offsets)
+    row_height = max(30 if name in FINDINGS else 24, 14 * len(fit.cohort.groups) * by_group)
     return max(250, 120 + row_height * fit.n_regimes)
 
 
@@ -246,10 +252,3 @@ def _square_pcf(fit: Fit, region: int, figure: Figure, **theme: Any) -> None:
 
 def _confusion(fit: Fit, annotation: np.ndarray, figure: Figure, **theme: Any) -> None:
     plots.confusion(figure, *confusion(fit, annotation), **theme)
-
-
-def _numbers(text: str) -> list[float] | None:
-    try:
-        return [float(word) for word in text.replace(",", " ").split()] or None
-    except ValueError:
-        raise InputError(f"{text!r} is not a list of distances. Type them as 5, 10, 20.") from None

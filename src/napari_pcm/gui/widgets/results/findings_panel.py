@@ -1,0 +1,133 @@
+"""The plots of borders, patches, contrasts and survival, and the controls that they need."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+
+from qtpy.QtWidgets import QWidget
+
+from napari_pcm.analysis.findings.comparison import Question, compare
+from napari_pcm.analysis.findings.measures import FAMILIES
+from napari_pcm.analysis.findings.tables import Analysis, borders
+from napari_pcm.analysis.geometry.survey import Surveyor
+from napari_pcm.base.progress import Monitor
+from napari_pcm.exports.findings import of_borders, of_comparison
+from napari_pcm.gui.state.controller import Controller
+from napari_pcm.gui.state.keeping import Keeping
+from napari_pcm.gui.state.session import Run
+from napari_pcm.gui.widgets.common import dialogs
+from napari_pcm.gui.widgets.common.figure_view import Draw
+from napari_pcm.gui.widgets.common.parts import Choice, Note, button, row, stack
+from napari_pcm.gui.widgets.results.question_form import Choices, QuestionForm
+from napari_pcm.plots import effects, findings
+from napari_pcm.result.fit import Fit
+
+FINDINGS: dict[str, tuple[Callable[..., None], tuple[str, ...]]] = {
+    "Borders: infiltration": (findings.infiltration, ("regime", "cell_type")),
+    "Borders: which regimes touch": (findings.contacts, ()),
+    "Patches: sizes": (findings.patch_sizes, ()),
+    "Compare: pairwise contrasts": (effects.contrasts, ("family",)),
+    "Compare: spacing by group": (findings.group_pcfs, ("regime",)),
+    "Survival: hazard ratios": (effects.hazard_ratios, ("family",)),
+    "Survival: curves by share": (effects.kaplan_meier, ("regime",)),
+    "Survival: curves by group": (effects.kaplan_meier, ()),
+}
+"""Each plot, and what the user chooses for it."""
+OF_BORDERS = (findings.infiltration, findings.contacts, findings.patch_sizes)
+Key = tuple[Fit, Choices, int | None]
+"""The regime is None for a comparison."""
+
+
+class FindingsPanel(QWidget):
+    def __init__(self, controller: Controller, refresh: Callable[[], None]) -> None:
+        super().__init__()
+        self.session, self.jobs, self._refresh = controller.session, controller.jobs, refresh
+        self.keeping = Keeping(controller)
+        self._surveyor: Surveyor | None = None
+        self._known: dict[bool, tuple[Key, Analysis]] = {}
+        self._pending: Key | None = None
+        self._shown: tuple[Key, Analysis] | None = None
+        self._refusal = ""
+        self.regime = Choice("Which regime.", self._pick)
+        self.cell_type = Choice("Which cell type.", refresh)
+        self.family = Choice("Which family of features.", refresh, FAMILIES)
+        self._choices = {"regime": self.regime, "cell_type": self.cell_type, "family": self.family}
+        self.save_button = button(
+            "Save tables…", "Write the tables, figures and notes behind this plot.", self._save
+        )
+        self.form = QuestionForm(self.session, refresh, self.save_button)
+        self.remarks = Note(tone="quiet")
+        stack(self, self.form.fold, row(*self._choices.values()))
+
+    def show_for(self, name: str) -> None:
+        self.setVisible(name in FINDINGS)
+        self.remarks.say("")
+        self._shown = None
+        self.save_button.setEnabled(False)
+        if name not in FINDINGS or self.session.run is None:
+            return self.jobs.cancel("findings")
+        for argument, choice in self._choices.items():
+            choice.setVisible(argument in FINDINGS[name][1])
+
+    def drawing(self, name: str, run: Run) -> Draw | None:
+        """None until the analysis is ready. The plots are then refreshed."""
+        (plot, arguments), fit, regime = FINDINGS[name], run.fit, max(self.session.regime, 1)
+        self.regime.fill(fit.names, regime - 1)
+        self.cell_type.fill(fit.cohort.cell_types)
+        key: Key = (fit, self.form.choices(), regime if plot in OF_BORDERS else None)
+        known = self._known.get(key[2] is None)
+        if known is None or known[0] != key:
+            if key != self._pending or "findings" not in self.jobs.active:
+                self._start(key)
+            return None
+        self._shown, analysis = known, known[1]
+        self.save_button.setEnabled(True)
+        self.remarks.say("\n".join([*(f"⚠ {c}" for c in analysis.cautions), *analysis.notes]))
+        values = {name: self._choices[name].currentText() for name in arguments}
+        return partial(
+            plot, analysis=analysis, **values | ({"regime": regime} if "regime" in values else {})
+        )
+
+    def _pick(self) -> None:
+        if self.regime.currentIndex() + 1 != self.session.regime:
+            self.session.pick_regime(self.regime.currentIndex() + 1)
+
+    def _start(self, key: Key) -> None:
+        fit, chosen, regime = self._pending = key
+        if self._surveyor is None or self._surveyor.fit.census is not fit.census:
+            self._surveyor = Surveyor(fit)
+        surveyor = self._surveyor
+
+        def work(monitor: Monitor) -> Analysis:
+            question = Question.of(
+                fit, chosen.metadata, chosen.group, chosen.adjust, chosen.outcome, chosen.distances
+            )
+            found = surveyor.survey(None, chosen.band, monitor.part(0, 0.5))
+            if regime is not None:
+                return borders(question.fit, found, regime)
+            return compare(question, found, monitor.part(0.5, 1))
+
+        def done(analysis: Analysis) -> None:
+            self._known[regime is None] = key, analysis
+            if self._refusal:
+                self._refusal = ""
+                self.session.say("")
+            self._refresh()
+
+        def failed(error: BaseException) -> None:
+            self._refusal = str(error)
+            self.session.complain(error)
+
+        self.jobs.start("findings", work, done, "Measuring", failed)
+
+    def _save(self) -> None:
+        shown = self._shown
+        if shown and (path := dialogs.folder(self, "A folder for the tables and figures")):
+            (_, chosen, regime), analysis = shown
+            kept = (
+                of_borders(analysis, regime, chosen.metadata)
+                if regime
+                else of_comparison(analysis, chosen.metadata)
+            )
+            self.keeping.write(path, lambda: kept.save(path))
