@@ -35,7 +35,7 @@ def test_a_disc(pixel):
     assert measured == pytest.approx([30, np.pi * 80**2, 2 * np.pi * 80, 1, 1], rel=0.02)
     assert patch["cells"] == pytest.approx((truth < 0).sum(), abs=3)
     assert found.table.sort_values("regime")["cut_by_edge"].tolist() == [False, True]
-    assert found.contacts[0, 1] == found.contacts[1, 0] == pytest.approx(patch["perimeter"])
+    assert found.contacts == pytest.approx(patch["perimeter"] * (1 - np.eye(2)))
 
 
 def test_a_stripe_has_no_border_at_the_edge_of_the_image_or_of_a_hole():
