@@ -89,7 +89,8 @@ def test_a_cohort_shows_one_image_at_a_time_and_every_plot(user, tmp_path):
         user.wait()
         if plots.check_button.isVisible():
             user.press(plots.check_button)
-        assert plots.figure.figure.axes, plots.plot.currentText()
+        if not plots.compare_button.isVisible():  # That plot waits for an annotation.
+            assert plots.figure.figure and plots.figure.figure.axes, plots.plot.currentText()
     form = plots.findings.form
     user.press(form.open_button, samples.COHORT_SUBJECTS)
     for choice, column in ((form.group, "batch"), (form.time, "months"), (form.event, "died")):
