@@ -97,7 +97,7 @@ def test_a_cohort_shows_one_image_at_a_time_and_every_plot(user, tmp_path):
         choice.setCurrentText(column)
     user.wait()
     assert [text.get_text() for text in plots.figure.figure.legends[0].texts] == ["A", "B"]
-    assert "Too few events" in plots.findings.remarks.text()
+    assert "12 subjects, with 11 events" in plots.findings.remarks.text()
     bench.results_page.view.setCurrentText("Distance to the picked regime's border")
     user.wait()
     inside = value_at(user.layer("distance"), fit.cohort.xy[cells[::5]]) < 0
