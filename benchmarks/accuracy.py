@@ -169,7 +169,7 @@ def on_cohorts():
 
 def on_regime_count():
     rows = []
-    for model, rule in (("counts", "fit"), ("counts", "paper"), ("paper", "paper")):
+    for model, rule in (("counts", "fit"), ("paper", "paper")):
         row = {"Model": model, "Rule": rule}
         for regimes in (3, 5):
             # The choice is made before the chains run, so they are kept short.

@@ -88,16 +88,15 @@ def other_images():
 
 
 def window():
-    from qtpy.QtCore import QTimer
+    from gui_latency import TimedApplication
     from speed import blobs
 
     from napari_pcm.gui.app import open_window, settle
     from napari_pcm.gui.state.cells import Cells
     from napari_pcm.reading.read import cohort_from_frame
 
-    bench, rows = open_window(), []
-    ticks, shown, timer = [], [], QTimer()
-    timer.timeout.connect(lambda: ticks.append(perf_counter()))
+    application = TimedApplication()
+    bench, rows, shown = open_window(), [], []
     bench.session.glimpsed.connect(lambda *_: shown.append(perf_counter()), priority=-9)
     for cells in (10_000, 100_000):
         frame, _ = blobs(np.random.default_rng(0), int((cells / 20) ** 0.5), cells, 5, 12)
@@ -109,17 +108,16 @@ def window():
         bench.results_page.teach.open()
         settle(bench)
         layer, rng, times = bench.layers.get("strokes"), np.random.default_rng(0), []
-        # napari's own painting, in software here, is not the plugin's hold on the thread.
-        bench.viewer.window._qt_viewer.canvas.native.setUpdatesEnabled(False)
-        timer.start(5)
         for stroke in range(8):
-            ticks[:], corner = [perf_counter()], rng.uniform(0.1, 0.7, 2) * layer.data.shape
+            application.holds.clear()
+            began, corner = perf_counter(), rng.uniform(0.1, 0.7, 2) * layer.data.shape
             with layer.block_history():
                 for step in range(40):
                     layer.paint(corner + step, stroke % 5 + 1, refresh=False)
+            painting = perf_counter() - began
             settle(bench)
-            times.append([shown[-1] - ticks[0], ticks[-1] - ticks[0], np.diff(ticks).max()])
-        timer.stop()
+            hold = max(painting, np.max(application.holds, axis=0)[0] / 1000)
+            times.append([shown[-1] - began, perf_counter() - began, hold])
         image, everything, hold = np.max(times, axis=0)
         rows.append(
             {

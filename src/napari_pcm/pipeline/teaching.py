@@ -8,6 +8,7 @@ from dataclasses import replace
 from functools import reduce
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.progress import SILENT, Monitor
@@ -21,14 +22,17 @@ from napari_pcm.model.teaching.context import Context
 from napari_pcm.model.teaching.learner import Learner
 from napari_pcm.model.teaching.start import Start
 from napari_pcm.model.teaching.strokes import strokes_of
+from napari_pcm.pipeline.census import MOST_FINE_CELLS
 from napari_pcm.pipeline.examples import Examples, with_free_colours
 from napari_pcm.pipeline.remapping import features_of, merged_probabilities, remapped, square_means
 from napari_pcm.result.fit import Fit
 from napari_pcm.result.lesson import Lesson, Step
-from napari_pcm.result.maps import COARSE, RegimeMap, paint_cells
+from napari_pcm.result.maps import COARSE, FINE, RegimeMap, paint_cells
 from napari_pcm.result.names import default_names
 
 FEWEST_TO_SPLIT = 20
+# The matrices are small: more threads only wait for each other, and can round differently.
+_one_thread = ThreadpoolController().wrap(limits=1, user_api="blas")
 
 
 class Teacher:
@@ -47,13 +51,16 @@ class Teacher:
         other.fit = fit
         return other
 
+    @_one_thread
     def glimpse(self, examples: Examples, image: int, monitor: Monitor) -> RegimeMap:
         """One image's map, long before a large result is measured."""
         fit, nodes = self.fit, np.flatnonzero(self.context.images == image)
         cells = self._cells(self._learn(examples), examples, nodes, monitor)
         regions = square_means(fit, cells)
-        return paint_cells(fit.cohort, fit.grid, regions, cells, image, COARSE)
+        fineness = FINE if len(nodes) <= MOST_FINE_CELLS else COARSE
+        return paint_cells(fit.cohort, fit.grid, regions, cells, image, fineness)
 
+    @_one_thread
     def teach(self, examples: Examples, monitor: Monitor = SILENT) -> Fit:
         fit, graph, seed = self.fit, self.context.graph, self.fit.settings.seed
         monitor.report("Learning from the examples", 0)
@@ -94,6 +101,7 @@ class Teacher:
             new += f" ({split.n_regimes})"
         return replace(split, names=(*fit.names, new))
 
+    @_one_thread
     def repeat(self, step: Step, monitor: Monitor) -> np.ndarray:
         """(cells, regimes) after a step of examples or a split that was learnt on other images."""
         if step.kind == "split":

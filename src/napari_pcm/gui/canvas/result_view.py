@@ -150,12 +150,11 @@ class ResultView:
         )
 
     def _show_glimpse(self, painted: maps.RegimeMap, names: tuple, colours: tuple) -> None:
-        self.jobs.cancel("map")
         self._preview = None
         place = placement(painted.origin, painted.pixel)
         self._draw_regimes(painted.regimes, place, self.view == OUTLINES)
-        self._restyle((names, colours, 0))
-        self._reveal(ROLES.get(self.view, "regimes"))
+        reveal = partial(self._reveal, ROLES.get(self.view, "regimes"))
+        self.jobs.in_steps("map", partial(self._restyle, (names, colours, 0)), reveal)
 
     def _draw_regimes(self, regimes: np.ndarray, place: Place, outlined: bool) -> None:
         if outlined:

@@ -53,6 +53,9 @@ class Teaching:
             if not run.history:
                 run.history.append((Strokes.on(run.fit), run.fit))
             return run.history
+        lineage = None if cells is None else (cells.lineage, len(cells.cohort))
+        if lineage != self._lineage:
+            self._lineage, self._blank = lineage, []
         if cells is not None and not self._blank:
             self._blank.append((Strokes(None, np.zeros(len(cells.cohort), np.uint8)), None))
         return self._blank
@@ -242,12 +245,9 @@ class Teaching:
         return known
 
     def _follow_run(self) -> None:
-        run, cells = self.session.run, self.session.cells
-        lineage = None if cells is None else (cells.lineage, len(cells.cohort))
+        run = self.session.run
         self._seen = None if run is None else run.fit
-        if lineage != self._lineage:
-            self._lineage, self._blank = lineage, []
-        elif run is self._run:
+        if run is not None and run is self._run:
             return
         self.jobs.cancel(LANE, "prepare")
         self._run = run

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from scipy import linalg
 from scipy.special import softmax
 
 from napari_pcm.base.progress import Monitor
@@ -31,7 +32,7 @@ FLOOR = 0.05
 EXAMPLE_NOISE = 1.8
 MOST_EXAMPLES = 400
 STEPS, RELABELLING, MOMENTUM = 24, (8, 16), 0.6
-BATCH = 2000
+BATCH = 1000
 f32 = np.float32
 
 
@@ -63,10 +64,11 @@ class Learner:
         rows = start.described(nodes, WEIGHTS, scaling)
         trust = np.array([witnesses.trust])
         learner = cls(witnesses.flow.astype(f32), trust, scaling, rows, np.empty(0), painted)
-        kernel = learner._kernel(start, rows, nodes).astype(float)
+        kernel = learner._kernel(start, rows, nodes)
         kernel[n:, :n] = kernel[:n, n:].T  # witnesses speak for like tissue, not for their place
-        noise = np.where(np.arange(len(nodes)) < n, EXAMPLE_NOISE, witnesses.noise)
-        inverse, prior = np.linalg.inv(kernel + np.diag(noise)), learner._prior(start, nodes)
+        noise = np.where(np.arange(len(nodes)) < n, EXAMPLE_NOISE, witnesses.noise).astype(f32)
+        factor = linalg.cho_factor(kernel + np.diag(noise), check_finite=False)
+        prior = learner._prior(start, nodes)
         targets = np.eye(n_regimes)[np.append(labels[painted], np.zeros_like(witnesses.nodes))]
         scores = before = prior
         for step in range(STEPS):
@@ -74,12 +76,14 @@ class Learner:
                 targets[n:] = witnesses.first_targets(prior[n:], scores[n:])
             elif step in RELABELLING:
                 targets[n:] = witnesses.targets(scores[n:])
-            # Böhning's bound on the curvature lets one inverse serve every step.
+            # Böhning's bound on the curvature lets one factor serve every step.
             ahead, before = scores + MOMENTUM * (scores - before), scores
             working = ahead + 2 * (targets - softmax(ahead, axis=1))
-            coefficients = inverse @ (working - prior)
+            coefficients = linalg.cho_solve(
+                factor, (working - prior).astype(f32), check_finite=False
+            )
             scores = working - noise[:, None] * coefficients
-        return cls(learner.flow, trust, scaling, rows, coefficients.astype(f32), painted)
+        return cls(learner.flow, trust, scaling, rows, coefficients, painted)
 
     @classmethod
     def saved(cls, state: dict[str, np.ndarray]) -> Learner:
@@ -102,10 +106,13 @@ class Learner:
         return f32(self.trust[0]) * np.log(start.probabilities[nodes] @ self.flow + f32(FLOOR))
 
     def _kernel(self, start: Start, rows: np.ndarray, nodes: np.ndarray) -> np.ndarray:
-        products = rows @ self.rows.T
-        unlike = (rows**2).sum(axis=1)[:, None] + (self.rows**2).sum(axis=1) - 2 * products
-        likeness = np.exp(f32(-FALL) * unlike)
-        kernel = f32(ALIKE) * likeness + f32(LINEAR) * products + f32(CONSTANT)
+        kernel = rows @ self.rows.T
+        likeness = kernel * f32(2 * FALL)
+        likeness -= f32(FALL) * (rows**2).sum(axis=1)[:, None]
+        likeness -= f32(FALL) * (self.rows**2).sum(axis=1)
+        np.exp(likeness, out=likeness)
+        kernel *= f32(LINEAR)
+        kernel += f32(ALIKE) * likeness + f32(CONSTANT)
         places, images = start.context.places, start.context.images
         if not len(self.painted):
             return kernel
