@@ -113,12 +113,16 @@ def test_strokes_alone_teach_a_cohort_and_stay_with_their_image(user, halves, tm
 
     user.press(panel.next_button)
     assert user.session.spot[0] == pytest.approx(250, abs=50)
+    assert user.viewer.layers.selection.active is user.layer("strokes")
     user.monkeypatch.setattr("qtpy.QtWidgets.QInputDialog.getItem", lambda *_: ("side", True))
     plots = user.bench.results_page.plots
     plots.plot.setCurrentText("Against an annotation")
     user.press(plots.compare_button, tmp_path / "two.csv")
     user.press(panel.file_button, tmp_path / "two.csv")
     assert user.session.run.fit.names == ("L", "R")
+    halves[:900].to_csv(tmp_path / "other.csv", index=False)
+    user.open(tmp_path / "other.csv")
+    assert not user.layer("strokes").data.any()
 
 
 def test_the_candidates_of_choose_for_me_are_shown_as_maps(user, table):

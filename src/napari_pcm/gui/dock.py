@@ -132,6 +132,7 @@ class Workbench(QWidget):
             self._follow_step()
 
     def _show_results(self) -> None:
+        self.strokes_view.use("pan_zoom")
         self.jobs.in_steps(
             "turn",
             partial(self.steps.setCurrentIndex, RESULTS),

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from matplotlib.colors import to_hex, to_rgb
 from psygnal import Signal
 from qtpy.QtCore import Qt
 from qtpy.QtGui import QGuiApplication
@@ -103,7 +104,9 @@ class StrokesView:
             self._watch(layer)
         if (style := (layer, strokes.names, strokes.colours)) != self._style and strokes.names:
             self._style = style
-            for name, value in regime_style(strokes.names, strokes.colours).items():
+            # Paler, so that a stroke shows on its own regime.
+            paler = [to_hex(tuple(0.5 + 0.5 * np.array(to_rgb(each)))) for each in strokes.colours]
+            for name, value in regime_style(strokes.names, paler).items():
                 setattr(layer, name, value)
 
     def release(self) -> None:
@@ -133,6 +136,8 @@ class StrokesView:
     def _take(self, event: Any) -> None:
         layer, strokes = self._watched, self.teaching.strokes
         if self._drawing or strokes is None or (event.type != "paint" and _is_dragging()):
+            return
+        if strokes.codes is not self._codes:  # the layer still shows other cells
             return
         under = np.asarray(layer.data)[self._spots]
         changed = np.flatnonzero(under != self._read)

@@ -187,6 +187,7 @@ class TeachPanel(Fold):
         self.session.set_image([image.name for image in fit.cohort.images].index(place["image"]))
         self.view.look_at(swapped([place["x"], place["y"]]), SQUARES_IN_VIEW * fit.grid.size.max())
         self.session.point_at(np.array([place["x"], place["y"]]))
+        self._use("paint")
         first, second = (fit.names[place[column] - 1] for column in ("regime", "rival"))
         self.session.say(f"Is the marked square {first!r} or {second!r}? Paint around it.")
 
