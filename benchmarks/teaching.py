@@ -17,6 +17,7 @@ from napari_pcm import pipeline
 from napari_pcm.base.settings import Settings
 from napari_pcm.pipeline.examples import checked, coded
 from napari_pcm.pipeline.teaching import Teacher
+from napari_pcm.result.fit import most_probable
 
 TUNED_ON = list(TISSUES)[:8]
 SEEDS = range(3)
@@ -28,34 +29,41 @@ def teacher_of(name):
     return Teacher(pipeline.run(cohort, Settings(regimes=regimes)))
 
 
-def taught(teacher, examples, keep=False):
-    fit = teacher.teach(checked(teacher.fit, *coded(examples, len(examples)), keep))
-    return np.array(["", *fit.names], object)[fit.cell_regimes], fit
+def labelled(teacher, names):
+    """The examples, and each cell's regime by name."""
+    examples = checked(teacher.fit, *coded(names, len(names)), keep=False)
+    regimes = most_probable(teacher.probabilities(examples))
+    return examples, np.array(["", *examples.names], object)[regimes]
+
+
+def after_strokes(teacher, table, seed, own=np.s_[:]):
+    """The ARI of the `own` cells, which are painted on, and what `labelled` gave at the end."""
+    last = []
+
+    def teach(some):
+        names = np.full(len(table), None, object)
+        names[own] = some
+        last[:] = labelled(teacher, names)
+        return last[1][own]
+
+    return scoring().taught_ari(table[own].reset_index(drop=True), teach, seed), *last
 
 
 def strokes():
     rows = []
     for name, file in TISSUES.items():
         teacher, table, truth = teacher_of(name), annotated(file), tissue(name)[1]
-        scores, errors, held_out, right = [], [], [], []
-        for seed in SEEDS:
-            fits = []
-
-            def teach(examples, teacher=teacher, fits=fits):
-                names, fit = taught(teacher, examples)
-                fits[:] = [fit, names]
-                return names
-
-            scores.append(scoring().taught_ari(table, teach, seed))
-            fit, names = fits
-            sure = fit.cell_probabilities.max(axis=1)
-            errors.append(scoring().calibration_error(table, fit.cell_regimes, sure))
-            held_out.append(fit.lesson.held_out)
-            right.append((names == table.region.astype(str))[truth >= 0].mean())
-        untaught = ari(truth[truth >= 0], teacher.fit.cell_regimes[truth >= 0])
-        figures = (untaught, *map(np.mean, (scores, errors, held_out, right)))
-        columns = ("Untaught", "Taught", "ECE", "Held out, right", "All cells, right")
-        rows.append({"Tissue": name} | dict(zip(columns, figures, strict=True)))
+        outcomes = [after_strokes(teacher, table, seed) for seed in SEEDS]
+        fit = teacher.teach(outcomes[0][1])
+        sure = fit.cell_probabilities.max(axis=1)
+        rows.append(
+            {
+                "Tissue": name,
+                "Untaught": ari(truth[truth >= 0], teacher.fit.cell_regimes[truth >= 0]),
+                "Taught": np.mean([outcome[0] for outcome in outcomes]),
+                "ECE": scoring().calibration_error(table, fit.cell_regimes, sure),
+            }
+        )
     table = pd.DataFrame(rows).set_index("Tissue")
     table.loc["Mean of the first eight"] = table.loc[TUNED_ON].mean()
     print_table(table.map("{:.3f}".format).reset_index().to_dict("records"))
@@ -68,16 +76,8 @@ def other_images():
         teacher, table, truth = teacher_of(name), annotated(TISSUES[name]), tissue(name)[1]
         pairs = []
         for seed, image in enumerate(table.image.unique()):
-            own, last = (table.image == image).to_numpy(), []
-
-            def teach(some, teacher=teacher, own=own, last=last):
-                examples = np.full(len(own), None, object)
-                examples[own] = some
-                last[:] = [taught(teacher, examples)[0]]
-                return last[0][own]
-
-            scoring().taught_ari(table[own].reset_index(drop=True), teach, seed)
-            maps = teacher.fit.cell_regimes, last[0].astype(str)
+            own = (table.image == image).to_numpy()
+            maps = teacher.fit.cell_regimes, after_strokes(teacher, table, seed, own)[2].astype(str)
             pairs.append([ari(truth[~own], each[~own]) for each in maps])
         before, after = np.mean(pairs, axis=0)
         gains = f"{sum(b > a for a, b in pairs)} of {len(pairs)}"

@@ -52,12 +52,19 @@ class Teacher:
         return other
 
     @_one_thread
+    def probabilities(
+        self, examples: Examples, image: int | None = None, monitor: Monitor = SILENT
+    ) -> np.ndarray:
+        """(cells, regimes), with zeros outside `image` if one is given."""
+        images = self.context.images
+        nodes = np.arange(len(images)) if image is None else np.flatnonzero(images == image)
+        return self._cells(self._learn(examples), examples, nodes, monitor)
+
     def glimpse(self, examples: Examples, image: int, monitor: Monitor) -> RegimeMap:
         """One image's map, long before a large result is measured."""
-        fit, nodes = self.fit, np.flatnonzero(self.context.images == image)
-        cells = self._cells(self._learn(examples), examples, nodes, monitor)
+        fit, cells = self.fit, self.probabilities(examples, image, monitor)
         regions = square_means(fit, cells)
-        fineness = FINE if len(nodes) <= MOST_FINE_CELLS else COARSE
+        fineness = FINE if len(fit.cohort.cells_by_image[image]) <= MOST_FINE_CELLS else COARSE
         return paint_cells(fit.cohort, fit.grid, regions, cells, image, fineness)
 
     @_one_thread
