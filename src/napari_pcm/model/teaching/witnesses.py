@@ -66,8 +66,14 @@ class Witnesses:
         flow /= flow.sum(axis=1, keepdims=True)
         wrong = depth @ (flow.argmax(axis=1)[old] != new) / (depth.sum() + 1e-9)
         misfit = (wrong + 0.02) / USUAL_MISFIT
+        # Corrections overstate how much of an old regime belongs to one that has its own tissue.
+        heirs = flow.argmax(axis=1)
+        has_tissue = np.isin(np.arange(n_regimes), heirs)
+        flow *= (flow / flow.max(axis=1, keepdims=True)) ** has_tissue
+        flow /= flow.sum(axis=1, keepdims=True)
         flow[stays_as >= 0] = (flow + np.eye(n_regimes)[stays_as])[stays_as >= 0] / 2
-        claimed = _claims(start, labels, nodes, flow.argmax(axis=1), n_regimes, described)
+        claimed = _claims(start, labels, nodes, heirs, n_regimes, described)
+        claimed[has_tissue[claimed]] = -1
         return cls(nodes, flow, TRUST * misfit**TRUST_POWER, NOISE * misfit**NOISE_POWER, claimed)
 
     def first_targets(self, prior: np.ndarray, scores: np.ndarray) -> np.ndarray:
