@@ -40,7 +40,7 @@ def make_fit(images=None, types=("T", "B"), regimes=3, shares=None, seed=0):
         images=tuple(images),
         units="µm",
     )
-    settings = Settings(regimes=regimes, grid_size=10, window=(-40, 0, 0, 30))
+    settings = Settings(regimes=regimes, grid_size=10, window=(-40, 0, 0, 30), refine=False)
     grid = lay_grid(cohort, find_tissue(cohort, settings.window), settings)
     probabilities = rng.dirichlet(np.full(regimes, 0.2), len(grid)).astype(np.float32)
     if shares is None:

@@ -85,7 +85,7 @@ def test_methods_follow_the_run():
         assert fact in methods(fit)
     other = replace(
         fit,
-        settings=fit.settings.model_copy(update={"model": "paper", "psi": 0.5}),
+        settings=fit.settings.model_copy(update={"model": "paper", "psi": 0.5, "refine": True}),
         diagnostics=fit.diagnostics.model_copy(update={"converged": False, "chains_kept": 1}),
         refined=True,
         choice=None,
