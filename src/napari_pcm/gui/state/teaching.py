@@ -260,7 +260,8 @@ class Teaching:
         if run is None or before is None or before is run.fit:
             return
         self._seen, pending = run.fit, self.history[-1][1] is None
-        if (step := run.taught_by.get(run.fit.lesson)) and step.by_examples:
+        step = run.fit.lesson and run.taught_by.get(run.fit.lesson)
+        if step and step.by_examples:
             start = Strokes.on(step.start).restyled(before, run.fit).start
             run.taught_by[run.fit.lesson] = replace(step, start=start)
         run.history[:] = [(each.restyled(before, run.fit), None) for each, _ in run.history]
