@@ -43,7 +43,7 @@ def by_regime(column: str, keys: Sequence | np.ndarray, estimate: Estimate) -> p
 def image_areas(fit: Fit) -> np.ndarray:
     """(images,) tissue area in square units."""
     grid = fit.grid
-    return np.bincount(grid.image, grid.cover, len(fit.cohort.images)) * grid.region_area
+    return grid.cover_by_image * grid.region_area
 
 
 def pooled(shares: Estimate, weights: np.ndarray) -> Estimate:

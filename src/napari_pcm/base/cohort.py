@@ -10,6 +10,7 @@ import numpy as np
 
 from napari_pcm.base.frame import Frame
 from napari_pcm.base.intensities import Intensities, Typing
+from napari_pcm.base.text import natural_order
 
 if TYPE_CHECKING:
     from shapely import Geometry
@@ -63,6 +64,8 @@ class Cohort:
     intensities: Intensities | None = None
     typing: Typing | None = None
     """Where the types were made from the intensities."""
+    group_order: tuple[str, ...] = ()
+    """The user's order of the groups. It changes what is shown, and no number."""
 
     def __len__(self) -> int:
         return len(self.xy)
@@ -80,6 +83,22 @@ class Cohort:
     def groups(self) -> tuple[str, ...]:
         """Sorted group names; empty without groups."""
         return tuple(sorted({image.group for image in self.images if image.group is not None}))
+
+    @cached_property
+    def ordered_groups(self) -> tuple[str, ...]:
+        """The groups as they are shown: in the user's order, then any others by name."""
+        known = (group for group in self.group_order if group in self.groups)
+        return tuple(dict.fromkeys([*known, *sorted(self.groups, key=natural_order)]))
+
+    @cached_property
+    def ordered_images(self) -> tuple[int, ...]:
+        """The images as they are shown: by group, then subject. Those without a group are last."""
+        places = {group: place for place, group in enumerate([*self.ordered_groups, None])}
+        keys = [
+            (places[image.group], natural_order(image.subject), natural_order(image.name))
+            for image in self.images
+        ]
+        return tuple(sorted(range(len(keys)), key=keys.__getitem__))
 
     @cached_property
     def modelled_types(self) -> tuple[str, ...]:

@@ -120,16 +120,15 @@ def check_beside(result: Path, out: Path) -> None:
 
 
 def tell(fit: Fit, out: Path) -> None:
-    from napari_pcm.analysis.groups import design_cautions
+    from napari_pcm.analysis import trust
     from napari_pcm.analysis.summaries import regime_shares
 
     for note in fit.cohort.notes:
         say(f"Note: {note}")
-    for warning in fit.warnings:
-        if warning not in (*fit.cohort.notes, None if fit.lesson else fit.diagnostics.verdict):
-            say(f"Warning: {warning}")
-    for caution in design_cautions(fit):
-        say(f"Warning: {caution}")
+    verdict = trust.verdict(fit)[1]
+    for caution in trust.cautions(fit):
+        if caution.text not in (*fit.cohort.notes, verdict):
+            say(f"Warning: {caution.text}")
     (width, height), images = fit.grid.size, len(fit.cohort.images)
     click.echo(
         f"{len(fit.cohort):,} cells in {images:,} image{'s' * (images != 1)}, on "
@@ -140,5 +139,5 @@ def tell(fit: Fit, out: Path) -> None:
     shares = regime_shares(fit).value
     for number, (name, share) in enumerate(zip(fit.names, shares, strict=True), start=1):
         click.echo(f"  Regime {number:<2} {share:6.1%}  {name}")
-    click.echo(fit.diagnostics.verdict if fit.lesson is None else fit.lesson.text)
+    click.echo(verdict)
     click.echo(f"Saved in {out}. Open it with 'napari-pcm view', or make a 'napari-pcm report'.")

@@ -50,6 +50,11 @@ class Grid:
         return float(self.size.prod())
 
     @property
+    def cover_by_image(self) -> np.ndarray:
+        """(images,) tissue, in whole regions."""
+        return np.bincount(self.image, self.cover, len(self.windows))
+
+    @property
     def mean_cells(self) -> float:
         """Modelled cells in a whole region's worth of tissue."""
         return float(self.n_cells.sum() / self.cover.sum())

@@ -20,7 +20,7 @@ from napari_pcm.gui.jobs import Jobs
 from napari_pcm.gui.state.controller import Controller
 from napari_pcm.gui.state.session import Session
 from napari_pcm.gui.widgets.cells.page import CellsPage
-from napari_pcm.gui.widgets.common.navigator import Navigator
+from napari_pcm.gui.widgets.cohort.navigator import Navigator
 from napari_pcm.gui.widgets.common.parts import after_a_pause, stack
 from napari_pcm.gui.widgets.grid.page import GridPage
 from napari_pcm.gui.widgets.keep.page import KeepPage
@@ -46,7 +46,6 @@ class Workbench(QWidget):
         self.result_view = ResultView(session, self.jobs, self.layers)
         self.strokes_view = StrokesView(controller.teaching, self.layers)
         self.mouse = Mouse(viewer, controller)
-        self.navigator = Navigator(session)
         self.cells_page = CellsPage(controller, self.layers, self.tissue_view)
         self.grid_page = GridPage(controller, self.layers)
         self.run_page = RunPage(controller)
@@ -63,7 +62,8 @@ class Workbench(QWidget):
             (self.keep_page, "5 Keep", "Save, export and reuse a result."),
         ):
             self.steps.setTabToolTip(self.steps.addTab(_scrolling(page), title), tip)
-        stack(self, self.navigator, self.steps, self.run_bar, margin=4)
+        self.navigator = Navigator(controller, self.steps)
+        stack(self, self.navigator, self.run_bar, margin=4)
         self.setMinimumWidth(370)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
 

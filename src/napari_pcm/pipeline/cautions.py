@@ -12,7 +12,6 @@ from napari_pcm.result.fit import Diagnostics
 
 SPARSE_GRID = 8
 STABLE = 0.9
-RIVALS = "There are rival maps"
 
 
 def about_cells(features: Features, observed: np.ndarray) -> list[str]:

@@ -48,7 +48,7 @@ def take_census(
     """`repeats` are sets of other labellings. Their spread within each set gives the intervals."""
     cohort, grid, n_regimes = features.cohort, features.grid, cells.shape[1]
     rng = np.random.default_rng(seed)
-    squares = np.bincount(grid.image, grid.cover, len(cohort.images))
+    squares = grid.cover_by_image
     types, n_types = cohort.modelled_type_index, len(cohort.modelled_types)
     counted = (grid.cell_region >= 0) & (types >= 0)
     pairs = (cells.argmax(axis=1) * n_types + types)[counted]

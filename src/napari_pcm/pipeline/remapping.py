@@ -18,6 +18,7 @@ from napari_pcm.pipeline import cautions
 from napari_pcm.pipeline.census import inheriting, mapped_shares, take_census
 from napari_pcm.result.fit import Fit
 from napari_pcm.result.lesson import Lesson
+from napari_pcm.result.warning_kinds import Kind, kind_of
 
 
 def features_of(fit: Fit) -> Features:
@@ -71,10 +72,9 @@ def remapped(
     offsets = estimate_offsets(
         labels.repeat(4, axis=0), grid.neighbours(), image_group[grid.image], shape, psi, seed
     )
-    areas = np.bincount(grid.image, grid.cover, len(fit.cohort.images))
+    areas = grid.cover_by_image
     # Warnings that count regimes are about the old numbering.
-    outdated = cautions.about_regimes(fit.census, areas)
-    kept = [text for text in fit.warnings if text not in outdated and cautions.RIVALS not in text]
+    kept = [text for text in fit.warnings if kind_of(text) not in (Kind.REGIMES, Kind.RIVALS)]
     return replace(
         fit,
         region_probabilities=regions,

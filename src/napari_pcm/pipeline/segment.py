@@ -90,7 +90,7 @@ def run(
     sampled = perf_counter()
 
     monitor.report("Summarising", 0.95)
-    areas = np.bincount(grid.image, grid.cover, len(cohort.images))
+    areas = grid.cover_by_image
     order = np.argsort(-(areas @ solution.shares), kind="stable")
     solution = solution.reordered(order)
     posterior, repeats = solution.posterior, solution.repeats(features)

@@ -102,7 +102,7 @@ class Teacher:
         lesson = _after(fit, Step("split", learnt, text), self.context.basis, examples, None)
         style = (*fit.names, ""), with_free_colours([*fit.colours, None])
         split = remapped(fit, cells, lesson, style, monitor.part(0.3, 1))
-        areas = np.bincount(fit.grid.image, fit.grid.cover, len(fit.cohort.images))
+        areas = fit.grid.cover_by_image
         new = default_names(fit.cohort.modelled_types, split.census, areas)[-1]
         while new in fit.names:
             new += f" ({split.n_regimes})"

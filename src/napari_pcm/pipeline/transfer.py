@@ -93,6 +93,11 @@ def apply(fit: Fit, cohort: Cohort, monitor: Monitor = SILENT, window: Bounds | 
     )
 
 
+def usually_unfamiliar(fit: Fit) -> float:
+    """The share of regions that fit no regime in tissue like that which made the model."""
+    return float(min(3 * (RARITY + 1 / fit.model_state["fitted_regions"][0]), 1))
+
+
 def _check_units(fit: Fit, cohort: Cohort) -> list[str]:
     old, new = fit.cohort.units, cohort.units
     if old == new:
@@ -204,7 +209,7 @@ def _about_novelty(
             "Check that both are in the same units."
         )
     if unfamiliar.any():
-        usual = min(3 * (RARITY + 1 / fit.model_state["fitted_regions"][0]), 1)
+        usual = usually_unfamiliar(fit)
         notes.append(
             f"{unfamiliar.sum():,} of {len(grid):,} regions ({unfamiliar.mean():.1%}) fit no "
             f"regime well; see `unfamiliar` in regions.csv. Like tissue gives about {usual:.1%}."

@@ -7,7 +7,6 @@ import numpy as np
 from napari_pcm.base.text import listed
 from napari_pcm.features.regional import Features
 from napari_pcm.model.averaging.consensus import Consensus
-from napari_pcm.pipeline.cautions import RIVALS
 from napari_pcm.result.fit import HALVES_ARI, HALVES_GAP, Diagnostics, Halves
 
 NOTABLE_RIVALS = 0.25
@@ -50,7 +49,7 @@ def about_rivals(consensus: Consensus, order: np.ndarray, features: Features) ->
     worst = np.argsort(-by_image, kind="stable")[: min(NAMED_IMAGES, len(by_image) // 2)]
     where = f", most of all in {listed(cohort.images[n].name for n in worst)}" if len(worst) else ""
     return [
-        f"{RIVALS}: {is_rival.sum()} of {len(is_rival)} runs fit about as well with "
+        f"There are rival maps: {is_rival.sum()} of {len(is_rival)} runs fit about as well with "
         f"regime{'s' * (len(regimes) > 1)} {', '.join(map(str, regimes))} placed otherwise{where}. "
         "The map follows the majority, and the rivals show as uncertainty and wider intervals."
     ]

@@ -7,6 +7,7 @@ from functools import partial
 from qtpy.QtWidgets import QWidget
 
 from napari_pcm.base.cohort import UNKNOWN_UNITS
+from napari_pcm.base.text import counted
 from napari_pcm.gui.canvas.owned import OwnedLayers
 from napari_pcm.gui.canvas.styles import shown_cells
 from napari_pcm.gui.canvas.tissue_view import TissueView
@@ -20,7 +21,7 @@ from napari_pcm.gui.widgets.cells.reading_panel import ReadingPanel
 from napari_pcm.gui.widgets.cells.type_legend import TypeLegend
 from napari_pcm.gui.widgets.cells.typing_panel import TypingPanel
 from napari_pcm.gui.widgets.common import dialogs
-from napari_pcm.gui.widgets.common.parts import Fold, Note, button, counted, row, stack
+from napari_pcm.gui.widgets.common.parts import Fold, Note, button, row, stack
 from napari_pcm.reading.files import CELL_SUFFIXES, PICTURE_SUFFIXES
 from napari_pcm.simulate import samples
 

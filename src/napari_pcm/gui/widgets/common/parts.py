@@ -172,7 +172,3 @@ def after_a_pause(owner: QObject, milliseconds: int, action: Callable[[], object
     timer.setInterval(milliseconds)
     timer.timeout.connect(action)
     return timer
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -6,6 +6,7 @@ from qtpy.QtWidgets import QWidget
 
 from napari_pcm.analysis.groups import design_cautions
 from napari_pcm.base.settings import GRID_OPTIONS
+from napari_pcm.base.text import counted
 from napari_pcm.gui.canvas.result_view import VIEWS, ResultView
 from napari_pcm.gui.canvas.strokes_view import StrokesView
 from napari_pcm.gui.state.controller import Controller
@@ -16,7 +17,6 @@ from napari_pcm.gui.widgets.common.parts import (
     Note,
     button,
     column,
-    counted,
     row,
     stack,
 )

@@ -15,11 +15,12 @@ from napari_pcm.analysis.cross_pcf import cross_pcf
 from napari_pcm.analysis.sensitivity import grid_sensitivity
 from napari_pcm.base.executors import open_executor
 from napari_pcm.base.progress import Monitor
+from napari_pcm.base.text import counted
 from napari_pcm.features.pcf import local_pcfs
 from napari_pcm.gui.state.controller import Controller
 from napari_pcm.gui.state.session import Run, region_at
 from napari_pcm.gui.widgets.common.figure_view import Draw, FigureView
-from napari_pcm.gui.widgets.common.parts import Choice, Note, button, counted, explain, row, stack
+from napari_pcm.gui.widgets.common.parts import Choice, Note, button, explain, row, stack
 from napari_pcm.gui.widgets.results.findings_panel import FINDINGS, FindingsPanel
 from napari_pcm.gui.widgets.results.question_form import numbers
 from napari_pcm.gui.widgets.results.teach_panel import ask_for_annotation

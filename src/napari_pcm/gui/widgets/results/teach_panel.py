@@ -10,6 +10,7 @@ from qtpy.QtWidgets import QInputDialog, QLineEdit, QMenu, QWidget
 from superqt.utils import signals_blocked
 
 from napari_pcm.analysis.next_places import next_places
+from napari_pcm.base.text import counted
 from napari_pcm.gui.canvas.strokes_view import StrokesView
 from napari_pcm.gui.coordinates import swapped
 from napari_pcm.gui.widgets.common import dialogs
@@ -19,7 +20,6 @@ from napari_pcm.gui.widgets.common.parts import (
     Note,
     button,
     check_box,
-    counted,
     explain,
     row,
     swatch,

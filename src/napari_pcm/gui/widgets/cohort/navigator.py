@@ -6,22 +6,23 @@ from qtpy.QtWidgets import QWidget
 from superqt.utils import signals_blocked
 
 from napari_pcm.base.cohort import ImageInfo
-from napari_pcm.gui.state.session import Session
+from napari_pcm.gui.state.controller import Controller
 from napari_pcm.gui.widgets.common.parts import Choice, button, row, stack
 
 
 class Navigator(QWidget):
-    def __init__(self, session: Session) -> None:
+    def __init__(self, controller: Controller, steps: QWidget) -> None:
         super().__init__()
-        self.session = session
+        self.session = session = controller.session
         self.images: Choice = Choice(
             "The image on screen, with its subject and group. A run always covers all images.",
             lambda: session.set_image(self.images.currentIndex()),
         )
         self.back = button("◀", "The previous image.", lambda: session.set_image(session.image - 1))
         self.forward = button("▶", "The next image.", lambda: session.set_image(session.image + 1))
-        stack(self, row(self.back, self.images, self.forward))
-        self.hide()
+        self.bar = row(self.back, self.images, self.forward)
+        stack(self, self.bar, steps)
+        self.bar.hide()
         session.cells_changed.connect(self._list_images)
         session.image_changed.connect(self._follow)
 
@@ -31,7 +32,7 @@ class Navigator(QWidget):
         self.images.fill(
             f"{number}/{len(images)}  {_caption(image)}" for number, image in enumerate(images, 1)
         )
-        self.setVisible(len(images) > 1)
+        self.bar.setVisible(len(images) > 1)
         self._follow()
 
     def _follow(self) -> None:
