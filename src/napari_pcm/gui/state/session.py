@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -125,6 +125,7 @@ class Session:
         self.cells: Cells | None = None
         self.image = 0
         self._pictures: dict[object, Picture] = {}
+        self._group_order: tuple[str, ...] = ()
         self.settings = Settings()
         self.machines = Machines()
         self.grid: Grid | None = None
@@ -203,6 +204,7 @@ class Session:
     def show_run(self, run: Run) -> None:
         """Choose a result. One that was made from other cells brings them along."""
         if run not in self.runs:
+            run.fit = run.fit if run.saved_in else self._in_order(run.fit)
             self.runs.append(run)
         if self.cells is None or self.cells.lineage is not run.cells.lineage:
             self.set_cells(run.cells, run.fit.settings)
@@ -212,7 +214,7 @@ class Session:
     def set_fit(self, fit: Fit) -> None:
         """The chosen run has been taught."""
         assert self.run is not None
-        self.run.fit, self.regime = fit, 0
+        self.run.fit, self.regime = self._in_order(fit), 0
         self.run_changed.emit()
 
     def restyle(self, regime: int, *, name: str | None = None, colour: str | None = None) -> None:
@@ -227,6 +229,19 @@ class Session:
         colours[regime - 1] = colour or colours[regime - 1]
         self.run.fit = replace(self.run.fit, names=tuple(names), colours=tuple(colours))
         self.style_changed.emit()
+
+    def order_groups(self, order: Sequence[str]) -> None:
+        """For the chosen result, and for those that follow it."""
+        self._group_order = tuple(order)
+        if self.run is not None:
+            self.run.fit = self._in_order(self.run.fit)
+            self.style_changed.emit()
+
+    def _in_order(self, fit: Fit) -> Fit:
+        order, cohort = self._group_order, fit.cohort
+        if order == cohort.group_order or not set(order) & set(cohort.groups):
+            return fit
+        return replace(fit, cohort=replace(cohort, group_order=order))
 
     def pick_regime(self, regime: int) -> None:
         """Picking the picked regime shows all of them again."""
