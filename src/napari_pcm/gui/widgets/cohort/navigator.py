@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from qtpy.QtWidgets import QWidget
+from qtpy.QtWidgets import QPushButton, QWidget
 from superqt.utils import signals_blocked
 
 from napari_pcm.base.cohort import ImageInfo
@@ -20,7 +20,9 @@ class Navigator(QWidget):
         )
         self.back = button("◀", "The previous image.", lambda: session.set_image(session.image - 1))
         self.forward = button("▶", "The next image.", lambda: session.set_image(session.image + 1))
-        self.bar = row(self.back, self.images, self.forward)
+        self.gallery_button = QPushButton("Gallery")
+        self.gallery_button.setCheckable(True)
+        self.bar = row(self.back, self.images, self.forward, self.gallery_button)
         stack(self, self.bar, steps)
         self.bar.hide()
         session.cells_changed.connect(self._list_images)
