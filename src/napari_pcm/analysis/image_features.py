@@ -1,0 +1,107 @@
+"""One number for each image, by which a cohort can be put in order."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from napari_pcm.analysis.findings.design import Rows
+from napari_pcm.analysis.findings.measures import measure
+from napari_pcm.analysis.geometry.survey import Survey
+from napari_pcm.analysis.summaries import default_distances, image_areas
+from napari_pcm.base.cohort import Cohort
+from napari_pcm.result.fit import Fit, entropy
+
+
+@dataclass(frozen=True, eq=False)
+class Feature:
+    key: str
+    """Stays the same when a regime is renamed."""
+    description: str
+    values: dict[str, float]
+    """By image name, for the images that have one."""
+    is_share: bool
+
+    @classmethod
+    def of(
+        cls, cohort: Cohort, key: str, description: str, values: np.ndarray, is_share: bool = False
+    ) -> Feature:
+        known = np.flatnonzero(np.isfinite(values)).tolist()
+        names = (cohort.images[image].name for image in known)
+        by_name = dict(zip(names, values[known].tolist(), strict=True))
+        return cls(key, description, by_name, is_share)
+
+    def text(self, image: str) -> str:
+        value = self.values.get(image)
+        if value is None:
+            return "no value"
+        if self.is_share:
+            return f"{value:.1%}"
+        return f"{value:,.0f}" if value >= 99.95 or value.is_integer() else f"{value:#.3g}"
+
+
+def regime_shares(fit: Fit) -> list[Feature]:
+    shares = np.where(image_areas(fit)[:, None] > 0, fit.census.shares.value, np.nan)
+    return [
+        Feature.of(fit.cohort, f"share_{m}", f"Share of {name}", shares[:, m - 1], True)
+        for m, name in enumerate(fit.names, 1)
+    ]
+
+
+def uncertainty(fit: Fit) -> list[Feature]:
+    """The mean over an image's cells in tissue, from 0 (certain) to 1 (no idea)."""
+    inside, count = fit.grid.cell_region >= 0, len(fit.cohort.images)
+    images = fit.cohort.image_index[inside]
+    total = np.bincount(images, entropy(fit.cell_probabilities)[inside], count)
+    mean = _ratio(total, np.bincount(images, minlength=count))
+    return [Feature.of(fit.cohort, "uncertainty", "Mean uncertainty of the cells", mean)]
+
+
+def cell_counts(cohort: Cohort) -> list[Feature]:
+    counts = _type_counts(cohort)
+    return [
+        Feature.of(cohort, "cells", "Number of all cells", counts.sum(axis=1)),
+        *(
+            Feature.of(cohort, f"cells_{name}", f"Number of {name}", counts[:, index])
+            for index, name in enumerate(cohort.cell_types)
+        ),
+    ]
+
+
+def type_shares(cohort: Cohort) -> list[Feature]:
+    counts = _type_counts(cohort)
+    shares = _ratio(counts, counts.sum(axis=1, keepdims=True))
+    return [
+        Feature.of(cohort, f"fraction_{name}", f"{name}, of all cells", shares[:, index], True)
+        for index, name in enumerate(cohort.cell_types)
+    ]
+
+
+def surveyed(fit: Fit, found: Survey, family: str) -> list[Feature]:
+    """A family of the features that groups are compared on, for images in place of subjects."""
+    count, has_tissue = len(fit.cohort.images), image_areas(fit) > 0
+    members = np.eye(count, dtype=np.float32)[has_tissue]
+    distances = [min(r, fit.grid.pcf_range) for r in default_distances(fit)]
+    measures = measure(
+        fit, found, Rows(pd.DataFrame(index=range(len(members))), members), distances
+    )
+    about = measures.about[measures.about["family"] == family]
+    values = np.full((count, len(about)), np.nan)
+    values[has_tissue] = measures.values[:, about.index]
+    return [
+        Feature.of(fit.cohort, key, description, own)
+        for key, description, own in zip(about.feature, about.description, values.T, strict=True)
+    ]
+
+
+def _type_counts(cohort: Cohort) -> np.ndarray:
+    """(images, types)"""
+    images, types = len(cohort.images), len(cohort.cell_types)
+    slots = cohort.image_index.astype(np.intp) * types + cohort.type_index
+    return np.bincount(slots, minlength=images * types).reshape(images, types)
+
+
+def _ratio(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
+    return part / np.where(whole > 0, whole, np.nan)
