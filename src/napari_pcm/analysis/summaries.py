@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from napari_pcm.base.cohort import MICRONS, UNKNOWN_UNITS
 from napari_pcm.base.errors import InputError
 from napari_pcm.result.census import Curves, Estimate
 from napari_pcm.result.fit import Fit
@@ -60,6 +61,21 @@ def regime_shares(fit: Fit) -> Estimate:
 def intensities(fit: Fit) -> pd.DataFrame:
     """Cells per square unit: regime, cell_type, mean, lower, upper."""
     return by_regime("cell_type", fit.cohort.modelled_types, fit.census.intensities)
+
+
+def density_unit(fit: Fit) -> tuple[float, str]:
+    """An area to quote densities per, in square units, and its name.
+
+    Without a physical unit, it is the square that holds 100 to 10,000 cells.
+    """
+    units = fit.cohort.units
+    if units == MICRONS:
+        return 1e6, "mm²"
+    side = 10.0 ** np.ceil(np.log10(10 * fit.grid.spacing))
+    if side == 1:
+        return 1.0, "unit²" if units == UNKNOWN_UNITS else f"{units}²"
+    length = np.format_float_positional(side, precision=1, fractional=False, trim="-")
+    return float(side**2), f"{length} × {length} {units}"
 
 
 def enrichment(fit: Fit) -> np.ndarray:

@@ -23,6 +23,7 @@ METAVARS = {
     "window": "X0,Y0,X1,Y1",
     "rename": "OLD=NEW",
     "leave_out": "TYPE",
+    "group_order": "GROUP",
     "pixel_size": "UM",
     "decimal": "MARK",
     "intensities": "PATTERN",

@@ -17,6 +17,7 @@ from napari_pcm.reading.cells.cell_file import CellFile
 from napari_pcm.reading.cells.cell_types import UNMARKED, regroup
 from napari_pcm.reading.cells.outlines import read_areas
 from napari_pcm.reading.cells.units import common_units
+from napari_pcm.reading.group_order import in_stated_order
 from napari_pcm.reading.intensities.masked import MeasuredTable
 from napari_pcm.reading.options import NO_COLUMN, ReadOptions
 from napari_pcm.reading.pictures.match import Match, convert_units, pixel_maps
@@ -87,7 +88,7 @@ def _assemble(
     else:
         types = Labels.constant(UNMARKED, len(xy))
         notes += tables.skipped(())
-    owners = subjects_and_groups(study, options, notes)
+    owners, group_order = subjects_and_groups(study, options, notes)
 
     if isinstance(table := files[0].table, MeasuredTable):
         own = [table.pictures.get(image.own_name) for image in images]
@@ -122,8 +123,9 @@ def _assemble(
         ),
         notes=tuple(dict.fromkeys(notes)),
         cell_of_row=study.cell_of_row,
+        group_order=group_order,
     )
-    return regroup(cohort, options.rename, options.leave_out)
+    return regroup(in_stated_order(cohort, options.group_order), options.rename, options.leave_out)
 
 
 def _ids(files: Sequence[CellFile]) -> np.ndarray | None:

@@ -37,6 +37,10 @@ class ReadOptions(BaseModel):
     group: str | None = Field(
         default=None, description="Column of groups to compare, in the cell table or the metadata."
     )
+    group_order: tuple[str, ...] = Field(
+        default=(),
+        description="The groups, in the order to show them. Without it: that of the table.",
+    )
     cell_id: str | None = Field(default=None, description="Column of the cells' own ids.")
     markers: tuple[str, ...] = Field(
         default=(),
@@ -127,7 +131,7 @@ class ReadOptions(BaseModel):
     def overridden_by(self, other: ReadOptions) -> ReadOptions:
         return self.model_copy(update=other.model_dump(exclude_unset=True))
 
-    @field_validator("markers", "intensities", "leave_out", mode="before")
+    @field_validator("markers", "intensities", "leave_out", "group_order", mode="before")
     @classmethod
     def _one_or_several(cls, names: object) -> object:
         return (names,) if isinstance(names, str) else names

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +19,7 @@ from napari_pcm.analysis.summaries import default_distances, g_at
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.progress import SILENT, Monitor
 from napari_pcm.base.text import counted, listed
+from napari_pcm.reading.group_order import in_stated_order
 from napari_pcm.reading.options import GUESS, ReadOptions
 from napari_pcm.reading.study.characteristics import Characteristics, read_characteristics
 from napari_pcm.result.fit import Fit
@@ -54,6 +55,7 @@ class Question:
         outcome: Sequence[str] | None = None,
         distances: Sequence[float] | None = None,
         read_options: ReadOptions = GUESS,
+        group_order: Sequence[str] = (),
     ) -> Question:
         """Without `metadata`, columns are sought in the metadata that the run was given."""
         adjust = tuple(dict.fromkeys([adjust] if isinstance(adjust, str) else adjust))
@@ -70,6 +72,8 @@ class Question:
                 "row for each subject or image."
             )
         fit, notes = design.regrouped(fit, known, group), known.notes
+        if group_order:
+            fit = replace(fit, cohort=in_stated_order(fit.cohort, group_order))
         if "group" in adjust and "group" not in known.columns:
             known.columns["group"] = [set(filter(None, [i.group])) for i in fit.cohort.images]
         rows = Rows.of(fit, across_groups=bool(outcome))

@@ -57,7 +57,7 @@ class Rows:
 
 def regrouped(fit: Fit, known: Characteristics, group: str | None) -> Fit:
     """The same map with the metadata's groups, and its subjects where the run named none."""
-    images = fit.cohort.images
+    images, order = fit.cohort.images, fit.cohort.group_order
     if known.subject and all(image.subject == image.name for image in images):
         subjects = _of_images(fit, known, known.subject)
         images = tuple(
@@ -87,7 +87,9 @@ def regrouped(fit: Fit, known: Characteristics, group: str | None) -> Fit:
             replace(image, group=own or only.get(image.subject))
             for image, own in zip(images, groups, strict=True)
         )
-    return replace(fit, cohort=replace(fit.cohort, images=images))
+        if {image.group for image in images} - {None} != set(fit.cohort.groups) or not order:
+            order = known.orders.get(column, ())
+    return replace(fit, cohort=replace(fit.cohort, images=images, group_order=order))
 
 
 def covariates(known: Characteristics, rows: Rows, names: Sequence[str]) -> pd.DataFrame:

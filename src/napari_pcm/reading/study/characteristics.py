@@ -16,6 +16,7 @@ from napari_pcm.base.text import counted, image_key, listed
 from napari_pcm.reading.cells.cell_types import merge_spellings
 from napari_pcm.reading.cells.header import Header
 from napari_pcm.reading.files import find_files
+from napari_pcm.reading.group_order import order_in
 from napari_pcm.reading.options import GUESS
 from napari_pcm.reading.tables.base import Table
 from napari_pcm.reading.tables.containers import frame_table
@@ -36,6 +37,8 @@ class Characteristics:
     group: str | None = None
     """The columns that are named like those."""
     notes: tuple[str, ...] = ()
+    orders: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    """For each column, the order in which to show its values as groups."""
 
 
 def open_metadata(metadata: str | Path | pd.DataFrame) -> Table:
@@ -94,7 +97,14 @@ def read_characteristics(
         name: [{v for row in own if (v := values[col][row]).lower() not in MISSING} for own in rows]
         for name, col in found.items()
     }
-    return Characteristics(table.label, columns, subject, group, tuple(notes))
+    orders = {
+        name: order_in(
+            table, found[name], filter(set().union(*own).__contains__, values[found[name]])
+        )
+        for name, own in columns.items()
+        if name in (*wanted, group)
+    }
+    return Characteristics(table.label, columns, subject, group, tuple(notes), orders)
 
 
 def number(text: str) -> float | None:

@@ -13,10 +13,12 @@ from napari_pcm.base.text import counted, listed
 from napari_pcm.reading.cells.cell_types import merge_spellings
 from napari_pcm.reading.cells.header import Header
 from napari_pcm.reading.files import find_files
+from napari_pcm.reading.group_order import order_in
 from napari_pcm.reading.options import NO_COLUMN, ReadOptions
 from napari_pcm.reading.study.keys import image_column, with_own_dialect
 from napari_pcm.reading.study.metadata_rows import match_rows
 from napari_pcm.reading.study.study import Study
+from napari_pcm.reading.tables.base import Table
 from napari_pcm.reading.tables.labels import Labels, read_labels
 from napari_pcm.reading.tables.opening import open_table
 
@@ -29,9 +31,11 @@ Values = dict[str, dict[str, str]]
 
 def subjects_and_groups(
     study: Study, options: ReadOptions, notes: list[str]
-) -> list[tuple[str, str | None]]:
+) -> tuple[list[tuple[str, str | None]], tuple[str, ...]]:
+    """Each image's subject and group, and the user's order of the groups."""
     label, names = study.files[0].table.label, [image.name for image in study.images]
     values: Values = {"subject": {}, "group": {}}
+    order: tuple[str, ...] = ()
     for role in values:
         if any(role in file.labels for file in study.tables):
             columns = [f.labels.get(role) or Labels.constant("", len(f)) for f in study.tables]
@@ -43,9 +47,12 @@ def subjects_and_groups(
             mixed = (image for image, own in zip(study.images, found, strict=True) if len(own) > 1)
             label = next(mixed, study.images[0]).file.table.label
             values[role] = _one_each(dict(zip(names, found, strict=True)), role, label, remedy)
+            if role == "group":
+                file = next(file for file in study.tables if role in file.labels)
+                order = order_in(file.table, file.layout.roles[role], column.names)
     if options.metadata is not None:
         label = str(options.metadata)
-        _add_metadata(options.metadata, study, values, options, notes)
+        order = _add_metadata(options.metadata, study, values, options, notes) or order
     subjects, groups = values["subject"], values["group"]
     if subjects and (unknown := [name for name in names if name not in subjects]):
         notes.append(f"The images {listed(unknown)} have no subject, so each is its own.")
@@ -74,7 +81,7 @@ def subjects_and_groups(
             f"{label} gives no group to {counted(len(unknown), 'image')}: {listed(unknown, 20)}. "
             "Give every image a group, or use --group none."
         )
-    return result
+    return result, order
 
 
 def _finer(study: Study, role: str) -> str:
@@ -97,8 +104,8 @@ def _one_each(
 
 def _read(
     path: Path, study: Study, options: ReadOptions, dialect: ReadOptions
-) -> tuple[dict[str, Labels], dict[str, str], str | None]:
-    """The table's columns; those of subjects and groups; and the one named like images."""
+) -> tuple[dict[str, Labels], dict[str, str], str | None, Table]:
+    """The columns; those of subjects and groups; the one named like images; and the table."""
     sources, _ = find_files(path)
     if len(sources) != 1:
         raise InputError(f"{path} is not one table. Give --metadata a single file.")
@@ -129,15 +136,18 @@ def _read(
         )
     images = image_column(header, study)
     needed = [*given.values(), *filter(None, [images])]
-    return read_labels(table, needed, table.names), given, images
+    return read_labels(table, needed, table.names), given, images, table
 
 
 def _add_metadata(
     path: Path, study: Study, values: Values, options: ReadOptions, notes: list[str]
-) -> None:
-    columns, given, of_images = with_own_dialect(lambda d: _read(path, study, options, d), options)
+) -> tuple[str, ...]:
+    """Returns its order of the groups."""
+    read = with_own_dialect(lambda dialect: _read(path, study, options, dialect), options)
+    columns, given, of_images, source = read
     if not given:
-        return notes.append(f"No column of {path.name} is used.")
+        notes.append(f"No column of {path.name} is used.")
+        return ()
     columns |= {name: merge_spellings(columns[name], notes) for name in given.values()}
     table = {
         name: [labels.names[code] for code in labels.codes.tolist()]
@@ -168,3 +178,7 @@ def _add_metadata(
         notes.append("Images that share a row count as one subject. --subject changes that.")
     if spare := sorted({*called} - {*owners, ""}):
         notes.append(f"No image matches {counted(len(spare), 'row')} of it: {listed(spare, 20)}.")
+    if "group" not in given:
+        return ()
+    used = {*values["group"].values()}
+    return order_in(source, given["group"], filter(used.__contains__, table[given["group"]]))
