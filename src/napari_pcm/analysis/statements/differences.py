@@ -1,0 +1,206 @@
+"""Which regimes differ between which groups, and how large a difference the data still allow.
+
+The permutation test across all groups alone decides whether a difference is claimed. The contrasts
+give its size, and with more than two groups the pairs that it lies between.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from napari_pcm.analysis.groups import ALPHA, Comparison
+from napari_pcm.analysis.statements.pairs import turned
+from napari_pcm.analysis.statements.wording import (
+    Finding,
+    Sentence,
+    joined,
+    percent,
+    points,
+    q_is,
+    quoted,
+)
+from napari_pcm.base.text import counted
+from napari_pcm.result.fit import Fit
+
+TOPIC = "groups"
+MOST_NAMED = 4
+"""Groups in a headline, and pairs under a regime."""
+NOTHING = 1e-9
+UNLIKE = "The smaller group varies more than the larger, so the interval may be too narrow."
+
+
+def differences(fit: Fit, comparison: Comparison, pairs: pd.DataFrame) -> Finding:
+    """`pairs` is from `share_contrasts`."""
+    if not fit.cohort.groups:
+        return Finding(TOPIC, "The images have no groups, so none were compared.")
+    if not comparison.tested:
+        headline = "The groups could not be compared, so nothing is known of how they differ."
+        if len(fit.cohort.groups) == 1:
+            headline = f"No other group was compared with {quoted(fit.cohort.groups[0])}."
+        return Finding(TOPIC, headline, cautions=comparison.cautions)
+    sizes = dict(zip(pairs["group"], pairs["size"], strict=True))
+    sizes |= dict(zip(pairs["reference"], pairs["reference_size"], strict=True))
+    groups = [group for group in fit.cohort.ordered_groups if group in sizes]
+    sentences = []
+    for test in comparison.table.sort_values("q_value", kind="stable").itertuples():
+        own = pairs[pairs["regime"] == test.regime].dropna(subset="difference").to_dict("records")
+        say = _found if test.q_value < ALPHA else _not_found
+        sentences.append(say(test.regime, test.q_value, own, len(groups) > 2))
+    who = _who(groups, [sizes[group] for group in groups])
+    headline = f"No difference in any regime's share was found between {who}."
+    if found := sum(sentence.positive for sentence in sentences):
+        verb = "differs" if found == 1 else "differ"
+        headline = f"{found} of the {fit.n_regimes} regimes {verb} in share between {who}."
+    else:
+        headline += " That does not show that the groups are alike."
+    cautions = (*comparison.cautions, *_about_the_map(fit))
+    return Finding(TOPIC, headline, tuple(sentences), cautions, _limits(fit, found, len(groups)))
+
+
+def _who(groups: list[str], sizes: list[int]) -> str:
+    each = f"{min(sizes):,}" + (f" to {max(sizes):,}" if max(sizes) > min(sizes) else "")
+    if len(groups) > MOST_NAMED:
+        return f"{len(groups)} groups ({each} subjects each)"
+    counts = joined(f"{size:,}" for size in sizes) + " subjects"
+    if len(set(sizes)) == 1:
+        counts = f"{each} subjects each"
+    return f"{joined(map(quoted, groups))} ({counts})"
+
+
+def _found(regime: int, q: float, pairs: list[dict], several: bool) -> Sentence:
+    if len(pairs) == 1 and not several:
+        text = f"holds {_more(pairs[0], q_is(q))}"
+        return Sentence(text, regime, cautions=_about_claims(pairs), positive=True)
+    clear = [pair for pair in pairs if pair["q_value"] < ALPHA]
+    clear.sort(key=lambda pair: -abs(pair["difference"]))
+    shown, others = clear[:MOST_NAMED], [pair for pair in pairs if not pair["q_value"] < ALPHA]
+    details = [f"It holds {_more(pair, 'pairwise ' + q_is(pair['q_value']))}" for pair in shown]
+    if more := len(clear) - len(shown):
+        details.append(f"The table of pairs has {counted(more, 'smaller difference')} as well.")
+    if others:
+        which = "the other pairs" if len(others) > 1 else "the other pair"
+        start = (
+            f"No difference was found in {which}."
+            if clear
+            else "No single pair was found to differ."
+        )
+        details.append(f"{start} The data allow {_allowed(others)}.")
+    text = f"differs among the groups ({q_is(q)})."
+    return Sentence(text, regime, tuple(details), _about_claims(shown), positive=True)
+
+
+def _not_found(regime: int, q: float, pairs: list[dict], several: bool) -> Sentence:
+    text = f"was not found to differ ({q_is(q)})."
+    if not pairs:
+        return Sentence(text, regime)
+    widest = max(pairs, key=_reach)
+    if _reach(widest) < NOTHING:
+        return Sentence("does not vary, so there is nothing to test.", regime)
+    cautions = [UNLIKE] if widest["unlike"] else []
+    if not several and widest["difference_lower"] * widest["difference_upper"] > 0:
+        cautions.append(
+            f"Taken alone, its interval ({_interval(_upward(widest))}) leaves out 0. The test "
+            "decides, as it allows for skewed shares and for trying every regime."
+        )
+    return Sentence(f"{text} The data allow {_allowed(pairs)}.", regime, (), tuple(cautions))
+
+
+def _more(pair: dict, q: str) -> str:
+    pair = _upward(pair)
+    means = f"{percent(pair['mean'])} against {percent(pair['reference_mean'])} on average"
+    size = f"{points(pair['difference'])} points"
+    subjects = f"{pair['size']:,} and {pair['reference_size']:,} subjects"
+    if pair["paired"]:
+        subjects += f", {pair['paired']:,} of them in both"
+        size += " with each subject as its own control"
+    return (
+        f"more of the tissue in {_between(pair)}: {means}, a difference of {size} "
+        f"(95% interval {_interval(pair)}; {q}; {subjects})."
+    )
+
+
+def _allowed(pairs: list[dict]) -> str:
+    """What the interval that reaches furthest from 0 leaves possible."""
+    pair = _upward(max(pairs, key=_reach))
+    lower, upper = pair["difference_lower"], points(pair["difference_upper"])
+    if pair["difference_upper"] >= 1:
+        return f"a difference of any size, such as far more in {_between(pair)}"
+    if len(pairs) > 1:
+        return f"up to {upper} points between two groups (more in {_between(pair)})"
+    if lower >= 0:
+        return f"up to {upper} points more in {_between(pair)}"
+    return f"anything from {points(-lower)} points less to {upper} points more in {_between(pair)}"
+
+
+def _interval(pair: dict) -> str:
+    return f"{points(pair['difference_lower'])} to {points(pair['difference_upper'])}"
+
+
+def _between(pair: dict) -> str:
+    return f"{quoted(pair['group'])} than in {quoted(pair['reference'])}"
+
+
+def _upward(pair: dict) -> dict:
+    return turned(pair) if pair["difference"] < 0 else pair
+
+
+def _reach(pair: dict) -> float:
+    return max(-pair["difference_lower"], pair["difference_upper"])
+
+
+def _about_claims(pairs: list[dict]) -> tuple[str, ...]:
+    cautions = []
+    for pair in map(_upward, pairs):
+        if pair["effect"] < 0:
+            cautions.append(
+                f"The direction is in doubt: the mean is higher in {_between(pair)}, but lower on "
+                "the scale of the test, where a few large shares weigh less."
+            )
+        elif pair["difference_lower"] <= 0:
+            cautions.append(
+                "An interval here includes 0, so the size is poorly known. The test is on a scale "
+                "where a few large shares weigh less."
+            )
+        if pair["unlike"]:
+            cautions.append(UNLIKE)
+    return tuple(dict.fromkeys(cautions))
+
+
+def _about_the_map(fit: Fit) -> list[str]:
+    cautions, census = [], fit.census
+    if fit.lesson is not None and fit.unfamiliar is None:
+        cautions.append(
+            "This map was taught. The tests do not allow for that: if the groups were known to "
+            "whoever taught it, q may be too small."
+        )
+    blind = census.blind_shares
+    if blind is not None and not np.allclose(blind, census.shares.value, atol=5e-4):
+        source = "a second fit that did not see the groups"
+        if not census.of_the_map:
+            source = "each square's most probable regime, in a fit that saw the groups"
+        cautions.append(
+            f"The shares that were tested, and are quoted here, come from {source}. Those of the "
+            "maps and plots can differ."
+        )
+    return cautions
+
+
+def _limits(fit: Fit, found: int, groups: int) -> tuple[str, ...]:
+    limits = [
+        f"A difference counts as found where q, which allows for testing every regime, is under "
+        f"{ALPHA}. Points are percentage points of a subject's tissue, and intervals are 95% "
+        "intervals, each on its own."
+    ]
+    if groups > 2:
+        limits.append("Pairwise q allows for every regime and every pair of groups.")
+    if fit.n_regimes == 2:
+        limits.append("The two shares add up to 100%, so they are one finding, not two.")
+    else:
+        limits.append("Shares add up to 100%, so where one regime holds more, others hold less.")
+    if found:
+        limits.append(
+            "These are associations. Nothing is adjusted for age, batch or anything else that "
+            "may go with the groups."
+        )
+    return tuple(limits)

@@ -1,0 +1,86 @@
+"""A result's findings in order, with each caution beside the finding that it bears on."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from napari_pcm.analysis import trust
+from napari_pcm.analysis.findings.cautions import about_regimes
+from napari_pcm.analysis.groups import Comparison
+from napari_pcm.analysis.statements.certainty import certainty
+from napari_pcm.analysis.statements.differences import differences
+from napari_pcm.analysis.statements.makeup import makeup
+from napari_pcm.analysis.statements.wording import Finding, Sentence
+from napari_pcm.analysis.trust import Gravity
+from napari_pcm.reading.study.characteristics import Characteristics
+from napari_pcm.result.fit import Fit
+from napari_pcm.result.warning_kinds import Kind, kind_of
+
+ABOUT_MAKEUP = (Kind.REGIMES, Kind.UNKNOWN_TYPES, Kind.OUTSIDE, Kind.SPARSE)
+IN_DOUBT = "This rests on a map that may be wrong: see the top of the page."
+
+
+@dataclass(frozen=True)
+class Opening:
+    grave: tuple[str, ...]
+    """To be read before any finding."""
+    origin: tuple[str, ...]
+    """How the map came about, where it was not simply fitted to these cells."""
+    findings: tuple[Finding, ...]
+    notes: tuple[str, ...]
+    """Cautions too slight to bear on a finding."""
+
+
+def opening(fit: Fit, comparison: Comparison, pairs: pd.DataFrame) -> Opening:
+    """`comparison` is from `groups.compare`, and `pairs` from `share_contrasts`."""
+    ranked = trust.cautions(fit)
+    grave, warnings, notes = (
+        tuple(caution.text for caution in ranked if caution.gravity is gravity)
+        for gravity in (Gravity.GRAVE, Gravity.WARNING, Gravity.NOTE)
+    )
+    warnings = tuple(text for text in warnings if text not in comparison.cautions)
+    of_makeup = [text for text in warnings if kind_of(text) in ABOUT_MAKEUP]
+    first = [IN_DOUBT] if grave else []
+    findings = [_cautioned(fit, makeup(fit), first, of_makeup)]
+    if comparison.tested:
+        # Where groups were compared, that is what the study asked.
+        narrow = about_regimes(fit, Characteristics())
+        findings.insert(0, _cautioned(fit, differences(fit, comparison, pairs), first, narrow))
+    elif fit.cohort.groups or len(fit.cohort.images) > 1:
+        findings.append(differences(fit, comparison, pairs))
+    others = [text for text in warnings if text not in of_makeup]
+    findings.append(_cautioned(fit, certainty(fit), first, others))
+    return Opening(grave, _origin(fit), tuple(findings), notes)
+
+
+def _cautioned(fit: Fit, finding: Finding, first: list[str], last: list[str]) -> Finding:
+    """A caution that starts with a regime's name goes to the sentence about that regime."""
+    left = [*first, *finding.cautions, *last]
+
+    def with_its_own(sentence: Sentence) -> Sentence:
+        if sentence.regime is None:
+            return sentence
+        own = [text for text in left if text.startswith(f"{fit.names[sentence.regime - 1]!r} ")]
+        left[:] = [text for text in left if text not in own]
+        return replace(sentence, cautions=(*own, *sentence.cautions))
+
+    sentences = tuple(map(with_its_own, finding.sentences))
+    return replace(finding, sentences=sentences, cautions=tuple(left))
+
+
+def _origin(fit: Fit) -> tuple[str, ...]:
+    origin = []
+    if fit.unfamiliar is not None:
+        origin.append(
+            "A saved model was applied to these cells without refitting. It can find only the "
+            "regimes that it learnt before."
+        )
+    if fit.lesson is not None:
+        what = "This map" if fit.unfamiliar is None else "That model"
+        origin.append(
+            f"{what} was taught, so its regimes follow a person's judgement as well as the data. "
+            + fit.lesson.text
+        )
+    return tuple(origin)

@@ -1,0 +1,60 @@
+"""Each regime's share between each pair of groups, without measuring the maps."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from napari_pcm.analysis.findings.between import Grouping, contrasts
+from napari_pcm.analysis.findings.measures import SHARES, Measures
+from napari_pcm.analysis.shares import tested_shares
+from napari_pcm.result.fit import Fit
+
+BAND = ["difference", "difference_lower", "difference_upper"]
+UNLIKE = 1.25
+"""Welch's standard error over the pooled one, from which the pooled one is too hopeful."""
+
+
+def share_contrasts(fit: Fit) -> pd.DataFrame:
+    """The shares' rows of the table `contrasts`, with the reference first in the order shown.
+
+    `size` and `reference_size` count subjects, `paired` those that are in both groups, and
+    `unlike` says that the interval rests on an equal spread that the groups do not have.
+    """
+    subjects, shares = tested_shares(fit)
+    about = pd.DataFrame({"family": SHARES, "regime": np.arange(1, fit.n_regimes + 1)})
+    grouped = subjects["group"].notna().to_numpy()
+    grouping = Grouping(subjects, pd.DataFrame(index=subjects.index), grouped, fit.settings.seed)
+    table = contrasts(Measures(about, shares), grouping)
+    if table.empty:
+        return table
+    places = {group: place for place, group in enumerate(fit.cohort.ordered_groups)}
+    rows = subjects.groupby("group").indices
+    people = {group: set(subjects["subject"].to_numpy()[own]) for group, own in rows.items()}
+    found = []
+    for row in table.to_dict("records"):
+        pair = row["group"], row["reference"]
+        own, other = (shares[rows[group], row["regime"] - 1] for group in pair)
+        paired = len(people[pair[0]] & people[pair[1]])
+        row |= {"size": len(own), "reference_size": len(other), "paired": paired}
+        row["unlike"] = not paired and _spread_unlike(own, other)
+        row |= {name: np.clip(row[name], -1, 1) for name in BAND}
+        found.append(row if places[pair[0]] > places[pair[1]] else turned(row))
+    found.sort(key=lambda row: (row["regime"], places[row["reference"]], places[row["group"]]))
+    return pd.DataFrame(found)
+
+
+def turned(row: dict) -> dict:
+    """The same contrast, with the group as the reference."""
+    changed = {"difference": -row["difference"], "effect": -row["effect"]}
+    for one, other in (("group", "reference"), *((n, f"reference_{n}") for n in ("mean", "size"))):
+        changed |= {one: row[other], other: row[one]}
+    for low, high in (BAND[1:], ("lower", "upper")):
+        changed |= {low: -row[high], high: -row[low]}
+    return row | changed
+
+
+def _spread_unlike(own: np.ndarray, other: np.ndarray) -> bool:
+    sizes, variances = np.array([(len(x), x.var(ddof=1)) for x in (own, other)]).T
+    pooled = np.average(variances, weights=sizes - 1) * (1 / sizes).sum()
+    return bool((variances / sizes).sum() > UNLIKE**2 * pooled)

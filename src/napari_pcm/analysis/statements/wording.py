@@ -1,0 +1,69 @@
+"""What a finding is made of, and how its numbers are written."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from napari_pcm.analysis.groups import ALPHA
+
+
+@dataclass(frozen=True)
+class Sentence:
+    text: str
+    regime: int | None = None
+    """From 1. Where it is set, the text goes on from that regime's name."""
+    details: tuple[str, ...] = ()
+    cautions: tuple[str, ...] = ()
+    """About this sentence alone."""
+    positive: bool = False
+    """Whether it claims a difference."""
+
+
+@dataclass(frozen=True)
+class Finding:
+    topic: str
+    headline: str
+    sentences: tuple[Sentence, ...] = ()
+    cautions: tuple[str, ...] = ()
+    """What is amiss in this result."""
+    limits: tuple[str, ...] = ()
+    """What no finding of this kind can show."""
+
+
+def percent(share: float, decimals: int = 1) -> str:
+    """Never 0% or 100% by rounding alone."""
+    step = 10.0 ** -(decimals + 2)
+    if 0 < share < step / 2:
+        return f"under {step:.{decimals}%}"
+    if 1 - step / 2 <= share < 1 - 1e-9:
+        return f"over {1 - step:.{decimals}%}"
+    return f"{share:.{decimals}%}"
+
+
+def points(difference: float) -> str:
+    """A difference of shares in percentage points, with enough digits to show its sign."""
+    value = round(100 * difference, 4) + 0.0
+    return (f"{value:.1g}" if 0 < abs(value) < 0.1 else f"{value:.1f}").replace("-", "−")
+
+
+def p_value(value: float) -> str:
+    """Rounding never carries it up to the threshold from below."""
+    if value < 0.001:
+        return "< 0.001"
+    text = f"{value:.2g}"
+    return f"{ALPHA - 0.001:g}" if value < ALPHA <= float(text) else text
+
+
+def q_is(value: float) -> str:
+    text = p_value(value)
+    return f"q {text}" if text.startswith("<") else f"q = {text}"
+
+
+def quoted(name: str) -> str:
+    return f"“{name}”"
+
+
+def joined(parts: Iterable[str]) -> str:
+    *first, last = parts
+    return f"{', '.join(first)} and {last}" if first else last
