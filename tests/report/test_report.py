@@ -1,32 +1,24 @@
 from dataclasses import replace
-from html.parser import HTMLParser
 
 import numpy as np
 import pandas as pd
 import pytest
 
+from napari_pcm.analysis.groups import compare
 from napari_pcm.base.cohort import ImageInfo
 from napari_pcm.base.errors import InputError
-from napari_pcm.report import pictures
-from napari_pcm.report.methods import methods
-from napari_pcm.report.page import write_report
+from napari_pcm.report import methods as paragraph
+from napari_pcm.report.page import render_report, write_report
 from napari_pcm.report.saving import save_result
+from napari_pcm.storage import folder
 
-from ..made_up import AWKWARD, images_of, make_fit
+from ..made_up import AWKWARD, images_of, make_fit, two_groups
+from ..storage.make_format_1 import HOME
+from .reading import Page
 
 
-class Page(HTMLParser):
-    def __init__(self, path):
-        super().__init__()
-        self.tags, self.links, self.text = set(), [], ""
-        self.feed(path.read_text(encoding="utf-8"))
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.add(tag)
-        self.links += [value for name, value in attributes if name in ("src", "href")]
-
-    def handle_data(self, data):
-        self.text += data
+def methods(fit):
+    return paragraph.methods(fit, compare(fit))
 
 
 def test_the_report_stands_alone_and_keeps_text_as_text(tmp_path):
@@ -41,7 +33,7 @@ def test_the_report_stands_alone_and_keeps_text_as_text(tmp_path):
             "note": ["", "<b>x</b>"],
         }
     )
-    page = Page(write_report(fit, tmp_path / "report.html", grids))
+    page = Page(write_report(fit, tmp_path / "report.html", grids).read_bytes())
     assert not page.tags & {"b", "script", "link"}
     assert all(link.startswith(("#", "data:image/png")) for link in page.links)
     assert len(page.links) > 2 * len(images) + 10
@@ -54,9 +46,9 @@ def test_a_report_in_a_result_folder_follows_the_result(tmp_path):
     fit = make_fit(images_of(("s", None)))
     save_result(fit, tmp_path, report=True)
     save_result(replace(fit, names=("Tumour", "b", "c"), unfamiliar=fit.grid.row == 0), tmp_path)
-    text = Page(tmp_path / "report.html").text
+    text = Page((tmp_path / "report.html").read_bytes()).text
     assert "Tumour" in text and "Kind 1" not in text
-    assert "33.3% of their squares fit none" in text
+    assert "Of the squares, 33.3% fit none" in text
 
 
 def test_a_table_is_never_replaced_by_the_report(tmp_path):
@@ -64,11 +56,51 @@ def test_a_table_is_never_replaced_by_the_report(tmp_path):
         write_report(make_fit(), tmp_path / "cells.csv")
 
 
-def test_the_number_of_maps_is_capped(monkeypatch):
-    monkeypatch.setattr(pictures, "MOST_MAPS", 4)
-    maps = pictures.thumbnails(make_fit())
-    assert [made.image.group for made in maps] == ["a", "a", "b", "b"]
-    assert (maps[0].width, maps[0].height) == pytest.approx((40, 30))
+def test_the_same_result_gives_the_same_page_with_grave_cautions_first():
+    fit = make_fit(two_groups(3))
+    unsure = fit.diagnostics.model_copy(update={"converged": False, "verdict": "Not converged: x"})
+    warnings = ("7 cells have the same coordinates as another.", "There are rival maps: 2 of 4.")
+    fit = replace(fit, diagnostics=unsure, warnings=warnings)
+    page = render_report(fit)
+    assert page == render_report(fit)
+    in_order = (
+        "Not converged: x",
+        "No difference in any regime",
+        "no p-value can be under 0.1",
+        "of the tissue (",
+        "The map is uncertain",
+        "rival maps",
+        "What the regimes are made of",
+        "pair correlation",
+        "same coordinates",
+        "R-hat",
+    )
+    places = [Page(page).text.index(text) for text in in_order]
+    assert places == sorted(places)
+
+
+def test_tables_follow_the_order_of_groups_and_split_to_fit():
+    images = images_of(*((f"{group}{n}", group) for group in "abcdefg" for n in range(3)))
+    fit = make_fit(images, regimes=9)
+    fit = replace(fit, cohort=replace(fit.cohort, group_order=tuple("gca")))
+    page, means = Page(render_report(fit)), fit.census.shares.value.reshape(7, 3, 9).mean(axis=1)
+    first, second = page.table("Share of tissue")
+    assert [cell[0] for cell in first[0][1:] + second[0][1:2]] == list("gcabdef")
+    assert first[9][1].startswith(f"{means[6, 8]:.1%} ")
+    (pairs,) = page.table("Regime")
+    assert len(pairs) == 1 + 9 * 21 and pairs[1][1:3] == ["c", "g"]
+    assert float(pairs[1][4].replace("−", "-")) == round(100 * (means[2, 0] - means[6, 0]), 1)
+    wide, rest = page.table("Image")
+    assert [row[2] for row in wide[1::3]] == list("gcabdef")
+    assert rest[1][3].startswith(f"{fit.census.shares.value[18, 8]:.1%} ")
+
+
+@pytest.mark.parametrize("model", ["counts", "paper"])
+def test_a_folder_of_format_1_is_reported_with_its_own_figures(model):
+    text = Page(render_report(folder.load(HOME / model))).text
+    assert "An earlier release saved this result" in text and "could not be compared" in text
+    for row in pd.read_csv(HOME / model / "regimes.csv").itertuples():
+        assert f"{row.name} holds {row.share:.1%} of the tissue ({row.share_lower:.1%} to" in text
 
 
 def test_methods_follow_the_run():

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from napari_pcm.analysis.groups import compare
+from napari_pcm.analysis.groups import Comparison
 from napari_pcm.base.settings import MAX_DETAIL
 from napari_pcm.base.text import counted
 from napari_pcm.result.fit import Fit
@@ -29,7 +29,7 @@ LIKELIHOODS = {
 }
 
 
-def methods(fit: Fit) -> str:
+def methods(fit: Fit, comparison: Comparison) -> str:
     applied = fit.unfamiliar is not None
     sentences = [
         _data(fit),
@@ -48,7 +48,7 @@ def methods(fit: Fit) -> str:
         else "Each cell took the regime of its region.",
         _teaching(fit),
         _measuring(fit),
-        _groups(fit),
+        _groups(fit, comparison),
     ]
     return " ".join(filter(None, sentences))
 
@@ -158,16 +158,21 @@ def _sampling(fit: Fit) -> list[str]:
     return sentences
 
 
-def _groups(fit: Fit) -> str:
+def _groups(fit: Fit, comparison: Comparison) -> str:
     if not fit.cohort.groups:
         return ""
-    comparison = compare(fit)
     if not comparison.tested:
         return "Differences between groups were not tested: there were too few subjects or groups."
+    pairwise = (
+        " Pairs of groups were compared by t tests of the transformed shares, adjusted in the same "
+        "way across all regimes and pairs."
+    )
     refitted = fit.census.of_the_map and fit.census.blind_shares is not None
     return (
         ("The tests used a second fit that did not see the groups. " if refitted else "")
         + "Shares of the most probable regimes were pooled within subjects, arcsine square-root "
         f"transformed, and compared by a {comparison.method[0].lower()}{comparison.method[1:]} "
-        "The p-values were adjusted across regimes by the Benjamini-Hochberg method."
+        "The p-values were adjusted across regimes by the Benjamini-Hochberg method. "
+        "Differences in share are given with 95% t intervals from the subjects of the two groups."
+        + (pairwise if len(fit.cohort.groups) > 2 else "")
     )

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import os
 import secrets
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from pathlib import Path
-from typing import Any
+from functools import cache
+from pathlib import Path, PureWindowsPath
 
 import numpy as np
 import pandas as pd
@@ -14,18 +16,24 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.colors import to_hex
 
 from napari_pcm import plots
-from napari_pcm.analysis import shares, summaries
-from napari_pcm.analysis.groups import compare
+from napari_pcm.analysis import trust
+from napari_pcm.analysis.groups import ALPHA, compare
 from napari_pcm.analysis.sensitivity import verdict
+from napari_pcm.analysis.statements import wording
+from napari_pcm.analysis.statements.certainty import DOUBTFUL
+from napari_pcm.analysis.statements.opening import opening
+from napari_pcm.analysis.statements.pairs import share_contrasts
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.text import counted
-from napari_pcm.plots.composition import intensity_scale
+from napari_pcm.report import maps
 from napari_pcm.report.methods import methods
-from napari_pcm.report.pictures import figure_url, thumbnails
+from napari_pcm.report.pictures import figure_url
+from napari_pcm.report.tables import tables
 from napari_pcm.result.fit import Fit
-from napari_pcm.storage import result_tables
+from napari_pcm.storage.result_tables import versions
 
-BAND = ["mean", "lower", "upper"]
+MOST_PAINTERS = 2
+"""Each holds a whole image's probabilities."""
 
 
 def write_report(fit: Fit, path: str | Path, sensitivity: pd.DataFrame | None = None) -> Path:
@@ -51,66 +59,76 @@ def write_report(fit: Fit, path: str | Path, sensitivity: pd.DataFrame | None = 
 
 def render_report(fit: Fit, sensitivity: pd.DataFrame | None = None) -> bytes:
     """The page, in UTF-8."""
+
+    def figure(draw: Callable[..., None], inches: tuple[float, float], of: object = fit) -> str:
+        return figure_url(lambda figure: draw(figure, of), inches)
+
+    painters = ThreadPoolExecutor(min(MOST_PAINTERS, os.cpu_count() or 1))
+    try:
+        # The maps are painted while the plots are drawn.
+        tiles = maps.tiles(fit, painters)
+        comparison, pairs = compare(fit), share_contrasts(fit)
+        page = (
+            _environment()
+            .get_template("report.html.jinja")
+            .render(
+                tables(fit, comparison, pairs),
+                fit=fit,
+                cohort=fit.cohort,
+                few=len(fit.cohort.images) <= maps.FEW,
+                data=_data_name(fit),
+                colours=[to_hex(colour) for colour in fit.colours],
+                opening=opening(fit, comparison, pairs),
+                verdict=trust.verdict(fit)[1],
+                comparison=comparison,
+                figure=figure,
+                map_sections=lambda: maps.sections(tiles),
+                sensitivity=sensitivity,
+                methods=methods(fit, comparison),
+                versions=versions(),
+            )
+        )
+    finally:
+        painters.shutdown(cancel_futures=True)
+    return page.encode("utf-8", "replace")
+
+
+@cache
+def _environment() -> Environment:
     environment = Environment(
-        loader=PackageLoader("napari_pcm.report", "."),
+        loader=PackageLoader("napari_pcm.report"),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(number=_number, percent=_percent, counted=counted)
-
-    def figure(draw: Callable[..., None], height: float = 3.8) -> str:
-        return figure_url(lambda figure: draw(figure, fit), min(height, 14))
-
-    factor, unit = intensity_scale(fit.cohort.units)
-    intensities = summaries.intensities(fit)
-    intensities[BAND] *= factor
-    g_at = summaries.pcf_at(fit, summaries.default_distances(fit))
-    g_at[BAND] = g_at[BAND].round(2)
-    comparison = compare(fit)
-    page = environment.get_template("report.html.jinja").render(
-        fit=fit,
-        summary=result_tables.summary(fit),
-        colours=[to_hex(colour) for colour in fit.colours],
-        plots=plots,
-        figure=figure,
-        maps=thumbnails(fit),
-        regimes=result_tables.regimes(fit).to_dict("records"),
-        intensities=_grouped(intensities, "cell_type"),
-        intensity_unit=unit,
-        composition=dict(zip(fit.cohort.modelled_types, fit.census.composition.T, strict=True)),
-        g_at=_grouped(g_at, "r"),
-        images=_grouped(shares.image_shares(fit), "image"),
-        comparison=comparison,
-        tests=comparison.table.to_dict("records"),
-        group_shares=_grouped(shares.group_shares(fit), "regime"),
-        sensitivity=None if sensitivity is None else _sensitivity(sensitivity),
-        methods=methods(fit),
+    environment.filters.update(
+        counted=counted,
+        number=_or_dash(_number),
+        percent=_or_dash(lambda share: f"{share:.1%}"),
+        rough_percent=_or_dash(lambda share: wording.percent(share, 0)),
+        points=_or_dash(wording.points),
+        p_value=_or_dash(wording.p_value),
+        grid_verdict=verdict,
     )
-    return page.encode("utf-8", "replace")
+    environment.globals.update(
+        plots=plots, alpha=ALPHA, doubtful=DOUBTFUL, colour_bar=maps.COLOUR_BAR
+    )
+    return environment
 
 
-def _sensitivity(table: pd.DataFrame) -> dict[str, Any]:
-    return {
-        "rows": table.fillna({"note": ""}).to_dict("records"),
-        "verdict": verdict(table),
-        "figure": figure_url(lambda figure: plots.sensitivity(figure, table), 2.4),
-    }
+def _data_name(fit: Fit) -> str:
+    sources = fit.cohort.sources
+    if not sources:
+        return ""
+    # A result may have been made on another system, and this reads both kinds of path.
+    name = PureWindowsPath(sources[0]).name
+    return name + (f" and {len(sources) - 1:,} more" if len(sources) > 1 else "")
 
 
-def _grouped(table: pd.DataFrame, column: str) -> dict[Any, list[dict]]:
-    rows: dict[Any, list[dict]] = {}
-    for row in table.to_dict("records"):
-        rows.setdefault(row[column], []).append(row)
-    return rows
+def _or_dash(write: Callable[..., str]) -> Callable[..., str]:
+    return lambda value, *how: "–" if value is None or np.isnan(value) else write(value, *how)
 
 
-def _number(value: float | None, digits: int = 3) -> str:
-    if value is None or np.isnan(value):
-        return "–"
+def _number(value: float, digits: int = 3) -> str:
     return f"{value:,.0f}" if abs(value) >= 10 ** (digits - 1) else f"{value:.{digits}g}"
-
-
-def _percent(value: float) -> str:
-    return "–" if np.isnan(value) else f"{value:.1%}"

@@ -1,0 +1,106 @@
+"""Every image's maps, as the window paints them, at a size that keeps the file fit to send."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from itertools import groupby
+
+import numpy as np
+from matplotlib.colors import to_hex, to_rgba_array
+from PIL import Image
+from scipy.ndimage import find_objects
+
+from napari_pcm.analysis.statements.certainty import doubtful_by_image
+from napari_pcm.base.cohort import ImageInfo
+from napari_pcm.plots.maps import UNCERTAINTY
+from napari_pcm.report.pictures import indexed_url
+from napari_pcm.result.fit import Fit
+from napari_pcm.result.maps import paint
+
+REGIME_PIXELS, UNCERTAINTY_PIXELS = 60_000_000, 6_000_000
+"""Shared between all images. Flat colours take far fewer bytes than shades."""
+FEWEST_PIXELS, MOST_PIXELS = 48**2, 1600**2
+"""Of one picture."""
+FEW = 6
+"""So few images are shown large."""
+SHADES, FINE_SHADES = 15, 63
+"""With one code for glass, the first fit in four bits. The second are for a few large maps."""
+COLOUR_BAR = [to_hex(colour) for colour in UNCERTAINTY.to_rgba(np.linspace(0, 1, SHADES))]
+
+
+@dataclass(frozen=True)
+class Tile:
+    image: ImageInfo
+    regimes: str
+    uncertainty: str
+    """Both are empty for an image without tissue."""
+    width: float
+    height: float
+    doubtful: float
+    """The share of its cells that are uncertain."""
+    reduced: bool
+    """Whether its regimes have fewer pixels than in the window."""
+
+    @property
+    def bar(self) -> float:
+        """The longest round length within a third of the longer side, and the width."""
+        room = min(max(self.width, self.height) / 3, self.width)
+        power = 10.0 ** np.floor(np.log10(room))
+        return max(step * power for step in (1, 2, 5) if step == 1 or step * power <= room)
+
+
+@dataclass(frozen=True)
+class Section:
+    group: str | None
+    tiles: tuple[Tile, ...]
+
+    @property
+    def subjects(self) -> int:
+        return len({tile.image.subject for tile in self.tiles})
+
+
+def tiles(fit: Fit, executor: Executor) -> Iterator[Tile]:
+    """Start painting every image, in the order shown."""
+    images, doubtful = fit.cohort.images, doubtful_by_image(fit)
+    colours = np.round(255 * to_rgba_array(["white", *fit.colours])[:, :3]).astype(np.uint8)
+    levels = np.linspace(0, 1, FINE_SHADES if len(images) <= FEW else SHADES)
+    shades = np.vstack([colours[:1], UNCERTAINTY.to_rgba(levels, bytes=True)[:, :3]])
+
+    def tile(index: int) -> Tile:
+        painted = paint(fit, index)
+        if not painted.regimes.any():
+            return Tile(images[index], "", "", 1, 1, np.nan, False)
+        # The grid's last row and column reach past the tissue.
+        (box,) = find_objects(np.minimum(painted.regimes, 1))
+        whole = painted.regimes[box]
+        width, height = np.multiply(painted.pixel, whole.shape[::-1]).tolist()
+        regimes = _sampled(whole, REGIME_PIXELS / len(images))
+        doubt = _averaged(painted.uncertainty[box], whole, UNCERTAINTY_PIXELS / len(images))
+        codes = np.nan_to_num(1 + np.round(doubt * (len(levels) - 1))).astype(np.uint8)
+        urls = indexed_url(regimes, colours), indexed_url(codes, shades)
+        return Tile(images[index], *urls, width, height, doubtful[index], regimes.size < whole.size)
+
+    return executor.map(tile, fit.cohort.ordered_images)
+
+
+def sections(made: Iterable[Tile]) -> list[Section]:
+    return [Section(group, tuple(own)) for group, own in groupby(made, lambda t: t.image.group)]
+
+
+def _sampled(regimes: np.ndarray, pixels: float) -> np.ndarray:
+    """Labels cannot be averaged, so each pixel takes the one at its centre."""
+    scale = min(1, np.sqrt(np.clip(pixels, FEWEST_PIXELS, MOST_PIXELS) / regimes.size))
+    height, width = (max(1, round(scale * side)) for side in regimes.shape)
+    return np.asarray(Image.fromarray(regimes).resize((width, height), Image.Resampling.NEAREST))
+
+
+def _averaged(values: np.ndarray, regimes: np.ndarray, pixels: float) -> np.ndarray:
+    """Over the tissue alone, so that its edge does not look certain. NaN outside it."""
+    tissue = _sampled(regimes, pixels) > 0
+    total, weight = (
+        np.asarray(Image.fromarray(own).resize(tissue.shape[::-1], Image.Resampling.BOX))
+        for own in np.array([values * (regimes > 0), regimes > 0], np.float32)
+    )
+    return np.where(tissue, (total / np.maximum(weight, 1e-9)).clip(0, 1), np.nan)
