@@ -73,16 +73,19 @@ def test_each_caution_is_told_once_beside_what_it_bears_on():
 def test_taught_and_applied_results_say_so_and_borrow_no_verdict():
     taught = folder.load(FORMAT_2 / "taught")
     (origin,) = opening_of(taught).origin
-    assert origin.startswith("This map was taught") and taught.lesson.text in origin
+    assert origin.startswith("This is a taught result") and taught.lesson.text in origin
     applied = pipeline.apply(taught, simulated_cohort())
     saved, lesson = opening_of(applied).origin
-    assert "without refitting" in saved and lesson.startswith("That model was taught")
-    assert f"{applied.unfamiliar.mean():.1%} fit none" in str(finding(applied, "certainty"))
+    assert "without refitting" in saved and lesson.startswith("It is a taught model")
+    assert f"{applied.unfamiliar.mean():.1%} fit none" in finding(applied, "certainty").headline
     fit = make_fit()
     assert "The chains agree." in str(opening_of(fit))
     lesson = replace(taught.lesson, examples=(fit.cohort.image_index == 0).astype(np.uint8))
     found = finding(replace(fit, lesson=lesson), "groups")
     assert "whoever taught it" in " ".join(found.cautions)
     assert "taught on images of 'a' alone" in about(found, 1).cautions[0]
+    unsure = fit.diagnostics.model_copy(update={"converged": False})
+    found = finding(replace(fit, lesson=lesson, diagnostics=unsure), "certainty")
+    assert "had not converged" in found.cautions[0]
     for change in ({"lesson": lesson}, {"unfamiliar": fit.grid.row < 0}):
         assert "The chains agree." not in str(opening_of(replace(fit, **change)))

@@ -42,19 +42,29 @@ def certainty(fit: Fit) -> Finding:
             Sentence(f"{text}: {percent(by_image[worst], 0)} of its cells are in doubt.")
         )
     if fit.unfamiliar is not None:
+        # Probabilities only choose among the regimes, so tissue that fits none can look certain.
         share = percent(fit.unfamiliar.mean())
-        sentences.append(Sentence(f"Of the squares, {share} fit none of the model's regimes."))
+        headline = f"Of the squares, {share} fit none of the model's regimes. {headline}"
     elif fit.lesson is None and fit.diagnostics.converged:
         sentences.append(Sentence(trust.verdict(fit)[1]))
+    cautions = []
+    if fit.lesson is not None and not fit.diagnostics.converged:
+        cautions.append("The fit that was taught had not converged. See the checks.")
+    return Finding("certainty", headline, tuple(sentences), tuple(cautions), _limits(fit))
+
+
+def _limits(fit: Fit) -> tuple[str, ...]:
     limits = [
-        "Probabilities assume this model and this number of regimes. They do not say how often a "
+        "Probabilities assume this model and these regimes. They do not say how often a "
         "pathologist would agree. Some doubt along borders is expected."
     ]
+    if fit.unfamiliar is not None:
+        limits.append("A square that fits no regime still gets one, and can look certain.")
     if not fit.refined and fit.lesson is None:
         limits.append("Each cell has the probabilities of its square.")
     if fit.lesson is not None and fit.lesson.examples.any():
         limits.append("The cells that were given as examples count as certain.")
-    return Finding("certainty", headline, tuple(sentences), limits=tuple(limits))
+    return tuple(limits)
 
 
 def _least_sure(fit: Fit, by_regime: np.ndarray, top: np.ndarray) -> Sentence:

@@ -78,9 +78,8 @@ def _origin(fit: Fit) -> tuple[str, ...]:
             "regimes that it learnt before."
         )
     if fit.lesson is not None:
-        what = "This map" if fit.unfamiliar is None else "That model"
+        what = "This is a taught result" if fit.unfamiliar is None else "It is a taught model"
         origin.append(
-            f"{what} was taught, so its regimes follow a person's judgement as well as the data. "
-            + fit.lesson.text
+            f"{what}: its regimes follow the user's choices as well as the data. " + fit.lesson.text
         )
     return tuple(origin)
