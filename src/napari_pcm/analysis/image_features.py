@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from math import floor, log10
 
 import numpy as np
 import pandas as pd
@@ -39,7 +40,10 @@ class Feature:
             return "no value"
         if self.is_share:
             return f"{value:.1%}"
-        return f"{value:,.0f}" if value >= 99.95 or value.is_integer() else f"{value:#.3g}"
+        if value >= 99.95 or value.is_integer():
+            return f"{value:,.0f}"
+        # Three digits, and no exponent if possible: a mix of both forms is hard to read.
+        return f"{value:.{2 - floor(log10(value))}f}" if value >= 1e-7 else f"{value:.2e}"
 
 
 def regime_shares(fit: Fit) -> list[Feature]:

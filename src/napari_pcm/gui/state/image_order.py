@@ -65,7 +65,8 @@ class ImageOrder:
         self._measured: tuple | None = None
         self._pending: tuple | None = None
         self._surveyor: Surveyor | None = None
-        # New cells are always followed by run_changed.
+        # Early, so that nothing is drawn from the numbers of images that are gone.
+        session.cells_changed.connect(self._follow, priority=3)
         session.run_changed.connect(self._follow)
         session.style_changed.connect(self._follow)
         jobs.ticked.connect(self._notice_failure)
@@ -171,7 +172,7 @@ class ImageOrder:
         if self._surveyor is None or self._surveyor.fit.census is not fit.census:
             self._surveyor = Surveyor(fit)
         surveyor, name = self._surveyor, SURVEYED[family]
-        # Borders take most of the time, and a survey needs one regime's at least.
+        # Only infiltration needs every regime's borders, and a survey takes one at least.
         regime = None if name == "infiltration" else 1
         return lambda monitor: image_features.surveyed(
             fit, surveyor.survey(regime, None, monitor), name

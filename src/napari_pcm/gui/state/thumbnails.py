@@ -49,7 +49,8 @@ class Thumbnails:
         self._in_view: Sequence[int] = ()
         self._nearby: Sequence[int] = ()
         self._failed = False
-        session.run_changed.connect(self._follow, priority=1)
+        for signal in (session.cells_changed, session.run_changed):
+            signal.connect(self._follow, priority=4)
 
     def get(self, view: str, side: int, image: int) -> np.ndarray | None:
         key = (view, side, image)

@@ -39,7 +39,9 @@ class Captions:
         return tidy(section.title), size
 
     def subject(self, image: int) -> str:
-        return tidy(self.images[image].subject)
+        """A bare number would pass for a count."""
+        name = tidy(self.images[image].subject)
+        return f"Subject {name}" if name.isdigit() and len(name) <= 4 else name
 
     def value(self, image: int) -> str:
         if not self._with_value:

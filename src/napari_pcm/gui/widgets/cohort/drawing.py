@@ -97,7 +97,9 @@ class Drawing:
             self._write(line, name, CENTRE, QUIET if index else 1)
             line.translate(0, line.height())
         if image == self.current:
-            painter.setPen(QPen(self._ink(1), 2, join=Qt.PenJoinStyle.MiterJoin))
+            pen = QPen(self._ink(1), 2)
+            pen.setJoinStyle(Qt.PenJoinStyle.MiterJoin)
+            painter.setPen(pen)
             painter.drawRect(frame)
 
     def _write(

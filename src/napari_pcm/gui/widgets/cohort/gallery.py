@@ -16,6 +16,8 @@ from napari_pcm.gui.widgets.cohort.pictures import Pictures
 from napari_pcm.gui.widgets.cohort.view import GalleryView
 from napari_pcm.gui.widgets.common.parts import Choice, button, check_box, explain, row, stack
 
+WIDEST_LIST, BESIDE_ENTRY = 720, 60
+
 
 class Gallery(QWidget):
     def __init__(self, order: ImageOrder) -> None:
@@ -84,6 +86,7 @@ class Gallery(QWidget):
         chosen = order.feature
         names = [tidy(feature.description) for feature in order.features]
         _offer(self.feature, names or ["Measuring…"], order.features.index(chosen) if chosen else 0)
+        _widen(self.feature, max(names, key=len, default=""))
         explain(self.feature, chosen.description if chosen else "")
         self.feature.setEnabled(bool(names))
         self.feature.setVisible(order.family not in (SUBJECT, DOUBT))
@@ -92,6 +95,13 @@ class Gallery(QWidget):
         with signals_blocked(self.by_group):
             self.by_group.setChecked(order.by_group)
         self.by_group.setVisible(bool(order.cohort and order.cohort.groups))
+
+
+def _widen(choice: Choice, longest: str) -> None:
+    """Long names differ anywhere, so the open list may reach over the canvas."""
+    if (entries := choice.view()) is not None:
+        wanted = choice.fontMetrics().horizontalAdvance(longest) + BESIDE_ENTRY
+        entries.setMinimumWidth(min(wanted, WIDEST_LIST))
 
 
 def _offer(choice: Choice, items: list[str], current: str | int) -> None:

@@ -1,4 +1,4 @@
-"""Where each heading and tile of the gallery lies. It is arithmetic, so any number cost little."""
+"""Where each heading and tile of the gallery lies. Mere arithmetic, with no widgets."""
 
 from __future__ import annotations
 

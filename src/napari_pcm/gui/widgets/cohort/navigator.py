@@ -40,6 +40,9 @@ class Navigator(QWidget):
         self.gallery_button.toggled.connect(self._swap)
         self.bar = row(self.back, self.images, self.forward, self.gallery_button)
         stack(self, self.bar, steps, self.gallery)
+        # Otherwise a long list opens as high as the screen, and without a scroll bar.
+        for choice in (self.images, self.gallery.feature):
+            choice.setStyleSheet("QComboBox { combobox-popup: 0; }")
         self.bar.hide()
         order.changed.connect(self._list_images)
         self.session.image_changed.connect(self._follow)

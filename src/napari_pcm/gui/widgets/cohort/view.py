@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from qtpy.QtCore import QEvent, QPoint, QRect, QSize, Qt
-from qtpy.QtGui import QFont, QFontMetrics, QPainter
+from qtpy.QtGui import QFont, QFontMetrics, QPainter, QPixmap
 from qtpy.QtWidgets import QAbstractScrollArea, QScrollBar, QToolTip, QWidget
 
 from napari_pcm.gui.state.image_order import ImageOrder
@@ -14,6 +14,7 @@ from napari_pcm.gui.widgets.cohort.captions import Captions, as_tip
 from napari_pcm.gui.widgets.cohort.drawing import Drawing
 from napari_pcm.gui.widgets.cohort.layout import GUTTER, Layout, TileShape, tile_width
 from napari_pcm.gui.widgets.cohort.pictures import Pictures
+from napari_pcm.gui.widgets.common.parts import after_a_pause
 
 USUAL_TILE, SMALLEST_TILE, LARGEST_TILE = 76, 48, 400
 Key = Qt.Key
@@ -45,6 +46,8 @@ class GalleryView(QAbstractScrollArea):
         self._least_width = USUAL_TILE
         self._hovered: int | None = None
         self._turned = 0
+        # The worker starts on what is in view at once, and not a frame later.
+        self._sending = after_a_pause(self, 0, lambda: self.isVisible() and self._pixmaps())
         order.changed.connect(self._follow_order)
         pictures.thumbnails.painted.connect(self.redraw)
         self.session.regime_picked.connect(self.redraw)
@@ -56,6 +59,7 @@ class GalleryView(QAbstractScrollArea):
         return self.sheet.rect().translated(0, self.scroll_bar.value())
 
     def redraw(self) -> None:
+        self._sending.start()
         self.sheet.update()
 
     def reveal(self) -> None:
@@ -74,17 +78,10 @@ class GalleryView(QAbstractScrollArea):
     def paintEvent(self, event: Any) -> None:
         if self.captions is None:
             return
-        places, area = self.places, self.area
-        top, bottom, height = area.top(), area.bottom(), area.height()
-        in_view = places.images_between(top, bottom)
-        around = places.images_between(bottom, bottom + height)
-        around += places.images_between(top - height, top)[::-1]
-        size = QSize(places.shape.width, places.shape.picture)
-        pixmaps = self.pictures.of(in_view, around, size, self.devicePixelRatioF())
-        marked = self.session.image, self._hovered
+        pixmaps, marked = self._pixmaps(), (self.session.image, self._hovered)
         with QPainter(self.sheet) as painter:
-            look = self.palette(), self._small_font()
-            Drawing(painter, *look, places, self.captions, pixmaps, *marked).draw(area)
+            look = painter, self.palette(), self._small_font()
+            Drawing(*look, self.places, self.captions, pixmaps, *marked).draw(self.area)
 
     def resizeEvent(self, event: Any) -> None:
         self._lay_out_in_place()
@@ -143,6 +140,14 @@ class GalleryView(QAbstractScrollArea):
     def _covered(self) -> int:
         """The height of the heading that stays in view."""
         return self.places.heading * any(section.title for section in self.places.sections)
+
+    def _pixmaps(self) -> dict[int, QPixmap]:
+        places, area = self.places, self.area
+        top, bottom, height = area.top(), area.bottom(), area.height()
+        around = places.images_between(bottom, bottom + height)
+        around += places.images_between(top - height, top)[::-1]
+        size, ratio = QSize(places.shape.width, places.shape.picture), self.devicePixelRatioF()
+        return self.pictures.of(places.images_between(top, bottom), around, size, ratio)
 
     def _image_at(self, point: QPoint) -> int | None:
         if point.y() < self._covered:
