@@ -9,6 +9,7 @@ import pytest
 import shapely
 from matplotlib import colormaps
 from matplotlib.colors import to_rgba_array
+from skimage.transform import resize_local_mean
 
 from napari_pcm.base.cohort import ImageInfo
 from napari_pcm.report import maps
@@ -28,15 +29,18 @@ def colours(fit, regimes):
     return np.round(255 * to_rgba_array(fit.colours))[regimes - 1]
 
 
+def uncertainty(tile):
+    scale = colormaps["magma"](np.linspace(0, 1, 256), bytes=True).astype(int)
+    return abs(pixels(tile.uncertainty)[..., None, :] - scale).sum(axis=-1).argmin(axis=-1) / 255
+
+
 @pytest.mark.parametrize("refined", [False, True])
 def test_a_large_cohort_has_the_maps_of_the_window(refined):
     fit = replace(make_fit(two_groups(30)), refined=refined)
-    scale = colormaps["magma"](np.linspace(0, 1, 256), bytes=True).astype(int)
     for index, tile in list(enumerate(tiles(fit)))[::13]:
         painted = paint(fit, index)
         assert np.array_equal(pixels(tile.regimes), colours(fit, painted.regimes))
-        read = abs(pixels(tile.uncertainty)[..., None, :] - scale).sum(axis=-1).argmin(axis=-1)
-        assert read / 255 == pytest.approx(painted.uncertainty, abs=0.04)
+        assert uncertainty(tile) == pytest.approx(painted.uncertainty, abs=0.04)
         assert (tile.width, tile.height, tile.bar) == pytest.approx((40, 30, 10))
         top = fit.cell_probabilities[fit.cohort.image_index == index].max(axis=1)
         assert tile.doubtful == pytest.approx(np.mean(top[top > 0] < 0.6))
@@ -44,6 +48,7 @@ def test_a_large_cohort_has_the_maps_of_the_window(refined):
 
 def test_maps_shrink_to_the_budget_and_keep_their_shares(monkeypatch):
     monkeypatch.setattr(maps, "REGIME_PIXELS", 8 * 500)
+    monkeypatch.setattr(maps, "UNCERTAINTY_PIXELS", 8 * 12 * 16)
     monkeypatch.setattr(maps, "FEWEST_PIXELS", 1)
     fit = replace(make_fit(), refined=True)
     for index, tile in enumerate(tiles(fit)):
@@ -51,6 +56,8 @@ def test_maps_shrink_to_the_budget_and_keep_their_shares(monkeypatch):
         assert tile.reduced and shown[..., 0].size == pytest.approx(500, rel=0.05)
         share = (shown == colours(fit, 1)).all(axis=-1).mean()
         assert share == pytest.approx(np.mean(whole == 1), abs=0.04)
+        expected = resize_local_mean(paint(fit, index).uncertainty, (12, 16))
+        assert abs(uncertainty(tile) - expected).mean() < 1 / maps.SHADES
 
 
 def test_glass_is_clear_and_cut_off_around_the_tissue():

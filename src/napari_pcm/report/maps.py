@@ -17,7 +17,7 @@ from napari_pcm.base.cohort import ImageInfo
 from napari_pcm.plots.maps import UNCERTAINTY
 from napari_pcm.report.pictures import indexed_url
 from napari_pcm.result.fit import Fit
-from napari_pcm.result.maps import paint
+from napari_pcm.result.maps import COARSE, FINE, RegimeMap, paint
 
 REGIME_PIXELS, UNCERTAINTY_PIXELS = 60_000_000, 6_000_000
 """Shared between all images. Flat colours take far fewer bytes than shades."""
@@ -77,7 +77,13 @@ def tiles(fit: Fit, executor: Executor) -> Iterator[Tile]:
         whole = painted.regimes[box]
         width, height = np.multiply(painted.pixel, whole.shape[::-1]).tolist()
         regimes = _sampled(whole, REGIME_PIXELS / len(images))
-        doubt = _averaged(painted.uncertainty[box], whole, UNCERTAINTY_PIXELS / len(images))
+        tissue = _sampled(whole, UNCERTAINTY_PIXELS / len(images)) > 0
+        corners = np.array([[side.start, side.stop] for side in box]).T / painted.regimes.shape
+        fineness = max(1, round(FINE * np.sqrt(tissue.size / whole.size)))
+        if fit.refined and fineness <= COARSE:
+            # Probabilities take longest, so they are painted no finer than they are kept.
+            painted = paint(fit, index, fineness=fineness)
+        doubt = _averaged(painted, corners, tissue)
         codes = np.nan_to_num(1 + np.round(doubt * (len(levels) - 1))).astype(np.uint8)
         urls = indexed_url(regimes, colours), indexed_url(codes, shades)
         return Tile(images[index], *urls, width, height, doubtful[index], regimes.size < whole.size)
@@ -96,11 +102,15 @@ def _sampled(regimes: np.ndarray, pixels: float) -> np.ndarray:
     return np.asarray(Image.fromarray(regimes).resize((width, height), Image.Resampling.NEAREST))
 
 
-def _averaged(values: np.ndarray, regimes: np.ndarray, pixels: float) -> np.ndarray:
-    """Over the tissue alone, so that its edge does not look certain. NaN outside it."""
-    tissue = _sampled(regimes, pixels) > 0
+def _averaged(painted: RegimeMap, corners: np.ndarray, tissue: np.ndarray) -> np.ndarray:
+    """The uncertainty on the pixels of `tissue`, and NaN on glass, which counts in no mean.
+
+    `corners` are the first and last row and column, as parts of the whole.
+    """
+    inside = painted.regimes > 0
+    box = tuple((corners * inside.shape)[:, ::-1].ravel())
     total, weight = (
-        np.asarray(Image.fromarray(own).resize(tissue.shape[::-1], Image.Resampling.BOX))
-        for own in np.array([values * (regimes > 0), regimes > 0], np.float32)
+        np.asarray(Image.fromarray(own).resize(tissue.shape[::-1], Image.Resampling.BOX, box))
+        for own in np.array([painted.uncertainty * inside, inside], np.float32)
     )
-    return np.where(tissue, (total / np.maximum(weight, 1e-9)).clip(0, 1), np.nan)
+    return (total / np.where(tissue & (weight > 0), weight, np.nan)).clip(0, 1)
