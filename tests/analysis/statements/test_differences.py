@@ -146,6 +146,13 @@ def test_what_the_data_cannot_bound_or_test_is_said():
     assert "nothing to test" in about(finding(make_fit(shares=shares), "groups"), 3).text
 
 
+def test_groups_that_are_each_wholly_one_regime_differ_without_an_interval():
+    images = images_of(*((f"s{n}", "abc"[n // 4]) for n in range(12)))
+    said = about(finding(with_first([1.0] * 4 + [0.0] * 8, images), "groups"), 1)
+    assert "“a” than in “b”: 100.0% against 0.0%" in said.details[0]
+    assert all(text.endswith("no interval.") for text in said.details) and len(said.details) == 2
+
+
 def test_a_fit_that_saw_the_groups_is_quoted_from_the_one_that_did_not():
     (fit, _), (other, (a, b)) = cohort([0.1, 0.6], [5, 5]), cohort([0.3, 0.4], [5, 5])
     blind = replace(fit.census, blind_shares=other.census.shares.value)

@@ -70,12 +70,13 @@ def _who(groups: list[str], sizes: list[int]) -> str:
 
 def _found(regime: int, q: float, pairs: list[dict], several: bool) -> Sentence:
     if len(pairs) == 1 and not several:
-        text = f"holds {_more(pairs[0], q_is(q))}"
+        text = f"holds {_more(pairs[0], q)}"
         return Sentence(text, regime, cautions=_about_claims(pairs), positive=True)
-    clear = [pair for pair in pairs if pair["q_value"] < ALPHA]
+    clear = [pair for pair in pairs if pair["q_value"] < ALPHA or _without_spread(pair)]
     clear.sort(key=lambda pair: -abs(pair["difference"]))
-    shown, others = clear[:MOST_NAMED], [pair for pair in pairs if not pair["q_value"] < ALPHA]
-    details = [f"It holds {_more(pair, 'pairwise ' + q_is(pair['q_value']))}" for pair in shown]
+    others = [pair for pair in pairs if pair not in clear and _reach(pair) > NOTHING]
+    shown = clear[:MOST_NAMED]
+    details = [f"It holds {_more(pair)}" for pair in shown]
     if more := len(clear) - len(shown):
         details.append(f"The table of pairs has {counted(more, 'smaller difference')} as well.")
     if others:
@@ -106,7 +107,8 @@ def _not_found(regime: int, q: float, pairs: list[dict], several: bool) -> Sente
     return Sentence(f"{text} The data allow {_allowed(pairs)}.", regime, (), tuple(cautions))
 
 
-def _more(pair: dict, q: str) -> str:
+def _more(pair: dict, q: float | None = None) -> str:
+    """`q` is that of the test across all groups, where this is their only pair."""
     pair = _upward(pair)
     means = f"{percent(pair['mean'])} against {percent(pair['reference_mean'])} on average"
     size = f"{points(pair['difference'])} points"
@@ -114,9 +116,16 @@ def _more(pair: dict, q: str) -> str:
     if pair["paired"]:
         subjects += f", {pair['paired']:,} of them in both"
         size += " with each subject as its own control"
+    if _without_spread(pair):
+        known = "" if q is None else f"{q_is(q)}; "
+        return (
+            f"more of the tissue in {_between(pair)}: {means} ({known}{subjects}). The subjects "
+            "do not vary, so this pair has no interval."
+        )
+    test = f"pairwise {q_is(pair['q_value'])}" if q is None else q_is(q)
     return (
         f"more of the tissue in {_between(pair)}: {means}, a difference of {size} "
-        f"(95% interval {_interval(pair)}; {q}; {subjects})."
+        f"(95% interval {_interval(pair)}; {test}; {subjects})."
     )
 
 
@@ -131,6 +140,11 @@ def _allowed(pairs: list[dict]) -> str:
     if lower >= 0:
         return f"up to {upper} points more in {_between(pair)}"
     return f"anything from {points(-lower)} points less to {upper} points more in {_between(pair)}"
+
+
+def _without_spread(pair: dict) -> bool:
+    """As when each group is wholly one regime. The pair differs, but a t test cannot say so."""
+    return bool(np.isnan(pair["p_value"]) and abs(pair["difference"]) > NOTHING)
 
 
 def _interval(pair: dict) -> str:
