@@ -5,6 +5,8 @@ import pytest
 
 # napari colours labels with parallel numba; this layer aborts if a worker does the same.
 os.environ.setdefault("NUMBA_THREADING_LAYER", "workqueue")
+# Windows that tests close must not leave work for the developer's own napari to offer.
+os.environ["NAPARI_PCM_RECOVERY"] = "off"
 
 
 @pytest.fixture(scope="session")

@@ -74,6 +74,34 @@ class User:
     def layer(self, role):
         return self.bench.layers.get(role)
 
+    def reopen_dock(self, wait=True):
+        if self.bench.parent() is not None:
+            self.viewer.window.remove_dock_widget(self.dock)
+        self.qtbot.wait(50)
+        self.dock, self.bench = self.viewer.window.add_plugin_dock_widget("napari-pcm")
+        self.session = self.bench.session
+        if wait:
+            self.wait()
+
+    def drop(self, *paths):
+        """On the canvas. Says whether napari's own readers were spared."""
+        from qtpy.QtCore import QMimeData, QPoint, QPointF, Qt, QUrl
+        from qtpy.QtGui import QDragEnterEvent, QDropEvent
+        from qtpy.QtWidgets import QApplication
+
+        canvas, data, passed_on = self.viewer.window._qt_viewer, QMimeData(), []
+        self.monkeypatch.setattr(canvas, "_qt_open", lambda *args, **_: passed_on.append(args))
+        data.setUrls([QUrl.fromLocalFile(str(path)) for path in paths])
+        how = Qt.DropAction.CopyAction, data, Qt.MouseButton.LeftButton, Qt.KeyboardModifier(0)
+        QApplication.sendEvent(canvas, QDragEnterEvent(QPoint(9, 9), *how))
+        QApplication.sendEvent(canvas, QDropEvent(QPointF(9, 9), *how))
+        self.wait()
+        return not passed_on
+
+    @property
+    def layer_names(self):
+        return sorted(layer.name for layer in self.viewer.layers)
+
     def error(self):
         """The one error shown since the last call."""
         (text,) = self.errors
@@ -103,6 +131,7 @@ def user(viewer, qtbot, monkeypatch):
     yield user
     if user.bench.parent() is not None:
         viewer.window.remove_dock_widget(user.dock)
+    user.bench.shut_down()
     viewer.layers.clear()
     viewer.theme = "dark"
     assert user.errors == []

@@ -24,10 +24,14 @@ def test_the_reader_declines_what_is_not_ours(tmp_path, table):
     assert get_reader(str(table)) is not None
 
 
-def test_the_sample_field_opens_and_its_layer_can_be_used(user):
+def test_without_the_dock_the_sample_field_opens_as_layers_that_can_be_used(user):
+    user.viewer.window.remove_dock_widget(user.dock)
     *channels, cells = user.viewer.open_sample("napari-pcm", "field")
     assert len(channels) > 3
     assert user.viewer.layers.units is not None
+    user.wait()
+    assert user.session.cells is None
+    user.reopen_dock()
     user.press(user.bench.cells_page.source.use_button)
     from_layer, from_file = user.session.cells.cohort, read_cells(samples.FIELD_CELLS)
     assert from_layer.xy == pytest.approx(from_file.xy)
@@ -37,12 +41,14 @@ def test_the_sample_field_opens_and_its_layer_can_be_used(user):
 
 
 def test_the_sample_cohort_leads_to_all_of_its_images(user):
+    user.viewer.window.remove_dock_widget(user.dock)
     (first,) = user.viewer.open_sample("napari-pcm", "cohort")
+    user.reopen_dock()
     user.press(user.bench.cells_page.source.use_button)
     assert len(user.session.cells.cohort.images) == 24
     assert len(user.session.cells.cohort.cells_by_image[0]) == len(first.data)
     assert first in user.viewer.layers
-    assert "hidden" in user.bench.run_bar.message.text()
+    assert not first.visible
 
 
 def test_a_result_folder_opens_as_layers(user, table, tmp_path):

@@ -33,10 +33,11 @@ def test_deleting_layers_and_closing_the_dock_mid_run(user, table):
     user.qtbot.waitUntil(lambda: user.layer("regimes") is not None, timeout=60_000)
     user.bench.grid_page.cells.number.setValue(30)
     assert len(user.layer("grid").data)
-    user.viewer.window.remove_dock_widget(user.dock)
+    user.reopen_dock(wait=False)
+    assert worker.is_alive()
+    user.press(user.bench.run_bar.cancel_button)
     worker.join(30)
     assert not worker.is_alive()
-    assert user.bench.mouse.on_press not in user.viewer.mouse_drag_callbacks
 
 
 def test_layers_are_deleted_with_the_canvas_context_current(user):

@@ -53,18 +53,11 @@ def open_window() -> Workbench:
         raise InputError('The window needs Qt. Install it with: pip install "PyQt6"') from None
     import napari
 
-    from napari_pcm.base.cohort import UNKNOWN_UNITS
-
     viewer = napari.Viewer(title="napari-pcm")
     _, bench = viewer.window.add_plugin_dock_widget("napari-pcm", "Spatial regimes")
     if screen := bench.screen():
         room = screen.availableGeometry()
         viewer.window.resize(min(WINDOW[0], room.width()), min(WINDOW[1], room.height()))
-
-    def follow_units() -> None:
-        viewer.canvas.overlays.scale_bar.visible = bench.session.cells.cohort.units != UNKNOWN_UNITS
-
-    bench.session.cells_changed.connect(follow_units)
     return bench
 
 

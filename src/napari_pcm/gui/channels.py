@@ -115,19 +115,20 @@ def files_of(mask: Labels, images: Sequence[Image]) -> tuple[Path, Path] | None:
     return (image, own) if image and own and small else None
 
 
-def is_in_files(cohort: Cohort, image: Path, options: ReadOptions, monitor: Monitor) -> bool:
-    """Whether the files give the same cells. The layers may have been painted or moved."""
+def in_files(cohort: Cohort, image: Path, options: ReadOptions, monitor: Monitor) -> Cohort | None:
+    """With its picture, if the files give the same cells. Layers may have been painted or moved."""
     try:
         other = read_cells(image, options, monitor)
     except InputError:
-        return False
+        return None
     ours, theirs = cohort.intensities, other.intensities
     assert ours is not None and theirs is not None
-    return (
+    same = (
         (cohort.units, ours.markers) == (other.units, theirs.markers)
         and np.array_equal(cohort.xy, other.xy)
         and np.array_equal(ours.values, theirs.values, equal_nan=True)
     )
+    return replace(cohort, images=other.images, pixel_size=other.pixel_size) if same else None
 
 
 def _corners(layer: Layer) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -10,13 +11,15 @@ from qtpy.QtCore import QEvent, QSize, Qt
 from qtpy.QtWidgets import QScrollArea, QSizePolicy, QTabWidget, QWidget
 
 from napari_pcm.gui import theme
-from napari_pcm.gui.canvas.gl_context import make_canvas_current
+from napari_pcm.gui.arrivals import Arrivals
 from napari_pcm.gui.canvas.mouse import Mouse
 from napari_pcm.gui.canvas.owned import OwnedLayers
 from napari_pcm.gui.canvas.result_view import ResultView
 from napari_pcm.gui.canvas.strokes_view import StrokesView
 from napari_pcm.gui.canvas.tissue_view import TissueView
 from napari_pcm.gui.jobs import Jobs
+from napari_pcm.gui.main_window import WindowWatch, dropped_paths, window_of
+from napari_pcm.gui.state import recovery
 from napari_pcm.gui.state.controller import Controller
 from napari_pcm.gui.state.session import Session
 from napari_pcm.gui.widgets.cells.page import CellsPage
@@ -34,9 +37,22 @@ if TYPE_CHECKING:
 CELLS, GRID, RUN, RESULTS, KEEP = range(5)
 
 
+_benches: dict[int, Workbench] = {}
+"""By the hash of the viewer, which sees through the proxy that napari hands to plugins."""
+
+
 class Workbench(QWidget):
+    """One a viewer. Closing its dock only puts it aside, and asking again gives the same one."""
+
+    def __new__(cls, napari_viewer: Viewer) -> Workbench:
+        return _benches.get(hash(napari_viewer)) or super().__new__(cls)
+
     def __init__(self, napari_viewer: Viewer) -> None:
+        if _benches.get(hash(napari_viewer)) is self:
+            return
         super().__init__()
+        self._watch: WindowWatch | None = None
+        self._recovery = recovery.new_folder()
         self.viewer = viewer = napari_viewer
         self.session = session = Session()
         self.jobs = Jobs(session.complain)
@@ -46,6 +62,7 @@ class Workbench(QWidget):
         self.result_view = ResultView(session, self.jobs, self.layers)
         self.strokes_view = StrokesView(controller.teaching, self.layers)
         self.mouse = Mouse(viewer, controller)
+        self.arrivals = Arrivals(controller, self.tissue_view, self)
         self.cells_page = CellsPage(controller, self.layers, self.tissue_view)
         self.grid_page = GridPage(controller, self.layers)
         self.run_page = RunPage(controller)
@@ -65,49 +82,91 @@ class Workbench(QWidget):
         self.navigator = Navigator(controller, self.steps)
         stack(self, self.navigator, self.run_bar, margin=4)
         self.setMinimumWidth(370)
+        self.setAcceptDrops(True)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
 
         self._zoomed = after_a_pause(self, 120, self.tissue_view.fit_lines_to_zoom)
+        self._moved = after_a_pause(self, 0, self._follow_dock)
         self._listening = [
+            (viewer.layers.events.inserted, self.arrivals.notice),
             (viewer.layers.events.removing, self._guard_removal),
             (viewer.events.theme, self._follow_theme),
             (viewer.scene.camera.events.zoom, self._follow_zoom),
         ]
         for emitter, listener in self._listening:
             emitter.connect(listener)
-        self.steps.currentChanged.connect(lambda _: self._follow_step())
+        self.steps.currentChanged.connect(lambda _: self._change_step())
+        self.navigator.gallery_button.toggled.connect(lambda _: self._change_step())
         self.grid_page.drag.toggled.connect(lambda _: self._assign_mouse())
         self.results_page.teach.heading.toggled.connect(lambda _: self._follow_step())
         controller.finished.connect(self._show_results)
+        controller.opened.connect(self._show_cells)
         controller.unreadable.connect(self._show_cells)
         session.cells_changed.connect(self._follow_cells, priority=-2)
         session.run_changed.connect(self._mark_results)
         session.settings_changed.connect(self._mark_results)
         self.destroyed.connect(self.jobs.close)
-        get_qapp().aboutToQuit.connect(self.jobs.close)
+        get_qapp().aboutToQuit.connect(self._close_with_window)
         self._follow_theme()
         self._follow_cells()
         controller.warm_up()
+        _benches[hash(viewer)] = self
 
     def sizeHint(self) -> QSize:
         return QSize(400, 600)
 
     def shut_down(self) -> None:
-        """Stop all work and let go of the viewer. The layers stay."""
+        """Stop all work, forget it, and let go of the viewer. The layers stay."""
         if not self._listening:
             return
         self.jobs.close()
+        del _benches[hash(self.viewer)]
         for emitter, listener in self._listening:
             emitter.disconnect(listener)
-        self._listening = []
+        self._listening, self.arrivals.expected = [], False
         for part in (self.mouse, self.strokes_view, self.layers, self.cells_page.source):
             part.release()
 
     def event(self, event: Any) -> bool:
         # napari takes a widget out of its dock when the dock is closed.
-        if event.type() == QEvent.Type.ParentChange and self.parent() is None:
-            self.shut_down()
+        if event.type() == QEvent.Type.ParentChange:
+            self._follow_dock()
+            self._moved.start()  # A new dock is not yet in the window.
         return super().event(event)
+
+    def dragEnterEvent(self, event: Any) -> None:
+        event.setAccepted(bool(dropped_paths(event)))
+
+    def dropEvent(self, event: Any) -> None:
+        if not self.arrivals.take_drop(paths := dropped_paths(event)):
+            self.controller.open(paths)
+
+    def _follow_dock(self) -> None:
+        if not self._listening:
+            return
+        self.arrivals.expected = self.parent() is not None
+        self._assign_mouse()
+        if self._watch is None and (window := window_of(self)) is not None:
+            self._watch = WindowWatch(window, self.arrivals.take_drop, self._keep_unsaved)
+            self._watch.destroyed.connect(self.shut_down)
+
+    def _close_with_window(self) -> None:
+        if self._listening and self._recovery and not self._recovery.exists():
+            self._keep_unsaved()
+        self.jobs.close()
+
+    def _keep_unsaved(self) -> None:
+        if not self._listening or self._recovery is None:
+            return
+        try:
+            strokes = self.controller.teaching.strokes_without_a_run
+            recovery.keep(self.session, strokes, self._recovery)
+        except OSError as error:
+            recovery.discard(self._recovery)
+            logging.getLogger("napari_pcm").error("Unsaved work could not be kept: %s", error)
+            return
+        for folder in self.cells_page.recovery.recovered:
+            recovery.discard(folder)
 
     def _follow_theme(self, event: Any = None) -> None:
         name = self.viewer.theme
@@ -120,7 +179,8 @@ class Workbench(QWidget):
             figure.set_theme(theme.plot_theme(name))
 
     def _guard_removal(self, event: Any = None) -> None:
-        make_canvas_current(self)
+        if self._watch is not None:
+            self._watch.make_canvas_current()
 
     def _follow_zoom(self, event: Any = None) -> None:
         self._zoomed.start()
@@ -135,26 +195,48 @@ class Workbench(QWidget):
         self.strokes_view.use("pan_zoom")
         self.jobs.in_steps(
             "turn",
-            partial(self.steps.setCurrentIndex, RESULTS),
+            partial(self._turn_to, RESULTS),
             self._follow_step,
             partial(self.layers.select, "regimes"),
         )
 
     def _show_cells(self) -> None:
-        self.steps.setCurrentIndex(CELLS)
+        self._turn_to(CELLS)
+        self.layers.select("cells")
+
+    def _turn_to(self, step: int) -> None:
+        """Unlike the user's own turning, this leaves the last message standing."""
+        self.run_bar.keep_message()
+        self.navigator.gallery_button.setChecked(step == RESULTS and self._in_gallery)
+        self.steps.setCurrentIndex(step)
+
+    @property
+    def _in_gallery(self) -> bool:
+        return self.navigator.gallery_button.isChecked()
+
+    @property
+    def _step(self) -> int:
+        """What the canvas is about. Beside the gallery that is the result, with no tool in hand."""
+        if self._in_gallery:
+            return CELLS if self.session.run is None else KEEP
+        return self.steps.currentIndex()
+
+    def _change_step(self) -> None:
+        self.run_bar.expire()
+        self._follow_step()
 
     def _mark_results(self) -> None:
         self.steps.setTabText(RESULTS, "4 Results" + " ⚠" * bool(self.session.changed_since_run))
 
     def _follow_step(self) -> None:
         """Each step shows the layers that it is about."""
-        step = self.steps.currentIndex()
+        step = self._step
         reading = step >= RESULTS and self.session.run is not None
         if step == CELLS and self.layers.get("cells") is None:
             self.tissue_view.draw_cells()
         teaching = step == RESULTS and self.results_page.teach.is_open
-        self.layers.show("grid", not (reading or teaching))
-        self.layers.show("cells", not (reading and self.layers.roles("raw")))
+        self.layers.show("grid", step in (GRID, RUN))
+        self.layers.show("cells", not (reading and self.layers.picture))
         if (cells := self.layers.get("cells")) is not None and reading != self._reading:
             cells.opacity = 0.4 if reading else 1.0
         self._reading = reading
@@ -167,7 +249,7 @@ class Workbench(QWidget):
         self._assign_mouse()
 
     def _assign_mouse(self) -> None:
-        step = self.steps.currentIndex()
+        step = self._step if self.arrivals.expected else None
         self.mouse.drags_grid = step == GRID and self.grid_page.drag.isChecked()
         self.mouse.picks = step == RESULTS
 

@@ -7,14 +7,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from napari import current_viewer
 from napari.layers import Points
 from napari.utils.notifications import show_info
 
 from napari_pcm.base.cohort import MICRONS, Cohort
 from napari_pcm.base.errors import InputError
 from napari_pcm.gui.canvas import styles
+from napari_pcm.gui.canvas.open_pictures import lay, showing
 from napari_pcm.gui.coordinates import physical, placement, world_xy
-from napari_pcm.reading.files import PICTURE_SUFFIXES
+from napari_pcm.reading.files import PICTURE_SUFFIXES, TABLE_SUFFIXES
 from napari_pcm.reading.pictures.layers import image_layers, layers_for, napari_units
 from napari_pcm.reading.read import looks_like_cells, read_cells
 from napari_pcm.result import maps
@@ -26,11 +28,25 @@ LayerData = tuple[Any, dict[str, Any], str]
 
 EXCERPT_OF = "napari_pcm_excerpt_of"
 """Layer metadata: the paths of the cohort or result of which the layer shows only a part."""
+READ_FROM, ROLE = "napari_pcm_read_from", "napari_pcm_role"
+"""Layer metadata: the paths that it was read from, and what it would be in the dock."""
+NAPARIS_OWN = (b"index,axis-0", b"index,shape-type")
 TRANSFORMS = ("scale", "translate", "rotate", "shear", "affine", "units")
 
 
 def can_read(path: Path) -> bool:
     return path.exists() and (_is_picture(path) or folder.is_result(path) or looks_like_cells(path))
+
+
+def is_for_the_dock(path: Path) -> bool:
+    """Also a table without known columns, as the dock lets the user name them."""
+    try:
+        if path.is_file() and path.suffix.lower() in TABLE_SUFFIXES:
+            with path.open("rb") as file:
+                return not file.read(32).startswith(NAPARIS_OWN)
+        return not _is_picture(path) and can_read(path)
+    except OSError:
+        return False
 
 
 def read_layers(paths: list[Path]) -> list[LayerData]:
@@ -43,20 +59,20 @@ def read_layers(paths: list[Path]) -> list[LayerData]:
     points, look = styles.cell_points(cohort, cells)
     if fit is not None:
         look["features"]["regime"] = fit.cell_regimes[cells]
-    layers = [] if fit is None else _result_layers(fit)
-    layers.append((points, styles.CELL_LOOK | look | {"name": cohort.images[0].name}, "points"))
+    layers = {} if fit is None else _result_layers(fit)
+    layers["cells"] = points, styles.CELL_LOOK | look | {"name": cohort.images[0].name}, "points"
+    source = {READ_FROM: [str(path) for path in paths]}
+    if fit is not None or len(cells) < len(cohort):
+        source[EXCERPT_OF] = source[READ_FROM]
+    if EXCERPT_OF in source and not _dock_is_open():
+        show_info(
+            f"Showing {len(cells):,} of {len(cohort):,} cells, of the first image. To work with "
+            "all of it, choose Spatial regimes in the Plugins menu and press 'Open all of it'."
+        )
     units = {"units": (napari_units(cohort.units),) * 2}
-    layers = _raw_layers(cohort) + [(data, look | units, kind) for data, look, kind in layers]
-    if fit is None and len(cells) == len(cohort):
-        return layers
-    show_info(
-        f"Showing {len(cells):,} of {len(cohort):,} cells, of the first image. To work with all "
-        "of it, choose Spatial regimes in the Plugins menu and press 'Open all of it'."
-    )
-    source = [str(path) for path in paths]
-    return [
-        (data, look | {"metadata": look.get("metadata", {}) | {EXCERPT_OF: source}}, kind)
-        for data, look, kind in layers
+    return _raw_layers(cohort) + [
+        (data, look | units | {"metadata": source | {ROLE: role}}, kind)
+        for role, (data, look, kind) in layers.items()
     ]
 
 
@@ -77,22 +93,32 @@ def _is_picture(path: Path) -> bool:
     return path.name.lower().endswith(tuple(PICTURE_SUFFIXES))
 
 
+def _dock_is_open() -> bool:
+    viewer = current_viewer()
+    return viewer is not None and any("napari-pcm" in name for name in viewer.window.dock_widgets)
+
+
 def _raw_layers(cohort: Cohort) -> list[LayerData]:
     if cohort.images[0].raw_image is None:
         return []
     try:
-        return list(layers_for(cohort, 0).layers)
+        placed, viewer = layers_for(cohort, 0), current_viewer()
+        if viewer is None or not (found := showing(viewer.layers, placed)):
+            return list(placed.layers)
+        for layer in found:
+            lay(layer, placed)
+        return []
     except (InputError, OSError) as error:
         show_info(f"The cells are shown without their picture. {error}")
         return []
 
 
-def _result_layers(fit: Fit) -> list[LayerData]:
+def _result_layers(fit: Fit) -> dict[str, LayerData]:
     painted = maps.paint(fit, 0)
     place = placement(painted.origin, painted.pixel)
     look = styles.REGIME_LOOK | styles.regime_style(fit.names, fit.colours)
     doubt = styles.on_tissue(painted, painted.uncertainty)
-    return [
-        (painted.regimes, look | place, "labels"),
-        (doubt, styles.UNCERTAINTY_LOOK | place | {"visible": False}, "image"),
-    ]
+    return {
+        "regimes": (painted.regimes, look | place, "labels"),
+        "uncertainty": (doubt, styles.UNCERTAINTY_LOOK | place | {"visible": False}, "image"),
+    }

@@ -35,6 +35,8 @@ def style_sheet(name: str) -> str:
             f"QProgressBar::chunk {{ background: {accent}; }}",
             "QScrollArea { border: none; }",
             f"Legend {{ border: 1px solid {theme.foreground.as_hex()}; }}",
+            "Legend QHeaderView, Legend QHeaderView::section { background: transparent; "
+            "border: none; padding: 0 3px; }",
             f"Legend::item:selected {{ background: {accent}; color: {text}; }}",
             "Fold > QPushButton, Fold > QPushButton:checked { background: transparent; "
             "padding: 3px; text-align: left; font-weight: bold; }",

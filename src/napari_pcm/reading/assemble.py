@@ -4,23 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pyarrow.compute as pc
 
-from napari_pcm.base.cohort import Cohort, ImageInfo
+from napari_pcm.base.cohort import MICRONS, Cohort, ImageInfo
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.frame import Frame
 from napari_pcm.base.text import listed
 from napari_pcm.reading.cells.cell_file import CellFile
 from napari_pcm.reading.cells.cell_types import UNMARKED, regroup
 from napari_pcm.reading.cells.outlines import read_areas
-from napari_pcm.reading.cells.units import common_units
+from napari_pcm.reading.cells.units import common_units, table_units
 from napari_pcm.reading.group_order import in_stated_order
 from napari_pcm.reading.intensities.masked import MeasuredTable
 from napari_pcm.reading.options import NO_COLUMN, ReadOptions
-from napari_pcm.reading.pictures.match import Match, convert_units, pixel_maps
+from napari_pcm.reading.pictures.match import Match, convert_units, fitting_units, pixel_maps
 from napari_pcm.reading.pictures.matching import match_pictures
 from napari_pcm.reading.study.cell_tables import CellTables
 from napari_pcm.reading.study.keys import FinerImages
@@ -28,9 +28,6 @@ from napari_pcm.reading.study.metadata import subjects_and_groups
 from napari_pcm.reading.study.study import Study, gather
 from napari_pcm.reading.study.study_types import columns_of_images, types_of
 from napari_pcm.reading.tables.labels import Labels
-
-if TYPE_CHECKING:
-    pass
 
 MAX_ID_LENGTH = 200
 
@@ -96,6 +93,16 @@ def _assemble(
     else:
         pictures = match_pictures(images, xy, image_index, given, options, notes)
     sizes = [options.pixel_size or picture.pixel_size for picture in pictures]
+    unstated = not any(table_units(images, options))
+    fitted = fitting_units(pictures, xy, image_index) if unstated else None
+    # Pixels are not converted unasked: lengths given for this table would change their meaning.
+    if fitted and fitted[0] == MICRONS:
+        options = options.model_copy(update={"units": "um"})
+        sizes = sizes if any(sizes) else [fitted[1]] * len(sizes)
+        notes.append(
+            f"The table states no units. Its cells fill their picture in µm, at {fitted[1]:.4g} µm "
+            "a pixel, so they are taken to be in µm."
+        )
     units, factors = common_units(images, sizes, options, notes)
     pictures = convert_units(pictures, xy, image_index, units, factors, notes)
     areas: list[list[Any]] = [

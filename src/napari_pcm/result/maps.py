@@ -51,7 +51,12 @@ def paint(fit: Fit, image: int, smooth: bool | None = None, fineness: int = FINE
     if fit.refined if smooth is None else smooth:
         squares, cells = fit.region_probabilities, fit.cell_probabilities
         return paint_cells(fit.cohort, grid, squares, cells, image, fineness)
-    squares = grid.raster(image, fit.region_probabilities)
+    return paint_squares(grid, fit.region_probabilities, image)
+
+
+def paint_squares(grid: Grid, probabilities: np.ndarray, image: int) -> RegimeMap:
+    """Each square in its own regime, as far as it is tissue."""
+    squares = grid.raster(image, probabilities)
     steps = 1 if grid.cover[grid.regions_of(image)].min(initial=1) > 0.999 else EDGE_STEPS
     steps = max(1, min(steps, int(np.sqrt(MAX_VALUES / squares.size))))
     squares = squares.repeat(steps, axis=0).repeat(steps, axis=1)

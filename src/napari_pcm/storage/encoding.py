@@ -7,10 +7,13 @@ field that is added later opens with its default.
 from __future__ import annotations
 
 import json
+import os
+from collections.abc import Callable
 from dataclasses import fields, is_dataclass
+from functools import partial
 from pathlib import Path
 from types import NoneType, UnionType
-from typing import Any, get_args, get_origin, get_type_hints
+from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 
 import numpy as np
 import pyarrow as pa
@@ -21,20 +24,37 @@ from pydantic import BaseModel, TypeAdapter
 from napari_pcm.result.fit import Fit
 from napari_pcm.storage.migration import upgraded
 
+T = TypeVar("T")
+
 
 def write_model(fit: Fit, description: Path, arrays: Path) -> None:
+    write_data(fit, description, arrays, "fit")
+
+
+def read_model(description: Path, arrays: Path, version: int) -> Fit:
+    fit = read_data(Fit, description, arrays, partial(upgraded, version=version))
+    _check_agreement(fit)
+    return fit
+
+
+def write_data(value: object, description: Path, arrays: Path, key: str = "data") -> None:
+    """Any dataclass of the kinds of field that a `Fit` has."""
     store: dict[str, Any] = {}
-    description.write_text(json.dumps(_encode(fit, "fit", store), indent=1), encoding="utf-8")
+    text = json.dumps(_encode(value, key, store), indent=1, default=os.fspath)
+    description.write_text(text, encoding="utf-8")
     with arrays.open("wb") as file:
         np.savez(file, **store)
 
 
-def read_model(description: Path, arrays: Path, version: int) -> Fit:
+def read_data(
+    kind: type[T],
+    description: Path,
+    arrays: Path,
+    upgrade: Callable[[Any, Any], Any] = lambda _, store: store,
+) -> T:
     described = json.loads(description.read_text(encoding="utf-8-sig"))
     with arrays.open("rb") as file, np.load(file, allow_pickle=False) as store:
-        fit = _decode(described, Fit, upgraded(described, store, version))
-    _check_agreement(fit)
-    return fit
+        return _decode(described, kind, upgrade(described, store))
 
 
 def _encode(value: Any, key: str, store: dict[str, Any]) -> Any:

@@ -58,8 +58,7 @@ class GateView:
         self.layers.remove(CHANNEL, RINGS)
 
     def _channel(self, *names: str) -> Channel | None:
-        ours = [self.layers.get(role) for role in self.layers.roles("raw")]
-        images = [layer for layer in ours if isinstance(layer, Image)]
+        images = [layer for layer in self.layers.picture if isinstance(layer, Image)]
         channels = channels_in(images or self.layers.theirs((Image,)))
         alike = (own for name, own in channels.items() if key(name) in map(key, names))
         return channels.get(names[0]) or next(alike, None)

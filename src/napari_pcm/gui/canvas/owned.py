@@ -1,4 +1,4 @@
-"""The layers that the workbench made. It changes and removes no others."""
+"""The layers that the workbench made. It removes no others."""
 
 from __future__ import annotations
 
@@ -25,6 +25,8 @@ STACK = (
     "gate",
 )
 """Roles from bottom to top. Raw channels are 'raw 0', 'raw 1' and so on."""
+SCALES = ("feature", "uncertainty", "probability", "distance")
+"""Roles whose colours stand for numbers."""
 
 
 class OwnedLayers:
@@ -37,6 +39,8 @@ class OwnedLayers:
         self.viewer = viewer
         self.units = "pixel"
         self._layers: dict[str, Layer] = {}
+        self.borrowed: list[Layer] = []
+        """The user's own layers of this image's picture."""
         events = viewer.layers.events
         self._watched = (events.inserted, events.removed, events.renamed)
         for emitter in self._watched:
@@ -58,6 +62,12 @@ class OwnedLayers:
         ours = list(self._layers.values())
         return [each for each in self.viewer.layers if isinstance(each, kinds) and each not in ours]
 
+    @property
+    def picture(self) -> list[Any]:
+        """The layers of this image's picture, whoever opened them."""
+        layers = [*map(self.get, self.roles("raw")), *self.borrowed]
+        return [each for each in layers if each is not None and each in self.viewer.layers]
+
     def roles(self, family: str = "") -> list[str]:
         return [role for role in self._layers if role.startswith(family)]
 
@@ -69,7 +79,8 @@ class OwnedLayers:
         if layer is None:
             options = {"units": (self.units,) * 2} | first | attributes
             layer = self._layers[role] = Layer.create(data, options, kind)
-            self._insert(role, layer)
+            self.viewer.layers.append(layer)
+            self._sink(role, layer)
         else:
             layer.data = data
             if kind in ("points", "vectors"):
@@ -78,9 +89,26 @@ class OwnedLayers:
             for name, value in attributes.items():
                 if name not in ("scale", "translate") or np.any(getattr(layer, name) != value):
                     setattr(layer, name, value)
+        if role in SCALES:
+            layer.colorbar.visible = True
         # Edits here would look like edits of the result, and be lost.
         layer.editable = role == "strokes"
         return layer
+
+    def adopt(self, role: str, layer: Layer) -> None:
+        """Take over a layer that our reader has just made."""
+        self.remove(role)
+        self._layers[role], layer.name, layer.metadata = layer, role.capitalize(), {}
+        self._sink(role, layer)
+        self._announce()
+
+    def put_under(self, pictures: list[Layer]) -> None:
+        """A picture that was opened last would cover the cells."""
+        layers = self.viewer.layers
+        for layer in pictures:
+            ours = [layers.index(own) for role in self._layers if (own := self.get(role))]
+            if ours and layers.index(layer) > min(ours):
+                layers.move(layers.index(layer), min(ours))
 
     def show(self, role: str, visible: bool) -> None:
         layer = self.get(role)
@@ -90,7 +118,8 @@ class OwnedLayers:
     def select(self, role: str) -> None:
         """Unless the user is working in a layer of their own."""
         selection, layer = self.viewer.layers.selection, self.get(role)
-        if layer is not None and selection.active not in self.theirs((Layer,)):
+        theirs = [each for each in self.theirs((Layer,)) if each not in self.borrowed]
+        if layer is not None and selection.active not in theirs:
             selection.active = layer
 
     def remove(self, *roles: str) -> None:
@@ -102,16 +131,15 @@ class OwnedLayers:
     def _announce(self, event: Any = None) -> None:
         self.list_changed.emit()
 
-    def _insert(self, role: str, layer: Layer) -> None:
+    def _sink(self, role: str, layer: Layer) -> None:
         layers, level = self.viewer.layers, _level(role)
         above = [
             layers.index(own)
             for other in self._layers
             if _level(other) > level and (own := self.get(other)) is not None
         ]
-        layers.append(layer)
-        if above:
-            layers.move(len(layers) - 1, min(above))
+        if above and min(above) < layers.index(layer):
+            layers.move(layers.index(layer), min(above))
 
 
 def _level(role: str) -> int:

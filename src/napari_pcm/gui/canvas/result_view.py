@@ -25,7 +25,7 @@ from napari_pcm.gui.coordinates import placement
 from napari_pcm.gui.jobs import Jobs
 from napari_pcm.gui.state.session import Session, region_at
 from napari_pcm.result import maps
-from napari_pcm.result.fit import Fit, most_probable
+from napari_pcm.result.fit import Fit
 
 FILLED, OUTLINES, SQUARES, UNCERTAINTY, PROBABILITY, DISTANCE = VIEWS = (
     "Regimes",
@@ -141,13 +141,13 @@ class ResultView:
             self._show_result()
             return
         self._preview, self._painting = (grid, probabilities), None
-        regimes = most_probable(grid.raster(image, probabilities))
-        self.jobs.in_steps(
-            "map",
-            partial(self._draw_regimes, regimes, placement(grid.origins[image], grid.size), False),
-            self._colour,
-            partial(self._reveal, "regimes"),
-        )
+
+        def show(painted: maps.RegimeMap) -> None:
+            place = placement(painted.origin, painted.pixel)
+            draw = partial(self._draw_regimes, painted.regimes, place, False)
+            self.jobs.in_steps("map", draw, self._colour, partial(self._reveal, "regimes"))
+
+        self.jobs.start("map", lambda _: maps.paint_squares(grid, probabilities, image), show)
 
     def _show_glimpse(self, painted: maps.RegimeMap, names: tuple, colours: tuple) -> None:
         self._preview = None
@@ -164,7 +164,7 @@ class ResultView:
         layer = self.layers.put("regimes", "labels", regimes.copy(), REGIME_LOOK, **place)
         if outlined != bool(layer.contour):
             layer.contour = max(1, max(regimes.shape) // 400) if outlined else 0
-        over_picture = self.layers.roles("raw") or self.layers.theirs((Image,))
+        over_picture = self.layers.picture or self.layers.theirs((Image,))
         opacity = 1.0 if outlined else REGIME_LOOK["opacity"] if over_picture else 0.8
         if (layer, opacity) != self._faded:
             self._faded, layer.opacity = (layer, opacity), opacity

@@ -49,10 +49,13 @@ def cell_points(cohort: Cohort, cells: np.ndarray) -> tuple[np.ndarray, dict[str
     features = {"cell_type": pd.Categorical.from_codes(types, pd.Index(cohort.cell_types))}
     if cohort.cell_ids is not None:
         features["cell_id"] = cohort.cell_ids[cells]
+    colours = ColorArray(list(cell_colours(cohort).values()))[types]
     return swapped(xy), {
         "features": pd.DataFrame(features),
         "size": 0.4 * float(np.sqrt(width * height / max(len(xy), 1))) or 1.0,
-        "face_color": ColorArray(list(cell_colours(cohort).values()))[types],
+        "face_color": colours,
+        # Zoomed out, napari draws a point as little but its border, however thin that is.
+        "border_color": colours,
     }
 
 

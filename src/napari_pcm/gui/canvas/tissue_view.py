@@ -5,9 +5,12 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from napari.layers import Layer
 from psygnal import Signal
 
+from napari_pcm.base.cohort import UNKNOWN_UNITS
 from napari_pcm.gui.canvas.grid_lines import grid_vectors
+from napari_pcm.gui.canvas.open_pictures import Borrowed, showing
 from napari_pcm.gui.canvas.owned import OwnedLayers
 from napari_pcm.gui.canvas.styles import CELL_LOOK, cell_points, shown_cells
 from napari_pcm.gui.coordinates import physical, swapped
@@ -28,6 +31,9 @@ class TissueView:
         self.session, self.jobs, self.layers = session, jobs, layers
         self._framed: object = None
         self._channels: list[tuple[Any, ...]] = []
+        self._borrowed = Borrowed(layers)
+        self._placed: Placed | None = None
+        self._bar_is_ours = False
         self._model = session.settings.model
         session.cells_changed.connect(self._match_units, priority=2)
         session.cells_changed.connect(self._show_image, priority=1)
@@ -60,6 +66,11 @@ class TissueView:
         if layer is not None and not 0.85 < layer.edge_width / width < 1.15:
             layer.edge_width = width
 
+    def prefer_open_picture(self) -> None:
+        """The user may have opened the picture that is shown."""
+        if "picture" not in self.jobs.active and self._placed is not None:
+            self._show_picture(self._placed)
+
     def frame(self) -> None:
         """Centre on the tissue: a stray cell or a layer far away must not shrink it to a dot."""
         if self.session.cells is None:
@@ -81,11 +92,16 @@ class TissueView:
 
     def _match_units(self) -> None:
         assert self.session.cells is not None
-        units = napari_units(self.session.cells.cohort.units)
-        if units != self.layers.units:
-            # One layer left in the old units would turn units off for the whole viewer.
-            self.layers.remove(*self.layers.roles())
-            self.layers.units = units
+        layers, units = self.layers, self.session.cells.cohort.units
+        layers.units, is_known = napari_units(units), units != UNKNOWN_UNITS
+        # One layer left in the old units would turn units off for the whole viewer.
+        for role in layers.roles():
+            layer = layers.get(role)
+            if layer is not None and napari_units(physical(layer.units)[0]) != layers.units:
+                layers.remove(role)
+        bar = layers.viewer.canvas.overlays.scale_bar
+        if is_known != bar.visible and (is_known or self._bar_is_ours):
+            bar.visible = self._bar_is_ours = is_known
 
     def _show_image(self) -> None:
         session = self.session
@@ -125,15 +141,18 @@ class TissueView:
         )
 
     def _show_picture(self, placed: Placed | None) -> None:
-        channels = [] if placed is None else placed.layers
+        self._placed = placed
+        theirs = [] if placed is None else showing(self.layers.theirs((Layer,)), placed)
+        channels = [] if placed is None or theirs else placed.layers
         layouts = [_layout(*channel) for channel in channels]
         if layouts != self._channels:
             self.layers.remove(*self.layers.roles("raw"))
         self._channels = layouts
         for index, (data, options, kind) in enumerate(channels):
-            moved = {key: options[key] for key in ("scale", "translate")}
+            moved = {key: options[key] for key in ("scale", "translate", "metadata")}
             opacity = options.get("opacity", 1.0)
             self.layers.put(f"raw {index}", kind, data, options, opacity=opacity, **moved)
+        self._borrowed.use(theirs, placed)
         self.placed.emit(placed)
 
 

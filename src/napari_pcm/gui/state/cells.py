@@ -9,12 +9,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from napari_pcm.base.cohort import Cohort
+from napari_pcm.base.cohort import MICRONS, UNKNOWN_UNITS, Cohort
+from napari_pcm.base.errors import InputError
 from napari_pcm.base.progress import SILENT, Monitor
 from napari_pcm.features.window import Bounds, Tissue, find_tissue
 from napari_pcm.reading.cells.cell_types import regroup
 from napari_pcm.reading.intensities.assign import assign_types
 from napari_pcm.reading.options import GUESS, ReadOptions
+from napari_pcm.reading.pictures.layers import locate_picture
+from napari_pcm.reading.pictures.match import ASKED, Match, fitting_units
 from napari_pcm.reading.read import read
 
 if TYPE_CHECKING:
@@ -28,6 +31,7 @@ OWN_TYPES: dict[str, Any] = {
     "scale_within": None,
 }
 """The options that say where types come from, unset."""
+SHORT_NAME = 14
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +69,8 @@ class Cells:
     ) -> Cells:
         plain = options.model_copy(update={"rename": {}, "leave_out": ()})
         reading = read(paths, plain, monitor.part(0, 0.8))
+        if fitted := in_microns(reading.cohort, options):
+            return cls.from_files(paths, fitted, window, monitor)
         return cls.of(
             reading.cohort,
             window,
@@ -79,6 +85,32 @@ class Cells:
     def in_files(self) -> bool:
         """Whether `paths` and `options` alone give these cells again."""
         return bool(self.paths) and not self.drawn_on
+
+    @property
+    def name(self) -> str:
+        """Short, and enough to tell one study from another."""
+        paths = self.paths or tuple(map(Path, self.cohort.sources))
+        if not paths:
+            return self.format or self.cohort.images[0].name
+        first = paths[0]
+        # Every export may be called cells.csv, so its folder says more.
+        name = f"{first.parent.name}/{first.name}" if len(first.name) < SHORT_NAME else first.name
+        return name + (f" and {len(paths) - 1} more" if len(paths) > 1 else "")
+
+    @property
+    def is_edited(self) -> bool:
+        """Whether gates, clusters, names of types or outlines were chosen."""
+        options = self.options
+        chosen = options.markers or options.clusters or options.rename or options.leave_out
+        return bool(chosen) or self.drawn_on
+
+    def has_rows_of(self, other: Cells) -> bool:
+        """Whether both list the same cells in the same order, whatever their types and units."""
+        return len(self.cohort) == len(other.cohort) and (
+            self.lineage is other.lineage
+            or (bool(self.paths) and self.paths == other.paths)
+            or self.is_placed_like(other)
+        )
 
     def is_placed_like(self, other: Cells) -> bool:
         """Whether lengths chosen for the other cells suit these."""
@@ -131,6 +163,26 @@ class Cells:
             cohort=replace(self.cohort, images=tuple(images)),
             drawn_on=True,
         ).with_window(self.window, monitor)
+
+
+def in_microns(cohort: Cohort, options: ReadOptions) -> ReadOptions | None:
+    """The options that give µm, where cells of unknown units fit pictures of known pixel size."""
+    pictured = [n for n, image in enumerate(cohort.images) if image.raw_image][:ASKED]
+    if cohort.units != UNKNOWN_UNITS or options.units or options.pixel_size or not pictured:
+        return None
+    matches = [Match(None, image.frame) for image in cohort.images]
+    try:
+        for n in pictured:
+            matches[n] = replace(matches[n], picture=locate_picture(cohort, n)[0])
+    except InputError:
+        return None
+    if (fitted := fitting_units(matches, cohort.xy, cohort.image_index)) is None:
+        return None
+    # Reading finds the size again only in the header of a picture that it matches itself.
+    pictures = [matches[n] for n in pictured]
+    is_found = all(match.pixel_size and not match.frame.is_chosen for match in pictures)
+    units, size = "um" if fitted[0] == MICRONS else "px", None if is_found else fitted[1]
+    return options.model_copy(update={"units": units, "pixel_size": size})
 
 
 def _regrouped(cohort: Cohort, options: ReadOptions) -> Cohort:

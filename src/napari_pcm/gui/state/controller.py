@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,12 +18,16 @@ from napari_pcm.base.executors import open_executor
 from napari_pcm.base.progress import Monitor
 from napari_pcm.base.settings import Settings, validated
 from napari_pcm.features.grid import Grid, lay_grid
-from napari_pcm.gui.state.cells import Cells
-from napari_pcm.gui.state.session import Run, Session
+from napari_pcm.gui.state import recovery
+from napari_pcm.gui.state.cells import Cells, in_microns
+from napari_pcm.gui.state.likeness import styled_like
+from napari_pcm.gui.state.runs import Run
+from napari_pcm.gui.state.session import Session
 from napari_pcm.gui.state.teaching import Teaching
 from napari_pcm.reading.options import GUESS, ReadOptions
 from napari_pcm.reading.read import read_cells
 from napari_pcm.result.fit import Fit
+from napari_pcm.result.names import default_names
 from napari_pcm.storage import folder
 
 if TYPE_CHECKING:
@@ -40,6 +45,8 @@ QUICK_FIT = {"chains": 1, "iterations": 60, "burn_in": 30, "refine": False}
 class Controller:
     opening = Signal(tuple, object)
     """The paths and options about to be read, whether or not that succeeds."""
+    opened = Signal()
+    """Other cells were read."""
     unreadable = Signal()
     finished = Signal()
 
@@ -49,9 +56,9 @@ class Controller:
         self._run_grid: Grid | None = None
         self._run_lineage: object = None
         self._previewed_at = 0.0
-        self._grid_refused = False
         session.cells_changed.connect(self._lay_grid, priority=-1)
         session.settings_changed.connect(self._lay_grid, priority=-1)
+        session.picture_changed.connect(self._adopt_units)
         jobs.ticked.connect(self._pass_on_preview)
 
     def warm_up(self) -> None:
@@ -82,6 +89,19 @@ class Controller:
 
         self.session.say("")
         self.jobs.start("cells", work, self._take, label, failed)
+
+    def _adopt_units(self) -> None:
+        """After the user chose a picture. Results and outlines in the old units would be lost."""
+        cells, picture = self.session.cells, self.session.picture
+        if cells is None or not cells.in_files or self.session.run is not None:
+            return
+
+        def done(options: ReadOptions | None) -> None:
+            if options and self.session.cells is cells and "run" not in self.jobs.active:
+                self.open(cells.paths, options)
+
+        cohort = picture.applied_to(cells.cohort)
+        self.jobs.start("units", lambda _: in_microns(cohort, cells.options), done)
 
     def change(self, **options: Any) -> None:
         """A refused value puts the controls back, so that they never show what is not used."""
@@ -126,8 +146,10 @@ class Controller:
             features, fit = outcome
             self._keep_features(features, grid)
             side = f"{fit.grid.size[0]:.3g} {fit.cohort.units}"
-            title = f"{fit.n_regimes} regimes, {side}, {settings.model}"
-            self._finish(self._new_run(fit, cells, title))
+            title = f"{fit.n_regimes} regimes, {side}" + ", paper" * (settings.model == "paper")
+            latest = dict.fromkeys(filter(None, [session.run, *reversed(session.runs)]))
+            earlier = [run.fit for run in latest if run.cells.has_rows_of(cells)]
+            self._finish(Run(styled_like(fit, earlier, session.given_names), cells, title))
 
         session.say("")
         self.jobs.cancel("preview")
@@ -178,11 +200,11 @@ class Controller:
             cells = Cells.of(fit.cohort, fit.settings.window, monitor.part(0.9, 1))
             return fit, replace(cells, paths=tuple(paths), options=options)
 
-        title = f"run {self.session.runs.index(source) + 1} applied to {Path(paths[0]).name}"
+        title = f"labelled by run {self.session.runs.index(source) + 1}"
         self.session.say("")
         self._run_grid = None
         self.jobs.start(
-            "run", work, lambda out: self._finish(self._new_run(*out, title, source)), "Applying"
+            "run", work, lambda out: self._finish(Run(*out, title, applied=source)), "Applying"
         )
 
     def cancel(self) -> None:
@@ -204,7 +226,9 @@ class Controller:
             self.jobs.cancel("run")
             self.opening.emit((), GUESS)
             fit, cells, options = outcome
-            run = self._new_run(fit, cells, path.name)
+            made_up = default_names(fit.cohort.modelled_types, fit.census, fit.grid.cover_by_image)
+            self.session.given_names.update(set(fit.names) - set(made_up))
+            run = Run(fit, cells, f"reopened from {path.name}")
             run.saved_options = options
             run.mark_saved(path, run.fit)
             self._finish(run)
@@ -212,8 +236,24 @@ class Controller:
         self.session.say("")
         self.jobs.start("cells", work, done, "Opening the result")
 
-    def _new_run(self, fit: Fit, cells: Cells, title: str, applied: Run | None = None) -> Run:
-        return Run(fit, cells, f"{len(self.session.runs) + 1}: {title}", applied=applied)
+    def recover(self, kept_in: Path, then: Callable[[], None]) -> None:
+        """Bring back what an earlier window kept, beside the runs of this one."""
+
+        def done(found: recovery.Recovered) -> None:
+            session, kept = self.session, found.kept
+            self.jobs.cancel("run")
+            session.runs += found.runs
+            session.given_names.update(kept.given_names)
+            self.opening.emit(found.cells.paths, found.cells.options)
+            session.set_cells(found.cells, kept.settings)
+            if kept.chosen is not None:
+                self._finish(found.runs[kept.chosen])
+            elif kept.strokes is not None:
+                self.teaching.resume(kept.strokes)
+            then()
+
+        self.session.say("")
+        self.jobs.start("cells", partial(recovery.load, kept_in), done, "Recovering")
 
     def _finish(self, run: Run) -> None:
         self.session.show_run(run)
@@ -232,6 +272,8 @@ class Controller:
             if not cells.is_placed_like(old):
                 settings = self.session.settings.model_copy(update=NO_LENGTHS)
         self.session.set_cells(cells, settings)
+        if old is None or old.lineage is not cells.lineage:
+            self.opened.emit()
 
     def _keep_features(self, features: Features, grid: Grid | None) -> None:
         if grid is not None and grid is self.session.grid:
@@ -255,24 +297,17 @@ class Controller:
             self.jobs.start(
                 "grid",
                 lambda _: lay_grid(cells.cohort, cells.tissue, settings),
-                self._accept_grid,
+                session.set_grid,
                 "Laying the grid",
                 self._refuse_grid,
             )
         else:
             try:
-                self._accept_grid(lay_grid(cells.cohort, cells.tissue, settings))
+                session.set_grid(lay_grid(cells.cohort, cells.tissue, settings))
             except InputError as error:
                 self._refuse_grid(error)
 
-    def _accept_grid(self, grid: Grid) -> None:
-        if self._grid_refused:
-            self._grid_refused = False
-            self.session.say("")
-        self.session.set_grid(grid)
-
     def _refuse_grid(self, error: BaseException) -> None:
-        self._grid_refused = True
         self.session.set_grid(None)
         self.session.complain(error)
 

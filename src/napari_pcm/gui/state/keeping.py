@@ -10,7 +10,7 @@ from napari_pcm.analysis.baselines import cell_labels
 from napari_pcm.exports.everything import export_all
 from napari_pcm.exports.tables import write_table
 from napari_pcm.gui.state.controller import Controller
-from napari_pcm.gui.state.session import Run
+from napari_pcm.gui.state.runs import Run
 from napari_pcm.report.page import write_report
 from napari_pcm.report.saving import save_result
 from napari_pcm.result.fit import Fit
@@ -80,4 +80,5 @@ class Keeping:
 
     def _with_pictures(self, run: Run) -> Fit:
         """The fit with the pictures and pixel size that the user chose, so that they are kept."""
-        return replace(run.fit, cohort=self.session.picture.applied_to(run.fit.cohort))
+        picture = self.session.picture_of(run.cells)
+        return replace(run.fit, cohort=picture.applied_to(run.fit.cohort))

@@ -13,7 +13,7 @@ from napari_pcm.base.cohort import MICRONS, PIXELS
 from napari_pcm.base.errors import InputError
 from napari_pcm.exports.reproduce import as_command, as_python, teaching_command, teaching_python
 from napari_pcm.gui.state.own_intensities import add_intensities
-from napari_pcm.gui.state.session import Run, Taught
+from napari_pcm.gui.state.runs import Run, Taught
 from napari_pcm.reading.cells.outlines import write_areas
 from napari_pcm.reading.options import ReadOptions
 from napari_pcm.report.saving import save_result

@@ -7,7 +7,6 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from psygnal import Signal
@@ -18,58 +17,12 @@ from napari_pcm.base.frame import Frame
 from napari_pcm.base.settings import GRID_OPTIONS, Settings
 from napari_pcm.features.grid import Grid
 from napari_pcm.gui.state.cells import Cells
+from napari_pcm.gui.state.runs import Run
 from napari_pcm.gui.state.wording import in_plain_words
-from napari_pcm.reading.options import ReadOptions
 from napari_pcm.result.fit import Fit
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from napari_pcm.features.regional import Features
-    from napari_pcm.gui.state.strokes import Strokes
-    from napari_pcm.result.lesson import Lesson
-
-
-@dataclass(frozen=True, eq=False)
-class Taught:
-    """The last step of a taught result, for the command that repeats it."""
-
-    start: Fit
-    flags: tuple[str, ...]
-    by_examples: bool = False
-
-
-@dataclass(eq=False)
-class Run:
-    fit: Fit
-    cells: Cells
-    title: str
-    saved_in: Path | None = None
-    saved_style: tuple[tuple[str, ...], ...] = ()
-    """The names and colours that were saved."""
-    applied: Run | None = None
-    """The run whose model labelled these cells, where they were not fitted themselves."""
-    sensitivity: pd.DataFrame | None = None
-    own_table: tuple[tuple[Path, ...], ReadOptions] | None = None
-    """Where cells that are in no file were written, and how to read them back."""
-    saved_options: ReadOptions | None = None
-    """How a reopened result's tables were read."""
-    is_taught: bool = False
-    """Whether strokes change this run. The first stroke on any other makes a copy."""
-    history: list[tuple[Strokes, Fit | None]] = field(default_factory=list)
-    taught_by: WeakKeyDictionary = field(default_factory=WeakKeyDictionary)
-    """A `Taught` for each lesson that was made here."""
-    saved_lesson: Lesson | None = None
-    lesson_files: tuple[Fit, Path] | None = None
-    """The result whose start and examples were written for a command, and where."""
-
-    @property
-    def options(self) -> ReadOptions:
-        return self.saved_options or self.cells.options
-
-    def mark_saved(self, path: Path, fit: Fit) -> None:
-        self.saved_in, self.saved_style = path, (fit.names, fit.colours)
-        self.saved_lesson = fit.lesson
 
 
 @dataclass(frozen=True)
@@ -133,6 +86,8 @@ class Session:
         self.features: Features | None = None
         self.runs: list[Run] = []
         self.run: Run | None = None
+        self.given_names: set[str] = set()
+        """Names of regimes that the user chose."""
         self.regime = 0
         """The picked regime, from 1; 0 for none."""
         self.spot: np.ndarray | None = None
@@ -140,7 +95,10 @@ class Session:
 
     @property
     def picture(self) -> Picture:
-        return self._pictures.get(self.cells and self.cells.lineage, Picture())
+        return self.picture_of(self.cells)
+
+    def picture_of(self, cells: Cells | None) -> Picture:
+        return self._pictures.get(cells and cells.lineage, Picture())
 
     @property
     def shown(self) -> tuple[Fit, int] | None:
@@ -224,8 +182,9 @@ class Session:
         brushes = self.run.history[-1][0].names if self.run.history else ()
         if name and name != names[regime - 1] and name in (*names, *brushes):
             self.say(f"Another regime is already called {name!r}. Choose another name.", True)
-        elif name:
+        elif name and name != names[regime - 1]:
             names[regime - 1] = name
+            self.given_names.add(name)
         colours[regime - 1] = colour or colours[regime - 1]
         self.run.fit = replace(self.run.fit, names=tuple(names), colours=tuple(colours))
         self.style_changed.emit()

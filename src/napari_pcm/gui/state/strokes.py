@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -34,7 +35,7 @@ class Strokes:
     def painted_regimes(self) -> int:
         return int(np.count_nonzero(np.bincount(self.codes)[1:]))
 
-    def with_brushes(self, names: list[str]) -> Strokes:
+    def with_brushes(self, names: Sequence[str]) -> Strokes:
         every = tuple(dict.fromkeys([*self.names, *names]))
         if len(every) > 2 * MAX_REGIMES:
             raise InputError(
@@ -48,6 +49,17 @@ class Strokes:
         new = self.codes.copy()
         new[cells] = codes
         return replace(self, codes=new)
+
+    def with_examples(self, codes: np.ndarray, names: Sequence[str]) -> Strokes:
+        """`codes` count into `names` from 1. Cells with 0 stay as they are."""
+        strokes, cells = self.with_brushes(names), np.flatnonzero(codes)
+        lookup = np.array([0, *(strokes.names.index(name) + 1 for name in names)])
+        return strokes.painted(cells, lookup[codes[cells]])
+
+    def repainted_as(self, other: Strokes) -> Strokes:
+        """With the examples of `other`, and no others."""
+        blank = replace(self, codes=np.zeros_like(self.codes), keep=other.keep)
+        return blank.with_examples(other.codes, other.names)
 
     def restyled(self, before: Fit, after: Fit) -> Strokes:
         """With the names and colours that the user gave to a result's regimes."""

@@ -14,7 +14,8 @@ from napari_pcm import pipeline
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.progress import Monitor
 from napari_pcm.base.text import tidy
-from napari_pcm.gui.state.session import Run, Session, Taught
+from napari_pcm.gui.state.runs import Run, Taught
+from napari_pcm.gui.state.session import Session
 from napari_pcm.gui.state.strokes import Strokes
 from napari_pcm.pipeline import teaching
 from napari_pcm.pipeline.examples import Examples, checked, coded
@@ -64,6 +65,15 @@ class Teaching:
     def strokes(self) -> Strokes | None:
         return self.history[-1][0] if self.history else None
 
+    @property
+    def strokes_without_a_run(self) -> Strokes | None:
+        strokes = self.strokes if self.session.run is None else None
+        return strokes if strokes and strokes.codes.any() else None
+
+    def resume(self, strokes: Strokes) -> None:
+        if self.strokes:
+            self._push(self.strokes.repainted_as(strokes))
+
     def prepare(self) -> None:
         """Do the slow part before the first stroke."""
         if self.strokes and (start := self.strokes.start) and LANE not in self.jobs.active:
@@ -73,6 +83,7 @@ class Teaching:
         """The name as it was taken."""
         name = tidy(name)
         if self.strokes and name:
+            self.session.given_names.add(name)
             self.history[-1] = self.strokes.with_brushes([name]), self.history[-1][1]
             self.changed.emit()
         return name
@@ -104,16 +115,15 @@ class Teaching:
         source = session.run.cells if session.run else session.cells
         cohort, spacing, options = source.cohort, session.grid.spacing, source.options
 
-        def work(monitor: Monitor) -> tuple[Strokes, list[str]]:
+        def work(monitor: Monitor) -> tuple[Strokes, list[str], list[str]]:
             given, notes = read_annotations(paths, cohort, spacing, column, options)
             codes, names = coded(given, len(cohort))
             if not names:
                 raise InputError(f"{paths[0]} names no cell's regime. Choose another column.")
-            strokes, cells = before.with_brushes(names), np.flatnonzero(codes)
-            lookup = np.array([0, *(strokes.names.index(name) + 1 for name in names)])
-            return strokes.painted(cells, lookup[codes[cells]]), notes
+            return before.with_examples(codes, names), notes, names
 
-        def done(outcome: tuple[Strokes, list[str]]) -> None:
+        def done(outcome: tuple[Strokes, list[str], list[str]]) -> None:
+            session.given_names.update(outcome[2])
             self._push(outcome[0])
             session.say(" ".join(outcome[1]))
 
@@ -156,7 +166,7 @@ class Teaching:
         assert run is not None
         if run.is_taught:
             return run
-        title = f"{len(session.runs) + 1}: run {session.runs.index(run) + 1}, taught"
+        title = f"taught from run {session.runs.index(run) + 1}"
         own = replace(run, title=title, saved_in=None, sensitivity=None, is_taught=True)
         own.history = self.history.copy()
         self._run = own
@@ -225,8 +235,7 @@ class Teaching:
         history[:-3] = [(old, old.start if was is old.start else None) for old, was in history[:-3]]
         if session.run is None:
             assert session.cells is not None
-            title = f"{len(session.runs) + 1}: from strokes"
-            self._run = Run(fit, session.cells, title, is_taught=True, history=history)
+            self._run = Run(fit, session.cells, "from strokes", is_taught=True, history=history)
             self._blank = []
             session.runs.append(self._run)
             session.run = self._run

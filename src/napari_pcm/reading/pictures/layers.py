@@ -24,6 +24,8 @@ from napari_pcm.reading.pictures.planes import Plane, as_array, halved
 
 LayerData = tuple[Any, dict[str, Any], str]
 
+SHOWS = "napari_pcm_picture"
+"""Layer metadata: the path, series and name of what it shows."""
 PYRAMID_SIDE = 4096
 SHOWN_CHANNELS = 7
 _SAMPLED_SIDE = 1024
@@ -41,6 +43,8 @@ class Placed:
     """How the place was decided."""
     series: list[Picture]
     """All that the file holds."""
+    is_doubtful: bool
+    """Whether the place is a guess, or leaves cells outside."""
 
     @property
     def scale(self) -> float:
@@ -69,7 +73,7 @@ def layers_for(cohort: Cohort, image: int, scale: float | None = None) -> Placed
     else:
         stains, series, field = open_stains(picture), inspect_series(picture.path), None
     layers = _layers(picture, stains, placement.pixels, cohort.units, field)
-    return Placed(layers, picture, placement.pixels, placement.note, series)
+    return Placed(layers, picture, placement.pixels, placement.note, series, placement.is_doubtful)
 
 
 def locate_picture(
@@ -107,8 +111,11 @@ def _layers(
         rgb = planes[0].ndim == 3
         is_mask = not rgb and is_named_as_mask(picture.path) and planes[0].dtype.kind in "iub"
         name = channel.name or (stem if count == 1 else f"Channel {index + 1}")
+        name = stem if rgb else name
+        shows = {"path": str(picture.path), "series": picture.series, "name": name}
         options = _transform(pixels) | {
-            "name": stem if rgb else name,
+            "name": name,
+            "metadata": {SHOWS: shows},
             "units": (napari_units(units),) * 2,
             "multiscale": len(planes) > 1,
             "visible": index < (1 if is_mask else SHOWN_CHANNELS),

@@ -10,7 +10,9 @@ import numpy as np
 from napari_pcm.base.cohort import MICRONS
 from napari_pcm.base.frame import Frame
 from napari_pcm.reading.pictures.headers import Picture
-from napari_pcm.reading.pictures.placement import PixelMap, place
+from napari_pcm.reading.pictures.placement import PixelMap, place, units_by_fit
+
+ASKED = 20
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,15 @@ class Match:
     @property
     def raw_image(self) -> str | None:
         return str(self.picture.path.resolve()) if self.picture else None
+
+
+def fitting_units(
+    matches: Sequence[Match], xy: np.ndarray, image_index: np.ndarray
+) -> tuple[str, float] | None:
+    """As `units_by_fit`, where the first few pictures all agree."""
+    pictured = [(n, match.picture, match.frame) for n, match in enumerate(matches) if match.picture]
+    found = [units_by_fit(own, xy[image_index == n], frame) for n, own, frame in pictured[:ASKED]]
+    return found[0] if len({each and each[0] for each in found}) == 1 else None
 
 
 def convert_units(

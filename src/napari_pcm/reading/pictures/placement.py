@@ -16,6 +16,8 @@ from napari_pcm.reading.files import TIFF_SUFFIXES
 from napari_pcm.reading.pictures.headers import Picture, inspect_picture
 
 UNSTATED = Frame()
+FILLED = 0.8
+GUESSED = "a guess"
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +87,7 @@ class Placement:
     fill: float
     """How much of the picture's side the cells span; 0 where they fall outside it."""
     note: str
+    is_doubtful: bool
 
 
 def check_scale(scale: float | None) -> None:
@@ -129,8 +132,20 @@ def place(
     best = max(candidates, key=lambda candidate: candidate.fill, default=None)
     stretch = _stretch(picture, xy)
     if stretch and (best is None or best.fill < 0.6):
-        return at(stretch, "a guess from the cells' extent; check it")
-    return best or at(1.0, "a guess, as its pixel size is unknown; check it")
+        return at(stretch, f"{GUESSED} from the cells' extent; check it")
+    return best or at(1.0, f"{GUESSED}, as its pixel size is unknown; check it")
+
+
+def units_by_fit(picture: Picture, xy: np.ndarray, frame: Frame) -> tuple[str, float] | None:
+    """Whether cells in unstated units are in µm or in pixels of this picture, and its pixel size.
+
+    None unless that size is known, and the cells fill the picture in just one of the two ways.
+    """
+    size = picture.pixel_size or _pixel_size_of_twin(picture)
+    if not size or frame.matrix is not None or frame.scale is not None:
+        return None
+    fills = [u for u in (MICRONS, PIXELS) if place(picture, xy, u, frame, size).fill >= FILLED]
+    return (fills[0], size) if len(fills) == 1 or (fills and size == 1) else None
 
 
 def share_inside(pixels: PixelMap, shape: tuple[int, int], xy: np.ndarray) -> float:
@@ -164,7 +179,8 @@ def _best(picture: Picture, xy: np.ndarray, choices: list[PixelMap], reason: str
     note = f"{picture.path.name} is shown at {sides} a pixel, {reason}."
     if not fits:
         note += f" {1 - max(shares):.0%} of the cells lie outside it: check its scale and origin."
-    return Placement(pixels, float(((high - low) / picture.shape[::-1]).max()) * fits, note)
+    fill = float(((high - low) / picture.shape[::-1]).max()) * fits
+    return Placement(pixels, fill, note, not fits or reason.startswith(GUESSED))
 
 
 def _stretch(picture: Picture, xy: np.ndarray) -> float | None:

@@ -12,7 +12,7 @@ from qtpy.QtWidgets import QWidget
 
 from napari_pcm.base.progress import Monitor
 from napari_pcm.gui.canvas.owned import OwnedLayers
-from napari_pcm.gui.channels import files_of, is_in_files, measuring
+from napari_pcm.gui.channels import files_of, in_files, measuring
 from napari_pcm.gui.from_layers import CARRIED_FEATURES, LABEL_COLUMNS, cohort_of
 from napari_pcm.gui.layer_data import EXCERPT_OF
 from napari_pcm.gui.state.cells import Cells
@@ -99,9 +99,8 @@ class LayerSource(QWidget):
     def _open_whole(self, paths: list[str]) -> None:
         for layer in self.layers.theirs((Layer,)):
             if layer.metadata.get(EXCERPT_OF) == paths:
-                layer.visible = False
+                layer.name, layer.visible = f"{layer.name} (first image)", False
         self.controller.open([Path(path) for path in paths])
-        self.session.say("The layers that showed only the first image are now hidden.")
 
     def _edited(self, event: Any = None) -> None:
         self._reread.start()
@@ -143,11 +142,12 @@ class LayerSource(QWidget):
                 return replace(old, paths=(), options=edited).revised(cohort, monitor)
             options = ReadOptions(grow=grow or None)
             cohort = build(options, monitor.part(0, 0.6))
-            cells = Cells.of(cohort, None, monitor.part(0.6, 0.6), options=options, format=kind)
+            origin: dict[str, Any] = {"options": options, "format": kind}
             if files is not None:
                 options = ReadOptions(mask=files[1], grow=options.grow)
-                if is_in_files(cohort, files[0], options, monitor.part(0.6, 1)):
-                    cells = replace(cells, paths=files[:1], options=options)
+                if same := in_files(cohort, files[0], options, monitor.part(0.6, 1)):
+                    cohort, origin = same, origin | {"paths": files[:1], "options": options}
+            cells = Cells.of(cohort, None, monitor.part(1, 1), **origin)
             return replace(cells, lineage=lineage)
 
         self.controller.load(work, "Measuring the cells")

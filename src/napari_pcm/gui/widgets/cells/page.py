@@ -18,6 +18,7 @@ from napari_pcm.gui.widgets.cells.areas_panel import AreasPanel
 from napari_pcm.gui.widgets.cells.layer_source import LayerSource
 from napari_pcm.gui.widgets.cells.picture_panel import PicturePanel
 from napari_pcm.gui.widgets.cells.reading_panel import ReadingPanel
+from napari_pcm.gui.widgets.cells.recovery_offer import RecoveryOffer
 from napari_pcm.gui.widgets.cells.type_legend import TypeLegend
 from napari_pcm.gui.widgets.cells.typing_panel import TypingPanel
 from napari_pcm.gui.widgets.common import dialogs
@@ -56,6 +57,7 @@ class CellsPage(QWidget):
                 for name, path in (("field", samples.FIELD_CELLS), ("cohort", samples.COHORT_CELLS))
             )
         )
+        self.recovery = RecoveryOffer(controller)
         self.source = LayerSource(controller, layers)
         self.summary = Note(WELCOME)
         self.subset = Note(tone="info")
@@ -70,6 +72,7 @@ class CellsPage(QWidget):
         )
         stack(
             self,
+            self.recovery,
             row(self.files_button, self.folder_button),
             self.source,
             self.source.hint,
@@ -80,6 +83,7 @@ class CellsPage(QWidget):
             self.legend,
             self.notes,
             self.typing.save_button,
+            self.typing.source_fold,
             self.reading,
             self.picture,
             self._areas_fold,

@@ -15,7 +15,7 @@ from napari_pcm.gui.canvas.tissue_view import TissueView
 from napari_pcm.gui.state.session import Session
 from napari_pcm.gui.widgets.common import dialogs
 from napari_pcm.gui.widgets.common.layer_choice import LayerChoice
-from napari_pcm.gui.widgets.common.parts import Note, button, column, explain, row, stack
+from napari_pcm.gui.widgets.common.parts import Fold, Note, button, column, explain, row, stack
 from napari_pcm.gui.widgets.common.slider import Number
 from napari_pcm.reading.files import PICTURE_SUFFIXES
 from napari_pcm.reading.pictures.layers import Placed
@@ -69,7 +69,9 @@ class PicturePanel(QWidget):
         )
         self._their_row = row(self.theirs, self.line_up_button)
         size_row = row(self.choose_button, _label("Its pixel is"), self.scale)
-        stack(self, size_row, self.series, self._place_rows, self.note, self._their_row)
+        parts = (size_row, self.series, self._place_rows, self.note, self._their_row)
+        self.fold = Fold("Picture", "Choose the raw image, and line it up with the cells.", *parts)
+        stack(self, self.fold)
         self._offer()
         self.hide()
         view.placed.connect(self._follow)
@@ -133,6 +135,9 @@ class PicturePanel(QWidget):
         self.show()
         self.scale.setSuffix(f" {self.session.cells.cohort.units}")
         self.note.say("" if placed is None else placed.note)
+        self.fold.set_title("Picture: " + ("none" if placed is None else placed.picture.path.name))
+        if placed is not None and placed.is_doubtful:
+            self.fold.open()
         known = self.session.picture.scale or self.session.cells.cohort.pixel_size or 1
         self.scale.display(known if placed is None else placed.scale)
         self._placed = placed

@@ -8,6 +8,7 @@ from typing import Any
 
 from qtpy.QtWidgets import QWidget
 
+from napari_pcm.base.cohort import UNKNOWN_UNITS
 from napari_pcm.base.settings import validated
 from napari_pcm.gui.state.cells import OWN_TYPES
 from napari_pcm.gui.state.controller import Controller
@@ -43,7 +44,8 @@ class ReadingPanel(QWidget):
             labelled({label_for(name): box for name, box in self.columns.items()}),
             Fold("More ways to read", "Markers, metadata and unusual files.", self.others),
         )
-        stack(self, self.units, self.fold)
+        self.units_fold = Fold("Units", "What the positions are measured in.", self.units)
+        stack(self, self.fold, self.units_fold)
         self.hide()
         controller.opening.connect(self._begin)
         controller.unreadable.connect(self.fold.open)
@@ -91,8 +93,10 @@ class ReadingPanel(QWidget):
         cells = self.session.cells
         guesses = cells.columns if cells is not None and cells.paths == self.paths else {}
         # After a failure these controls are for the new file, while the old cells are still shown.
-        unread = f" of {self.paths[0].name[:28]}" if self.paths and not guesses else ""
-        self.fold.set_title("Columns" + unread.replace("&", "&&"))
+        unread = f" of {self.paths[0].name}" if self.paths and not guesses else ""
+        self.fold.set_title("Columns" + unread)
+        units = cells.cohort.units if cells and guesses else UNKNOWN_UNITS
+        self.units_fold.set_title(f"Units: {'not known' if units == UNKNOWN_UNITS else units}")
         for name, box in self.columns.items():
             chosen = getattr(self.options, name)
             guess = "automatic" if chosen else f"{guesses.get(name) or 'nothing'} (guessed)"

@@ -44,15 +44,16 @@ class TypingPanel(QWidget):
             "Make cell types from the markers or genes in the files.",
             labelled({"Intensities": row(self.pattern, self.read_button)}),
         )
+        """Placed by the page, among the things that most tables do not need."""
         self.gates, self.clusters = GatePanel(self.session, layers), ClusterPanel(controller)
         self.gate_fold = Fold("Gate markers", "Types from a threshold for each marker.", self.gates)
         self.cluster_fold = Fold("Cluster cells", "Types from all markers at once.", self.clusters)
         self.save_button = button(
             "Save intensities…", "A table of each cell's position, type and markers.", self.save
         )
-        stack(self, self.source_fold, self.gate_fold, self.cluster_fold)
-        self.hide()
-        self.save_button.hide()
+        stack(self, self.gate_fold, self.cluster_fold)
+        for part in (self, self.source_fold, self.save_button):
+            part.hide()
         self.session.cells_changed.connect(self._follow)
 
     def read(self) -> None:
@@ -76,10 +77,9 @@ class TypingPanel(QWidget):
         assert cells is not None
         cohort, known = cells.cohort, cells.cohort.intensities is not None
         in_tables = bool(cells.paths and cohort.sources)
-        self.setVisible((known or in_tables) and not cells.options.files_are_types)
-        self.source_fold.setVisible(in_tables)
-        for part in (self.gate_fold, self.cluster_fold, self.save_button):
-            part.setVisible(known)
+        self.setVisible(known and not cells.options.files_are_types)
+        self.source_fold.setVisible(in_tables and not cells.options.files_are_types)
+        self.save_button.setVisible(known)
         if cells.lineage is not self._lineage:
             self._lineage = cells.lineage
             self._begin(cells, in_tables)

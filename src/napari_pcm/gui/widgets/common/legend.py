@@ -1,4 +1,4 @@
-"""A table of colour, editable name and figure, as the legends of types and regimes share."""
+"""A table of colour, editable name and figures, as the legends of types and regimes share."""
 
 from __future__ import annotations
 
@@ -10,7 +10,8 @@ from superqt.utils import signals_blocked
 
 from napari_pcm.gui.widgets.common.parts import explain, swatch
 
-NAME, FIGURE = 0, 1
+NAME = 0
+RIGHT = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
 
 
 class Legend(QTreeWidget):
@@ -18,17 +19,11 @@ class Legend(QTreeWidget):
         super().__init__()
         explain(self, tip)
         self._most_rows = most_rows
-        self.setColumnCount(2)
         self.setHeaderHidden(True)
         self.setRootIsDecorated(False)
         self.setUniformRowHeights(True)
         self.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
         self.itemDoubleClicked.connect(lambda item, _: self.editItem(item, NAME))
-        header = self.header()
-        assert header is not None
-        header.setStretchLastSection(False)
-        header.setSectionResizeMode(NAME, QHeaderView.ResizeMode.Stretch)
-        header.setSectionResizeMode(FIGURE, QHeaderView.ResizeMode.ResizeToContents)
         self.hide()
 
     def item(self, row: int) -> QTreeWidgetItem:
@@ -37,25 +32,40 @@ class Legend(QTreeWidget):
         return item
 
     def display(
-        self, rows: Sequence[tuple[str, str, str]], ticks: Sequence[bool] | None = None
+        self,
+        rows: Sequence[tuple[str, ...]],
+        ticks: Sequence[bool] | None = None,
+        headings: Sequence[str] = (),
     ) -> None:
-        """Items are reused: this may be called while Qt is still handling an edit of one."""
+        """Each row is a colour, a name and its figures.
+
+        Items are reused: this may be called while Qt is still handling an edit of one.
+        """
+        header, columns = self.header(), len(rows[0]) - 1 if rows else 2
+        assert header is not None
         with signals_blocked(self):
+            self.setColumnCount(columns)
+            self.setHeaderLabels(headings)
+            self.setHeaderHidden(not headings)
+            header.setStretchLastSection(False)
+            header.setMinimumSectionSize(16)
+            header.setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
+            header.setSectionResizeMode(NAME, QHeaderView.ResizeMode.Stretch)
             while self.topLevelItemCount() > len(rows):
                 self.takeTopLevelItem(len(rows))
-            for row, (colour, name, figure) in enumerate(rows):
+            for row, (colour, name, *figures) in enumerate(rows):
                 item = self.topLevelItem(row) or QTreeWidgetItem(self)
                 item.setFlags(item.flags() | Qt.ItemFlag.ItemIsEditable)
                 item.setIcon(NAME, swatch(colour))
                 item.setText(NAME, name)
-                item.setText(FIGURE, figure)
-                item.setTextAlignment(
-                    FIGURE, Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
-                )
+                for column, figure in enumerate(figures, 1):
+                    item.setText(column, figure)
+                    item.setTextAlignment(column, RIGHT)
                 if ticks is not None:
                     state = Qt.CheckState.Checked if ticks[row] else Qt.CheckState.Unchecked
                     item.setCheckState(NAME, state)
         self.setVisible(bool(rows))
         self.ensurePolished()
         shown = len(rows) if len(rows) <= self._most_rows else self._most_rows - 0.5
-        self.setFixedHeight(round(shown * max(self.sizeHintForRow(0), 1)) + 6)
+        top = header.sizeHint().height() if headings else 0
+        self.setFixedHeight(top + round(shown * max(self.sizeHintForRow(0), 1)) + 6)

@@ -22,6 +22,7 @@ from qtpy.QtWidgets import (
 from superqt.utils import signals_blocked
 
 GAP = 5
+LONGEST_TITLE = 42
 
 
 def explain(widget: QWidget, tip: str) -> None:
@@ -112,8 +113,10 @@ class Fold(QWidget):
         self.heading.setChecked(True)
 
     def set_title(self, title: str) -> None:
+        """It may hold a user's text. A long one would widen the dock."""
         self._title = title
-        self.heading.setText(f"{'▾' if self.is_open else '▸'} {title}")
+        cut = title if len(title) <= LONGEST_TITLE else f"{title[: LONGEST_TITLE - 1]}…"
+        self.heading.setText(f"{'▾' if self.is_open else '▸'} {cut.replace('&', '&&')}")
         self._body.setVisible(self.is_open)
 
 

@@ -140,5 +140,4 @@ class KeepPage(QWidget):
         elif run.saved_lesson is not run.fit.lesson:
             self.saved.say(f"Taught since it was saved in {run.saved_in}")
         else:
-            restyled = run.saved_style != (run.fit.names, run.fit.colours)
-            self.saved.say(f"Saved in {run.saved_in}" + ", with older names or colours" * restyled)
+            self.saved.say(f"Saved in {run.saved_in}" + ", and changed since" * (not run.is_saved))

@@ -4,16 +4,14 @@ from __future__ import annotations
 
 from qtpy.QtWidgets import QWidget
 
-from napari_pcm.analysis.groups import design_cautions
 from napari_pcm.base.settings import GRID_OPTIONS
-from napari_pcm.base.text import counted
 from napari_pcm.gui.canvas.result_view import VIEWS, ResultView
 from napari_pcm.gui.canvas.strokes_view import StrokesView
 from napari_pcm.gui.state.controller import Controller
-from napari_pcm.gui.state.session import Run
+from napari_pcm.gui.state.likeness import agreement
+from napari_pcm.gui.state.runs import Run
 from napari_pcm.gui.widgets.common.parts import (
     Choice,
-    Fold,
     Note,
     button,
     column,
@@ -23,9 +21,7 @@ from napari_pcm.gui.widgets.common.parts import (
 from napari_pcm.gui.widgets.results.plot_panel import PlotPanel
 from napari_pcm.gui.widgets.results.regime_legend import RegimeLegend
 from napari_pcm.gui.widgets.results.teach_panel import TeachPanel
-from napari_pcm.result.fit import Fit
-
-MOST_COMPARED = 200_000
+from napari_pcm.gui.widgets.results.verdict_panel import VerdictPanel
 
 
 class ResultsPage(QWidget):
@@ -43,8 +39,7 @@ class ResultsPage(QWidget):
         )
         self.restore_button.setFixedWidth(70)
         self._stale_row = row(self.stale, self.restore_button)
-        self.verdict, self.agreement = Note(), Note(tone="quiet")
-        self.checks = Fold("", "Whether the result can be trusted.", self.verdict)
+        self.verdict, self.agreement = VerdictPanel(), Note(tone="quiet")
         self.view: Choice = Choice(
             "What to draw over the image. Uncertainty runs from black (sure) to yellow (no idea).",
             lambda: view.set_view(self.view.currentText()),
@@ -53,8 +48,8 @@ class ResultsPage(QWidget):
         self.legend = RegimeLegend(self.session)
         self.plots = PlotPanel(controller)
         self.body = column(
+            self.verdict,
             self._stale_row,
-            self.checks,
             self.agreement,
             self.legend,
             row(self.view, self.legend.rename_button, self.legend.colour_button),
@@ -69,12 +64,14 @@ class ResultsPage(QWidget):
 
     def _choose(self) -> None:
         if self.runs.currentIndex() >= 0:
+            self.session.say("")
             self.session.show_run(self.session.runs[self.runs.currentIndex()])
 
     def _follow(self) -> None:
         run, runs = self.session.run, self.session.runs
         self.runs.setPlaceholderText("Earlier runs")
-        self.runs.fill((f"Run {each.title}" for each in runs), runs.index(run) if run else 0)
+        names = (f"{n}. {each.cells.name}: {each.title}" for n, each in enumerate(runs, 1))
+        self.runs.fill(names, runs.index(run) if run else 0)
         if run is None:
             self.runs.setCurrentIndex(-1)
         self.runs.setVisible(bool(runs))
@@ -83,32 +80,20 @@ class ResultsPage(QWidget):
         self.plots.setVisible(run is not None)
         self._mark_stale()
         if run is not None:
-            self._judge(run)
+            self.verdict.judge(run.fit)
             if run is not self._last_shown or run.is_taught:
                 self._compare(run, None if run.is_taught else self._last_shown)
             self._last_shown = run
 
-    def _judge(self, run: Run) -> None:
-        fit = run.fit
-        remarks = [text for text in fit.warnings if text != fit.diagnostics.verdict]
-        remarks += design_cautions(fit)
-        title = "Converged" if fit.diagnostics.converged else "⚠ Not converged"
-        verdict = fit.diagnostics.verdict
-        if fit.lesson is not None:
-            title, verdict = "Taught", f"{fit.lesson.text}\n\nBefore teaching: {verdict}"
-        self.checks.set_title(title + (f" · {counted(len(remarks), 'warning')}" if remarks else ""))
-        reason = [] if fit.choice is None else [fit.choice.reason]
-        self.verdict.say("\n\n".join([verdict, *reason, *remarks]))
-
     def _compare(self, run: Run, other: Run | None) -> None:
         self.agreement.say("")
         self.controller.jobs.cancel("compare")
-        if other is None or run.fit.cohort.xy is not other.fit.cohort.xy:
+        if other is None or not run.cells.has_rows_of(other.cells):
             return
         number = self.session.runs.index(other) + 1
         self.controller.jobs.start(
             "compare",
-            lambda _: _agreement(run.fit, other.fit),
+            lambda _: agreement(run.fit, other.fit),
             lambda ari: self.agreement.say(
                 f"Agreement with run {number}: {ari:.2f} (ARI; 1 is full)"
             ),
@@ -119,10 +104,3 @@ class ResultsPage(QWidget):
         words = dict.fromkeys("grid" if n in GRID_OPTIONS else n.replace("_", " ") for n in changed)
         self.stale.say(f"Changed since this run: {', '.join(words)}." if changed else "")
         self._stale_row.setVisible(bool(changed))
-
-
-def _agreement(first: Fit, second: Fit) -> float:
-    from sklearn.metrics import adjusted_rand_score
-
-    step = len(first.cohort) // MOST_COMPARED + 1
-    return float(adjusted_rand_score(first.cell_regimes[::step], second.cell_regimes[::step]))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QAbstractItemView, QColorDialog, QTreeWidgetItem
 
+from napari_pcm.analysis.summaries import regime_shares
 from napari_pcm.gui.state.session import Session
 from napari_pcm.gui.widgets.common.legend import NAME, Legend
 from napari_pcm.gui.widgets.common.parts import button
@@ -13,7 +14,7 @@ from napari_pcm.gui.widgets.common.parts import button
 class RegimeLegend(Legend):
     def __init__(self, session: Session) -> None:
         super().__init__(
-            "Each regime and its share of this image. Click one to pick it out, and again to see "
+            "Each regime and its share of the tissue. Click one to pick it out, and again to see "
             "all. Double-click to rename it.",
             most_rows=6,
         )
@@ -45,17 +46,17 @@ class RegimeLegend(Legend):
         self.session.restyle(self._regime(item), name=item.text(NAME).strip())
 
     def _follow(self) -> None:
-        rows = []
-        if shown := self.session.shown:
-            fit, image = shown
-            shares = fit.census.shares.value[image]
-            rows = [
-                (colour, name, f"#{regime} · {share:.0%}")
-                for regime, (colour, name, share) in enumerate(
-                    zip(fit.colours, fit.names, shares, strict=True), 1
-                )
-            ]
-        self.display(rows)
+        if (shown := self.session.shown) is None:
+            return self.display([])
+        fit, image = shown
+        shares = {"Of tissue": fit.census.shares.value[image]}
+        if len(fit.cohort.images) > 1:
+            shares = {"This image": shares["Of tissue"], "Cohort": regime_shares(fit).value}
+        rows = [
+            (colour, name, str(index + 1), *(_percent(own[index]) for own in shares.values()))
+            for index, (colour, name) in enumerate(zip(fit.colours, fit.names, strict=True))
+        ]
+        self.display(rows, headings=("Regime", "#", *shares))
         self._mark_picked()
 
     def _mark_picked(self) -> None:
@@ -63,3 +64,7 @@ class RegimeLegend(Legend):
             self.item(row).setSelected(row + 1 == self.session.regime)
         self.rename_button.setEnabled(self.session.regime > 0)
         self.colour_button.setEnabled(self.session.regime > 0)
+
+
+def _percent(share: float) -> str:
+    return "<1%" if 0 < share < 0.005 else f"{share:.0%}"

@@ -11,7 +11,7 @@ from superqt import QElidingLabel
 from napari_pcm import pipeline
 from napari_pcm.gui.jobs import Job
 from napari_pcm.gui.state.controller import Controller
-from napari_pcm.gui.widgets.common.parts import Note, button, explain, row, stack
+from napari_pcm.gui.widgets.common.parts import Note, after_a_pause, button, explain, row, stack
 
 LONGEST_MESSAGE = 420
 COMPILING = "Compiling, once after installing"
@@ -23,6 +23,8 @@ class RunBar(QWidget):
         self.session, self.jobs = controller.session, controller.jobs
         self._must_compile = not pipeline.kernels_are_cached()
         self.message = Note()
+        # What is said along with a change is about that change, and outlasts it.
+        self._just_said = after_a_pause(self, 0, lambda: None)
         self.stage = QElidingLabel()
         self.stage.setTextFormat(Qt.TextFormat.PlainText)
         self.stage.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
@@ -36,11 +38,23 @@ class RunBar(QWidget):
         stack(self, self.message, self.stage, self.bar, row(self.run_button, self.cancel_button))
         self.session.said.connect(self._say)
         self.session.settings_changed.connect(self._name_button)
+        for change in ("cells", "image", "picture", "settings", "style"):
+            getattr(self.session, f"{change}_changed").connect(self.expire, priority=5)
         self.jobs.ticked.connect(self._follow)
         self._name_button()
         self._follow()
 
+    def expire(self) -> None:
+        """The user has moved on, so the last message is old."""
+        if not self._just_said.isActive():
+            self.message.say("")
+
+    def keep_message(self) -> None:
+        """Until control returns to Qt."""
+        self._just_said.start()
+
     def _say(self, text: str, error: bool) -> None:
+        self.keep_message()
         cut = text if len(text) <= LONGEST_MESSAGE else f"{text[:200]} … {text[-200:]}"
         self.message.say(cut, "error" if error else "info")
         explain(self.message, text)

@@ -1,0 +1,73 @@
+"""Tables that reach napari while the dock is open, by a drop or by File > Open, go to the dock."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from napari.layers import Layer
+from qtpy.QtCore import QObject
+
+from napari_pcm.gui.canvas.open_pictures import file_of
+from napari_pcm.gui.canvas.tissue_view import TissueView
+from napari_pcm.gui.layer_data import READ_FROM, ROLE, is_for_the_dock
+from napari_pcm.gui.state.controller import Controller
+from napari_pcm.gui.widgets.common.parts import after_a_pause
+
+
+class Arrivals:
+    def __init__(self, controller: Controller, view: TissueView, owner: QObject) -> None:
+        self.controller, self.layers, self.view = controller, view.layers, view
+        self.expected = True
+        """False while the dock is closed."""
+        self._new: list[Layer] = []
+        self._opening: tuple[list[Path], list[Layer]] = ([], [])
+        # A reader's layers come one by one.
+        self._settled = after_a_pause(owner, 0, self._receive)
+        controller.opening.connect(self._forget_others)
+        controller.session.cells_changed.connect(self._take_over, priority=3)
+
+    def take_drop(self, paths: list[Path]) -> bool:
+        if not self.expected:
+            return False
+        if any(map(is_for_the_dock, paths)):
+            self.controller.open(paths)
+            return True
+        shown = {file_of(layer) for layer in self.layers.viewer.layers if self._stays(layer)}
+        if repeated := {path.resolve() for path in paths} <= shown:
+            self.controller.session.say(f"{paths[0].name} is open already.")
+        return repeated
+
+    def notice(self, event: Any) -> None:
+        """A layer was inserted."""
+        if self.expected and event.value in self.layers.theirs((Layer,)):
+            self._new.append(event.value)
+            self._settled.start()
+
+    def _stays(self, layer: Layer) -> bool:
+        """Our own picture goes when the next image is shown."""
+        cells = self.controller.session.cells
+        return (cells and len(cells.cohort.images) == 1) or layer in self.layers.theirs((Layer,))
+
+    def _receive(self) -> None:
+        new, self._new = [layer for layer in self._new if layer in self.layers.viewer.layers], []
+        read = [layer for layer in new if ROLE in layer.metadata]
+        if read:
+            named = (Path(path) for layer in read for path in layer.metadata[READ_FROM])
+            paths = list(dict.fromkeys(named))
+            self.controller.open(paths)
+            self._opening = paths, read
+        elif any(map(file_of, new)):
+            self.view.prefer_open_picture()
+
+    def _forget_others(self) -> None:
+        self._opening = [], []
+
+    def _take_over(self) -> None:
+        """The reader's layers become the dock's, or each would be there twice."""
+        if "cells" in self.controller.jobs.active:
+            return
+        (_, layers), self._opening = self._opening, ([], [])
+        for layer in layers:
+            if layer in self.layers.viewer.layers:
+                self.layers.adopt(layer.metadata[ROLE], layer)

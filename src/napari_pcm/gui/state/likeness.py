@@ -1,0 +1,53 @@
+"""Carrying names and colours from earlier runs to the regimes of a new one that match them."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from napari_pcm.pipeline.examples import with_free_colours
+from napari_pcm.result.fit import Fit, most_probable
+
+MOST_COMPARED = 100_000
+ALIKE = 0.5
+"""Shared cells over the cells in either. Above a half, no regime can match two."""
+
+
+def styled_like(fit: Fit, earlier: Sequence[Fit], given_names: Collection[str]) -> Fit:
+    """`earlier` are maps of the same cells, the first having the first word.
+
+    Only names that the user gave are carried: the others describe the old regime's cells.
+    """
+    own = _sampled(fit)
+    names, colours = list(fit.names), list[str | None]([None] * fit.n_regimes)
+    for other in earlier:
+        for new, old in _matches(own, _sampled(other)):
+            if colours[new] is None and other.colours[old] not in colours:
+                colours[new] = other.colours[old]
+                if other.names[old] in given_names and other.names[old] not in names:
+                    names[new] = other.names[old]
+        if None not in colours:
+            break
+    return replace(fit, names=tuple(names), colours=with_free_colours(colours))
+
+
+def agreement(first: Fit, second: Fit) -> float:
+    """The adjusted Rand index of two maps of the same cells."""
+    from sklearn.metrics import adjusted_rand_score
+
+    return float(adjusted_rand_score(_sampled(first), _sampled(second)))
+
+
+def _sampled(fit: Fit) -> np.ndarray:
+    return most_probable(fit.cell_probabilities[:: len(fit.cohort) // MOST_COMPARED + 1])
+
+
+def _matches(new: np.ndarray, old: np.ndarray) -> list[list[int]]:
+    """Pairs of regimes, from 0. Cells outside the tissue of either map do not count."""
+    rows, columns = int(new.max()) + 1, int(old.max()) + 1
+    shared = np.bincount(new.astype(int) * columns + old, minlength=rows * columns)
+    shared = shared.reshape(rows, columns)[1:, 1:]
+    either = shared.sum(axis=1, keepdims=True) + shared.sum(axis=0) - shared
+    return np.argwhere(shared > ALIKE * either).tolist()

@@ -1,0 +1,74 @@
+"""One entry in the window's list of results."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+from weakref import WeakKeyDictionary
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from napari_pcm.gui.state.cells import Cells
+    from napari_pcm.gui.state.strokes import Strokes
+    from napari_pcm.reading.options import ReadOptions
+    from napari_pcm.result.fit import Fit
+    from napari_pcm.result.lesson import Lesson
+
+
+@dataclass(frozen=True, eq=False)
+class Taught:
+    """The last step of a taught result, for the command that repeats it."""
+
+    start: Fit
+    flags: tuple[str, ...]
+    by_examples: bool = False
+
+
+@dataclass(eq=False)
+class Run:
+    fit: Fit
+    cells: Cells
+    title: str
+    """How it was made. The list adds its number and its cells' name."""
+    saved_in: Path | None = None
+    saved_style: tuple[tuple[str, ...], ...] = ()
+    """The names, colours and order of groups that were saved."""
+    applied: Run | None = None
+    """The run whose model labelled these cells, where they were not fitted themselves."""
+    sensitivity: pd.DataFrame | None = None
+    own_table: tuple[tuple[Path, ...], ReadOptions] | None = None
+    """Where cells that are in no file were written, and how to read them back."""
+    saved_options: ReadOptions | None = None
+    """How a reopened result's tables were read."""
+    is_taught: bool = False
+    """Whether strokes change this run. The first stroke on any other makes a copy."""
+    history: list[tuple[Strokes, Fit | None]] = field(default_factory=list)
+    taught_by: WeakKeyDictionary = field(default_factory=WeakKeyDictionary)
+    """A `Taught` for each lesson that was made here."""
+    saved_lesson: Lesson | None = None
+    lesson_files: tuple[Fit, Path] | None = None
+    """The result whose start and examples were written for a command, and where."""
+
+    @property
+    def options(self) -> ReadOptions:
+        return self.saved_options or self.cells.options
+
+    @property
+    def pending_strokes(self) -> Strokes | None:
+        """Those that the map does not follow yet."""
+        return self.history[-1][0] if self.history and self.history[-1][1] is None else None
+
+    @property
+    def is_saved(self) -> bool:
+        """Whether `saved_in` holds this run as it stands."""
+        same = self.saved_lesson is self.fit.lesson and self.saved_style == _style(self.fit)
+        return self.saved_in is not None and same and self.pending_strokes is None
+
+    def mark_saved(self, path: Path, fit: Fit) -> None:
+        self.saved_in, self.saved_style, self.saved_lesson = path, _style(fit), fit.lesson
+
+
+def _style(fit: Fit) -> tuple[tuple[str, ...], ...]:
+    return fit.names, fit.colours, fit.cohort.ordered_groups

@@ -1,0 +1,122 @@
+"""Files that come by napari's own ways reach the dock, and nothing is there twice."""
+
+import numpy as np
+import pytest
+import tifffile
+
+import napari_pcm
+
+CHANNELS = ["BCL6", "DAPI"]
+OURS = ["Cells", "Grid", "Regimes", "Uncertainty"]
+
+
+def write_picture(path, pixel=0.5):
+    """It covers 300 x 120 µm."""
+    metadata = {"axes": "CYX", "Channel": {"Name": CHANNELS}}
+    metadata |= {"PhysicalSizeX": pixel, "PhysicalSizeY": pixel}
+    pixels = np.ones((2, round(120 / pixel), round(300 / pixel)), np.uint8)
+    tifffile.imwrite(path, pixels, photometric="minisblack", metadata=metadata)
+    return path
+
+
+@pytest.fixture
+def cells(halves):
+    return halves.assign(x=halves.x - 100, y=halves.y + 50)
+
+
+@pytest.fixture
+def field(cells, tmp_path):
+    cells.to_csv(tmp_path / "field.csv", index=False)
+    return tmp_path / "field.csv", write_picture(tmp_path / "field.ome.tif")
+
+
+def test_a_dropped_table_reaches_the_dock_and_one_press_gives_a_map(user, table):
+    assert user.drop(table)
+    assert user.session.cells.paths == (table,)
+    user.run()
+    assert user.layer("regimes").visible
+    assert user.drop(table)
+    assert user.layer_names == OURS
+
+
+def test_other_drops_are_left_to_napari(user, field, tmp_path):
+    shapes = user.viewer.add_shapes([[(0, 0), (5, 5)]], shape_type="line")
+    assert not user.drop(shapes.save(str(tmp_path / "shapes.csv"), plugin="napari")[0])
+    assert not user.drop(field[1])
+    user.viewer.window.remove_dock_widget(user.dock)
+    assert not user.drop(field[0])
+    assert user.session.cells is None
+
+
+def test_a_dropped_table_with_odd_columns_asks_for_them(user, halves, tmp_path):
+    halves.set_axis(["p", "q", "r"], axis=1).to_csv(tmp_path / "odd.csv", index=False)
+    assert user.drop(tmp_path / "odd.csv")
+    assert "odd.csv" in user.error()
+    assert user.bench.cells_page.reading.fold.is_open
+
+
+def test_what_naparis_open_reads_goes_to_the_dock_once(user, field, tmp_path):
+    for _ in range(2):
+        user.viewer.open(field[0], plugin="napari-pcm")
+        user.wait()
+        assert user.session.cells.paths == field[:1]
+        assert user.layer_names == sorted(CHANNELS + OURS)
+    result = napari_pcm.segment(field[0], regimes=2, chains=1, iterations=60)
+    user.viewer.open(result.save(tmp_path / "result"), plugin="napari-pcm")
+    user.wait()
+    assert np.array_equal(user.session.run.fit.cell_regimes, result.cells["regime"])
+    assert user.layer_names == sorted(CHANNELS + OURS)
+    assert user.layer("regimes").visible
+
+
+@pytest.mark.parametrize("reader", ["napari-pcm", "napari"])
+@pytest.mark.parametrize("picture_first", [True, False])
+def test_a_picture_is_open_once_and_lies_under_the_cells(user, field, reader, picture_first):
+    if not picture_first:
+        user.open(field[0])
+        assert user.drop(field[1])
+    theirs = user.viewer.open(field[1], plugin=reader)
+    user.wait()
+    if picture_first:
+        user.open(field[0])
+    names = CHANNELS if reader == "napari-pcm" else [theirs[0].name]
+    assert user.layer_names == sorted(names + OURS)
+    assert list(user.viewer.layers)[: len(theirs)] == theirs
+    corner = theirs[0].data_to_world((0, 240, 600)[-theirs[0].ndim :])
+    assert corner[-2:] == pytest.approx((120, 300))
+    assert user.viewer.layers.units is not None
+
+
+def test_an_open_picture_shows_only_under_its_own_cells(user, cells, tmp_path):
+    for name in "ab":
+        cells.to_csv(tmp_path / f"{name}.csv", index=False)
+        cells = cells.assign(x=300 - cells.x)
+        write_picture(tmp_path / f"{name}.ome.tif")
+    theirs = user.viewer.open(tmp_path / "a.ome.tif", plugin="napari-pcm")
+    user.press(user.bench.cells_page.folder_button, tmp_path)
+    for image in (1, 0):
+        user.session.set_image(image)
+        user.wait()
+        assert [layer.visible for layer in theirs] == [image == 0] * 2
+        assert (user.layer("raw 0") is None) == (image == 0)
+
+
+@pytest.mark.parametrize("per_micron", [1, 2], ids=["in microns", "in pixels"])
+@pytest.mark.parametrize("chosen", [False, True], ids=["matched", "chosen"])
+def test_cells_that_fit_a_picture_get_its_microns(user, cells, tmp_path, per_micron, chosen):
+    table, bar = tmp_path / "field.csv", user.viewer.canvas.overlays.scale_bar
+    cells.assign(x=cells.x * per_micron, y=cells.y * per_micron).to_csv(table, index=False)
+    (tmp_path / "scans").mkdir()
+    picture = write_picture(tmp_path / ("scans/other.ome.tif" if chosen else "field.ome.tif"))
+    bar.visible = False
+    user.open(table)
+    if chosen:
+        assert not bar.visible
+        user.press(user.bench.cells_page.picture.choose_button, picture)
+    assert user.session.cells.cohort.units == "µm"
+    assert user.session.cells.cohort.xy == pytest.approx(cells[["x", "y"]].to_numpy())
+    assert user.layer("raw 0").scale == pytest.approx([0.5, 0.5])
+    assert bar.visible
+    if per_micron == 2:
+        fit = user.run()
+        assert np.array_equal(user.labels_by_copied_command(tmp_path), fit.cell_regimes)

@@ -1,0 +1,33 @@
+import numpy as np
+import pandas as pd
+import pytest
+import tifffile
+
+from napari_pcm.reading.read import read_cells
+
+
+@pytest.mark.parametrize(
+    ("pixel", "span", "units"),
+    [
+        (0.5, 100, "µm"),
+        (1.0, 200, "µm"),
+        (2.0, 400, "µm"),
+        pytest.param(0.5, 200, "units", id="pixels are not converted unasked"),
+        pytest.param(0.9, 180, "units", id="they fill it either way"),
+        pytest.param(0.5, 40, "units", id="they fill it neither way"),
+    ],
+)
+def test_only_cells_that_plainly_fit_in_microns_get_them(tmp_path, pixel, span, units):
+    metadata = {"PhysicalSizeX": pixel, "PhysicalSizeY": pixel}
+    tifffile.imwrite(tmp_path / "a.ome.tif", np.ones((200, 200), np.uint8), metadata=metadata)
+    xy = np.random.default_rng(0).uniform(0, span, (500, 2))
+    pd.DataFrame(xy, columns=["x", "y"]).to_csv(tmp_path / "a.csv", index=False)
+    cohort = read_cells(tmp_path / "a.csv")
+    assert cohort.units == units
+    assert cohort.xy == pytest.approx(xy)
+    assert any("taken to be in µm" in note for note in cohort.notes) == (units == "µm")
+
+
+def test_the_lung_is_in_microns(shared_data):
+    cohort = read_cells(shared_data / "tissue" / "lung_vectra" / "cells.csv")
+    assert (cohort.units, cohort.pixel_size) == ("µm", 0.5)
