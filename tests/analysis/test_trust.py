@@ -3,7 +3,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from made_up import images_of, make_fit
 
 from napari_pcm import pipeline
 from napari_pcm.analysis.trust import Gravity, cautions, verdict
@@ -11,6 +10,8 @@ from napari_pcm.base.settings import Settings
 from napari_pcm.pipeline.cautions import about_searches
 from napari_pcm.reading.read import cohort_from_frame
 from napari_pcm.result.warning_kinds import Kind, kind_of
+
+from ..made_up import images_of, make_fit
 
 QUICK = {"chains": 1, "iterations": 60}
 
@@ -29,7 +30,7 @@ def model():
 
 def test_like_tissue_gets_no_warning_and_wrong_units_the_gravest(model):
     alike = pipeline.apply(model, halves(seed=1))
-    assert all(each.gravity is Gravity.NOTE for each in cautions(alike))
+    assert [each.text for each in cautions(alike) if each.gravity > Gravity.NOTE] == []
     shrunk = pipeline.apply(model, halves(0.3, seed=1, extra="d"))
     found = cautions(shrunk)
     assert [kind_of(each.text) for each in found[:3]] == [

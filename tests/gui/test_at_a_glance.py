@@ -83,6 +83,7 @@ def test_many_cells_open_in_their_own_colours_and_not_under_the_grid(user, tmp_p
     user.open(tmp_path / "slide.csv")
     user.errors.clear()
     screen = user.viewer.screenshot(flash=False)[..., :3].astype(int)
-    own = list(bytes.fromhex(type_colours(1)[0][1:]))
+    own = np.array(list(bytes.fromhex(type_colours(1)[0][1:])))
     drawn = screen[screen.max(axis=2) > 60]
-    assert (np.abs(drawn - own).max(axis=1) < 30).mean() > 0.8
+    hues = drawn / drawn.max(axis=1, keepdims=True)
+    assert (np.abs(hues - own / own.max()).max(axis=1) < 0.1).mean() > 0.9

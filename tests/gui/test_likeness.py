@@ -1,10 +1,11 @@
 from dataclasses import replace
 
 import numpy as np
-from made_up import make_fit
 
 from napari_pcm.base.palette import regime_colours
 from napari_pcm.gui.state.likeness import styled_like
+
+from ..made_up import make_fit
 
 
 def mapped(labels, **style):

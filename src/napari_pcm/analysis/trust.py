@@ -59,7 +59,9 @@ def cautions(fit: Fit) -> list[Caution]:
 
 def _gravity(fit: Fit, kind: Kind) -> Gravity:
     if kind is Kind.UNFAMILIAR and fit.unfamiliar is not None:
-        return _by_share(fit.unfamiliar.mean() - usually_unfamiliar(fit))
+        usual = usually_unfamiliar(fit)
+        chance = 2 * np.sqrt(usual * (1 - usual) / len(fit.unfamiliar))
+        return _by_share(fit.unfamiliar.mean() - usual - chance)
     if kind is Kind.OUTSIDE:
         chosen = any(image.window or image.excluded for image in fit.cohort.images)
         gravity = _by_share(np.mean(fit.grid.cell_region < 0))

@@ -10,6 +10,7 @@ from qtpy.QtCore import QObject
 
 from napari_pcm.gui.canvas.open_pictures import file_of
 from napari_pcm.gui.canvas.tissue_view import TissueView
+from napari_pcm.gui.jobs import Job
 from napari_pcm.gui.layer_data import READ_FROM, ROLE, is_for_the_dock
 from napari_pcm.gui.state.controller import Controller
 from napari_pcm.gui.widgets.common.parts import after_a_pause
@@ -21,10 +22,9 @@ class Arrivals:
         self.expected = True
         """False while the dock is closed."""
         self._new: list[Layer] = []
-        self._opening: tuple[list[Path], list[Layer]] = ([], [])
+        self._opening: tuple[Job, list[Layer]] | None = None
         # A reader's layers come one by one.
         self._settled = after_a_pause(owner, 0, self._receive)
-        controller.opening.connect(self._forget_others)
         controller.session.cells_changed.connect(self._take_over, priority=3)
 
     def take_drop(self, paths: list[Path]) -> bool:
@@ -54,20 +54,16 @@ class Arrivals:
         read = [layer for layer in new if ROLE in layer.metadata]
         if read:
             named = (Path(path) for layer in read for path in layer.metadata[READ_FROM])
-            paths = list(dict.fromkeys(named))
-            self.controller.open(paths)
-            self._opening = paths, read
+            self.controller.open(list(dict.fromkeys(named)))
+            self._opening = self.controller.jobs.active["cells"], read
         elif any(map(file_of, new)):
             self.view.prefer_open_picture()
 
-    def _forget_others(self) -> None:
-        self._opening = [], []
-
     def _take_over(self) -> None:
         """The reader's layers become the dock's, or each would be there twice."""
-        if "cells" in self.controller.jobs.active:
+        if self._opening is None or self._opening[0] is self.controller.jobs.active.get("cells"):
             return
-        (_, layers), self._opening = self._opening, ([], [])
-        for layer in layers:
+        (job, layers), self._opening = self._opening, None
+        for layer in () if job.cancelled or job.error else layers:
             if layer in self.layers.viewer.layers:
                 self.layers.adopt(layer.metadata[ROLE], layer)
