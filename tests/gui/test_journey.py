@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from sklearn.metrics import adjusted_rand_score
 
+from napari_pcm.result.maps import EDGE_STEPS
 from napari_pcm.simulate import samples
 
 
@@ -34,6 +35,8 @@ def test_one_image_from_file_to_saved_result(user, tmp_path):
     bench, session = user.bench, user.session
     user.open(samples.FIELD_CELLS)
     assert user.layer("raw 0") is not None
+    assert not user.layer("grid").visible
+    bench.steps.setCurrentIndex(1)
     assert user.layer("grid").visible
     bench.cells_page.legend.item(0).setCheckState(0, Qt.CheckState.Unchecked)
     bench.cells_page.legend.item(2).setText(0, session.cells.cohort.cell_types[1])
@@ -174,7 +177,7 @@ def test_grid_dragging_heat_maps_and_live_preview(user, table):
     page.side.number.setValue(25)
     user.wait()
     assert user.layer("regimes").visible
-    assert user.layer("regimes").scale == pytest.approx([25, 25])
+    assert user.layer("regimes").scale * EDGE_STEPS == pytest.approx([25, 25])
     assert session.runs == []
 
 

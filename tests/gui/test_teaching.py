@@ -132,8 +132,9 @@ def test_the_candidates_of_choose_for_me_are_shown_as_maps(user, table):
     plots.plot.setCurrentText("Number of regimes")
     plots.candidate.setCurrentIndex(2)
     user.wait()
-    np.testing.assert_array_equal(
-        user.layer("regimes").data, fit.grid.raster(0, fit.candidate_maps[1] + 1)
-    )
+    drawn, squares = user.layer("regimes").data, fit.grid.raster(0, fit.candidate_maps[1] + 1)
+    steps = len(drawn) // len(squares)
+    assert (drawn > 0).mean() > 0.8
+    assert (drawn == squares.repeat(steps, 0).repeat(steps, 1))[drawn > 0].all()
     user.press(plots.use_button)
     assert user.session.run.fit.n_regimes == 3

@@ -35,7 +35,7 @@ READINGS = {
     "formats/xenium/*.parquet": (526, 1, 1, "µm", "x_centroid", {}),
     "formats/cosmx": (27, 1, 1, "px", "CenterX_global_px", {}),
     "formats/merscope": (200, 1, 1, "µm", "center_x", {}),
-    "tissue/lung_vectra": (6072, 1, 5, "units", "x", {}),
+    "tissue/lung_vectra": (6072, 1, 5, "µm", "x", {}),
     "tissue/spleen*": (82_382, 1, 27, "units", "x", {}),
     "tissue/cortex_starmap*": (3190, 3, 15, "units", "x", {}),
     "tissue/melanoma*": (10_126, 4, 4, "units", "x", {"Unclassified": 6}),

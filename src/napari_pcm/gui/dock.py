@@ -126,6 +126,8 @@ class Workbench(QWidget):
         self._listening, self.arrivals.expected = [], False
         for part in (self.mouse, self.strokes_view, self.layers, self.cells_page.source):
             part.release()
+        if self._watch is not None:
+            self._watch.release()
 
     def event(self, event: Any) -> bool:
         # napari takes a widget out of its dock when the dock is closed.

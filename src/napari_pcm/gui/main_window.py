@@ -31,6 +31,10 @@ class WindowWatch(QObject):
         for watched in (window, *targets):
             watched.installEventFilter(cast(Any, self))
 
+    def release(self) -> None:
+        """The window keeps this object, which must not keep the dock's cells and results."""
+        self._take, self._closed = lambda _: False, lambda: None
+
     def make_canvas_current(self) -> None:
         """Call before a layer is removed.
 

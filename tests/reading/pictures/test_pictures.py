@@ -83,11 +83,11 @@ def test_each_image_gets_its_own_picture_and_pixel_size(tmp_path):
         read_cells(tmp_path)
 
 
-@pytest.mark.parametrize("scale", [1, 0.25])
-def test_unstated_units_are_fitted_to_the_picture_but_not_converted(scale, tmp_path):
+@pytest.mark.parametrize(("scale", "units"), [(1, "units"), (0.25, "µm")])
+def test_unstated_units_are_fitted_to_the_picture_but_not_converted(scale, units, tmp_path):
     write_ome(tmp_path / "picture.ome.tif", 0.25)
     cohort = read_cells(write_cells(tmp_path / "cells.csv", CELLS * scale))
-    assert (cohort.units, cohort.xy.tolist()) == ("units", (CELLS * scale).tolist())
+    assert (cohort.units, cohort.xy.tolist()) == (units, (CELLS * scale).tolist())
     assert layers_for(cohort, 0).scale == scale
     assert "lie outside it" in layers_for(cohort, 0, scale=0.1).note
 

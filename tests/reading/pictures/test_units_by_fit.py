@@ -26,8 +26,3 @@ def test_only_cells_that_plainly_fit_in_microns_get_them(tmp_path, pixel, span, 
     assert cohort.units == units
     assert cohort.xy == pytest.approx(xy)
     assert any("taken to be in µm" in note for note in cohort.notes) == (units == "µm")
-
-
-def test_the_lung_is_in_microns(shared_data):
-    cohort = read_cells(shared_data / "tissue" / "lung_vectra" / "cells.csv")
-    assert (cohort.units, cohort.pixel_size) == ("µm", 0.5)
