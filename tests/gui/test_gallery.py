@@ -143,6 +143,14 @@ def test_sorting_within_and_across_groups(user):
     assert gallery.feature.currentText() == "Share of Nest"
     assert names(gallery) == "f3 f4 f10 f5 f1 f2"
 
+    fit = user.session.run.fit
+    census = make_fit(IMAGES, shares=SHARES[:, [1, 0, 2]]).census
+    user.session.set_fit(replace(fit, names=("Nest", "Kind 1", "Kind 3"), census=census))
+    user.wait()
+    assert gallery.feature.currentText() == "Share of Nest"
+    assert names(gallery) == "f3 f4 f10 f5 f1 f2"
+    user.session.set_fit(fit)
+
     # f2 has none of the first regime, and so no density in it.
     choose(user, gallery.family, "Density in a regime")
     assert names(gallery).endswith("f2") and view.captions.value(2) == "no value"

@@ -155,6 +155,10 @@ class ImageOrder:
 
     def _measure(self, basis: tuple) -> None:
         def done(features: list[Feature]) -> None:
+            # Teaching and new runs renumber the regimes, so a name counts for more than a key.
+            if chosen := self.feature:
+                keys = {feature.description: feature.key for feature in features}
+                self._key = keys.get(chosen.description, chosen.key)
             self.features, self._measured, self._pending = features, basis, None
             self._arrange()
 

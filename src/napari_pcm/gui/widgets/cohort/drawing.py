@@ -68,7 +68,7 @@ class Drawing:
             span = tiles[0].united(tiles[-1])
             span.setHeight(self.layout.shape.above)
             end = span.left() + self._write(span, subject, LEFT, QUIET) + GUTTER // 2
-            if end < span.right():
+            if end + 2 * GUTTER < span.right():
                 line = QRect(end, span.center().y(), span.right() + 1 - end, 1)
                 self.painter.fillRect(line, self._ink(0.3))
 
