@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pyarrow.compute as pc
 
-from napari_pcm.base.cohort import MICRONS, Cohort, ImageInfo
+from napari_pcm.base.cohort import MICRONS, UNKNOWN_UNITS, Cohort, ImageInfo
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.frame import Frame
 from napari_pcm.base.text import listed
@@ -105,8 +105,12 @@ def _assemble(
         )
     units, factors = common_units(images, sizes, options, notes)
     pictures = convert_units(pictures, xy, image_index, units, factors, notes)
+    # Outlines for a table that states no units are in that table's own.
+    drawn_in = UNKNOWN_UNITS if unstated else units
     areas: list[list[Any]] = [
-        read_areas(path, images, units, pixel_maps(pictures, xy, image_index, units, sizes), notes)
+        read_areas(
+            path, images, drawn_in, pixel_maps(pictures, xy, image_index, units, sizes), notes
+        )
         if path
         else [None] * len(images)
         for path in (options.outline, options.exclude)

@@ -168,7 +168,9 @@ class Cells:
 def in_microns(cohort: Cohort, options: ReadOptions) -> ReadOptions | None:
     """The options that give µm, where cells of unknown units fit pictures of known pixel size."""
     pictured = [n for n, image in enumerate(cohort.images) if image.raw_image][:ASKED]
-    if cohort.units != UNKNOWN_UNITS or options.units or options.pixel_size or not pictured:
+    # Stating units would change what the coordinates of an outline mean.
+    stated = options.units or options.pixel_size or options.outline or options.exclude
+    if cohort.units != UNKNOWN_UNITS or stated or not pictured:
         return None
     matches = [Match(None, image.frame) for image in cohort.images]
     try:
