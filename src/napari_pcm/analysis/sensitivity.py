@@ -13,7 +13,7 @@ from napari_pcm import pipeline
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.progress import SILENT, Monitor
 from napari_pcm.base.settings import Settings
-from napari_pcm.features.window import Tissue
+from napari_pcm.pipeline.remapping import features_of
 from napari_pcm.result.fit import Fit
 
 SAME_GRID = "same grid, another seed"
@@ -47,7 +47,7 @@ def grid_sensitivity(
         raise InputError(
             "This map was taught, and a refit would not be. Check the result that it began from."
         )
-    tissue = Tissue(fit.grid.windows, fit.grid.cell_region >= 0)
+    tissue = features_of(fit).tissue
     rows = []
     for index, (change, (factor, shift)) in enumerate(CHANGES.items()):
         part = monitor.part(

@@ -14,6 +14,7 @@ from napari_pcm.features.regional import Features
 from napari_pcm.model.likelihoods.counts import CountEmission
 from napari_pcm.model.likelihoods.emission import Emission
 from napari_pcm.model.likelihoods.gaussian import GaussianEmission
+from napari_pcm.model.prior.offsets import estimate_offsets
 from napari_pcm.model.sampling.chain import Problem
 
 
@@ -47,6 +48,15 @@ def offset_groups(cohort: Cohort) -> tuple[list[str], np.ndarray]:
     if len(names) in index:
         names.append("images with no group" if names else "")
     return names, np.array(index)
+
+
+def group_offsets(
+    features: Features, labels: np.ndarray, n_regimes: int, psi: float, seed: int
+) -> np.ndarray:
+    """(draws, groups, regimes), from (maps, regions) labels that were found without the groups."""
+    (groups, image_group), grid = offset_groups(features.cohort), features.grid
+    shape = len(groups), n_regimes
+    return estimate_offsets(labels, grid.neighbours(), image_group[grid.image], shape, psi, seed)
 
 
 def problem_on(

@@ -12,8 +12,7 @@ from napari_pcm.features.regional import Features
 from napari_pcm.features.tally import Tally
 from napari_pcm.features.window import Tissue
 from napari_pcm.model.cells.refinement import led_by
-from napari_pcm.model.prior.offsets import estimate_offsets
-from napari_pcm.model.problems import offset_groups
+from napari_pcm.model.problems import group_offsets
 from napari_pcm.pipeline import cautions
 from napari_pcm.pipeline.census import inheriting, mapped_shares, take_census
 from napari_pcm.result.fit import Fit
@@ -67,11 +66,8 @@ def remapped(
     census = replace(inheriting(census, fit.census, flow), blind_shares=blind)
 
     labels = regions.argmax(axis=1).astype(np.uint8)[None]
-    groups, image_group = offset_groups(fit.cohort)
-    shape, psi = (len(groups), n_regimes), float(fit.draws.psi.mean())
-    offsets = estimate_offsets(
-        labels.repeat(4, axis=0), grid.neighbours(), image_group[grid.image], shape, psi, seed
-    )
+    psi = float(fit.draws.psi.mean())
+    offsets = group_offsets(features, labels.repeat(4, axis=0), n_regimes, psi, seed)
     areas = grid.cover_by_image
     # Warnings that count regimes are about the old numbering.
     kept = [text for text in fit.warnings if kind_of(text) not in (Kind.REGIMES, Kind.RIVALS)]

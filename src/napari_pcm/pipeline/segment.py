@@ -19,8 +19,7 @@ from napari_pcm.base.tasks import executor_or_threads
 from napari_pcm.features.grid import lay_grid
 from napari_pcm.features.regional import Features
 from napari_pcm.features.window import Tissue, find_tissue
-from napari_pcm.model.prior.offsets import estimate_offsets
-from napari_pcm.model.problems import emission_of, offset_groups, problem_on
+from napari_pcm.model.problems import emission_of, group_offsets, offset_groups, problem_on
 from napari_pcm.model.sampling.chain import Problem
 from napari_pcm.model.sampling.posterior import thinned
 from napari_pcm.model.search.modes import (
@@ -35,7 +34,7 @@ from napari_pcm.pipeline.census import take_census
 from napari_pcm.pipeline.regime_count import choose_regimes
 from napari_pcm.pipeline.saved_model import model_state
 from napari_pcm.pipeline.solving import by_averaging, by_the_paper
-from napari_pcm.result.fit import Draws, Fit, RegimeChoice
+from napari_pcm.result.fit import Fit, RegimeChoice
 from napari_pcm.result.names import default_names
 
 OFFSET_MAPS = 8
@@ -104,7 +103,10 @@ def run(
         diagnostics = posterior.diagnostics(found, [""])
         diagnostics = verdict.judged(diagnostics, consensus.halves, settings.iterations is not None)
         rivals = verdict.about_rivals(consensus, order, features)
-        draws = _with_group_offsets(draws, features, settings.seed)
+        if len(groups) > 1:
+            labels, psi = thinned(draws.labels, OFFSET_MAPS), float(draws.psi.mean())
+            offsets = group_offsets(features, labels, n_regimes, psi, settings.seed)
+            draws = replace(draws, offsets=offsets)
     notes = [] if diagnostics.converged else [diagnostics.verdict]
     notes += rivals + cautions.about_regimes(census, areas)
     notes += cautions.about_cells(features, observed)
@@ -170,16 +172,6 @@ def _searched(
         return problem
     emission = emission_of(features, model, monitor.part(0, 0))
     return problem_on(features.grid, emission, settings.psi, regions)
-
-
-def _with_group_offsets(draws: Draws, features: Features, seed: int) -> Draws:
-    (groups, image_group), grid = offset_groups(features.cohort), features.grid
-    if len(groups) == 1:
-        return draws
-    labels, shape = thinned(draws.labels, OFFSET_MAPS), (len(groups), draws.offsets.shape[-1])
-    psi, group = float(draws.psi.mean()), image_group[grid.image]
-    offsets = estimate_offsets(labels, grid.neighbours(), group, shape, psi, seed)
-    return replace(draws, offsets=offsets)
 
 
 def _most_regimes(features: Features, observed: np.ndarray, settings: Settings) -> int:

@@ -124,7 +124,7 @@ def by_the_paper(
 
     grouped = problem
     if len(groups) > 1:
-        emission = problem.emission.take(np.argsort(problem.regions))
+        emission = problem.emission_by_region
         grouped = problem_on(grid, emission, settings.psi, None, image_group)
     posterior = sample(grouped, found, grid, settings, executor, monitor.part(0, 0.85))
     solution = solved(posterior, monitor.part(0.85, 0.9))

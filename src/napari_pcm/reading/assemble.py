@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -107,12 +108,9 @@ def _assemble(
     pictures = convert_units(pictures, xy, image_index, units, factors, notes)
     # Outlines for a table that states no units are in that table's own.
     drawn_in = UNKNOWN_UNITS if unstated else units
+    pixels = partial(pixel_maps, pictures, xy, image_index, units, sizes)
     areas: list[list[Any]] = [
-        read_areas(
-            path, images, drawn_in, pixel_maps(pictures, xy, image_index, units, sizes), notes
-        )
-        if path
-        else [None] * len(images)
+        read_areas(path, images, drawn_in, pixels(), notes) if path else [None] * len(images)
         for path in (options.outline, options.exclude)
     ]
     cohort = Cohort(

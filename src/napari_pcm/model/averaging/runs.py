@@ -47,7 +47,7 @@ def make_runs(
     monitor: Monitor,
 ) -> list[Run]:
     grid, seed = features.grid, settings.seed
-    emission = problem.emission.take(np.argsort(problem.regions))
+    emission = problem.emission_by_region
     tasks = []
     for number in numbers:
         regions = patches(grid, SEARCHED_REGIONS, [seed, number])

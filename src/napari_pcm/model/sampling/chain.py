@@ -66,6 +66,10 @@ class Problem:
         """Values along the last axis, from node order to region order."""
         return values.take(self._nodes, axis=-1)
 
+    @property
+    def emission_by_region(self) -> Emission:
+        return self.emission.take(self._nodes)
+
     def work(self, n_regimes: int) -> int:
         """Rough cost of one iteration, in nanoseconds. Work is split by it, never by the clock."""
         return (len(self) + 500) * (n_regimes + 2) * (self.emission.parameters_per_regime + 8) // 3
