@@ -165,6 +165,29 @@ class Result:
 
         return write_report(self._fit, Path(path), sensitivity)
 
+    def figure(
+        self,
+        name: str,
+        path: str | Path,
+        *,
+        image: str | None = None,
+        over: Literal["picture", "cells", "plain"] | None = None,
+        width: float = 170,
+        height: float | None = None,
+        dpi: int = 300,
+        group_order: Sequence[str] = (),
+    ) -> Path:
+        """Save a figure, such as "map" or "groups", as SVG, PDF or PNG, or its numbers as CSV.
+
+        Sizes are in mm. A map needs the name of its `image` where there are several.
+        """
+        from napari_pcm.exports.figures import named_plot, save_plot
+        from napari_pcm.plots.export import Size
+
+        size = validated(Size, width=width, height=height, dpi=dpi)
+        draw = named_plot(self._fit, name, image, over, group_order)
+        return save_plot(draw, path, self._fit.cohort, size)
+
     def export(self, path: str | Path, **options: Any) -> list[Path]:
         """Write the input tables with regimes added, outlines and maps into a folder.
 
@@ -238,6 +261,7 @@ class Result:
         metadata: pd.DataFrame | str | Path | None = None,
         *,
         group: str | None = None,
+        group_order: Sequence[str] = (),
         band: float | None = None,
         progress: OnProgress | None = None,
     ) -> Findings:
@@ -246,7 +270,9 @@ class Result:
         from napari_pcm.exports.findings import find_borders
 
         number = teaching.regime_number(self._fit, regime)
-        asked = Question.of(self._fit, metadata, group, read_options=self._read_options)
+        asked = Question.of(
+            self._fit, metadata, group, read_options=self._read_options, group_order=group_order
+        )
         return find_borders(asked, self._surveyor, number, band, _monitor(progress))
 
     def compare(
@@ -254,6 +280,7 @@ class Result:
         metadata: pd.DataFrame | str | Path | None = None,
         *,
         group: str | None = None,
+        group_order: Sequence[str] = (),
         adjust: str | Sequence[str] = (),
         survival: tuple[str, str] | None = None,
         distances: float | Sequence[float] | None = None,
@@ -268,7 +295,9 @@ class Result:
         from napari_pcm.exports.findings import find_differences
 
         at = None if distances is None else _distances(distances)
-        asked = Question.of(self._fit, metadata, group, adjust, survival, at, self._read_options)
+        asked = Question.of(
+            self._fit, metadata, group, adjust, survival, at, self._read_options, group_order
+        )
         return find_differences(asked, self._surveyor, band, _monitor(progress))
 
     def pcf_at(self, distances: float | Sequence[float]) -> pd.DataFrame:

@@ -94,6 +94,7 @@ def test_a_cohort_shows_one_image_at_a_time_and_every_plot(user, tmp_path):
             user.press(plots.check_button)
         if not plots.compare_button.isVisible():  # That plot waits for an annotation.
             assert plots.figure.figure and plots.figure.figure.axes, plots.plot.currentText()
+    plots.plot.setCurrentText("Survival: curves by group")
     form = plots.findings.form
     user.press(form.open_button, samples.COHORT_SUBJECTS)
     for choice, column in ((form.group, "batch"), (form.time, "months"), (form.event, "died")):
@@ -124,6 +125,8 @@ def test_views_picking_and_exports(user, table, tmp_path):
     user.open(table)
     user.bench.run_page.regimes.setValue(2)
     fit = user.run()
+    page.plots.plot.setCurrentText("Spacing of cells (PCF)")
+    user.wait()
     figure = page.plots.figure.figure
     line = next(line for line in figure.axes[0].lines if line.get_gid() == "regime-2")
     entry = figure.legends[0].get_texts()[1].get_window_extent()

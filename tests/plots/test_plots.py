@@ -10,7 +10,6 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from napari_pcm import plots
-from napari_pcm.base.errors import InputError
 
 from ..made_up import AWKWARD, images_of, make_fit
 
@@ -133,16 +132,22 @@ def test_plots_of_local_curves():
     assert "81%" in words(drawn(plots.fpca_components, r, fpca))
 
 
-@pytest.mark.parametrize(
-    ("suffix", "start"), [("svg", b"<?xml"), ("pdf", b"%PDF"), ("PNG", b"\x89PNG")]
-)
-def test_figures_are_saved_by_suffix(tmp_path, suffix, start):
-    path = plots.save_figure(
-        lambda figure: plots.pcfs(figure, make_fit()), tmp_path / f"a.{suffix}"
-    )
-    assert path.read_bytes().startswith(start)
+@pytest.mark.parametrize(("types", "regimes"), [(2, 2), (28, 2), (2, 12), (28, 12)])
+def test_the_first_plot_names_each_regimes_main_type_in_a_small_dock(types, regimes):
+    fit = make_fit(types=[f"CD{n}+ T" for n in range(types)], regimes=regimes)
+    main = np.arange(regimes) * 2 % types
+    fit.census.intensities.value[np.arange(regimes), main] *= 6
+    figure = Figure((380 / 96, 230 / 96), 96)
+    FigureCanvasAgg(figure)
+    plots.percentages(figure, fit)
+    figure.canvas.draw()
+    named = {text.get_text() for text in figure.legends[0].texts}
+    assert {f"CD{n}+ T" for n in fit.census.composition.argmax(axis=1)} <= named
+    assert figure.axes[0].bbox.height / regimes >= 11  # Pixels; the letters are 10.7 high.
+    assert figure.legends[0].get_window_extent().width <= 380
 
 
-def test_an_unknown_suffix_is_refused(tmp_path):
-    with pytest.raises(InputError, match="svg"):
-        plots.save_figure(print, tmp_path / "a.csv")
+def test_a_rare_regime_has_a_scale_of_its_own():
+    rare = np.linspace(0.001, 0.004, 8)
+    figure = drawn(plots.group_tests, make_fit(shares=np.c_[rare, 0.6 - rare, np.full(8, 0.4)]))
+    assert 0.004 < figure.axes[0].get_xlim()[1] < 0.006 < 0.6 < figure.axes[1].get_xlim()[1]

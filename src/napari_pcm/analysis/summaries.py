@@ -75,7 +75,7 @@ def density_unit(fit: Fit) -> tuple[float, str]:
     if side == 1:
         return 1.0, "unit²" if units == UNKNOWN_UNITS else f"{units}²"
     length = np.format_float_positional(side, precision=1, fractional=False, trim="-")
-    return float(side**2), f"{length} × {length} {units}"
+    return float(side**2), f"{length}×{length} {units}"
 
 
 def enrichment(fit: Fit) -> np.ndarray:

@@ -10,7 +10,7 @@ import click
 
 from napari_pcm import __version__
 from napari_pcm.base.errors import InputError
-from napari_pcm.cli import findings, from_cells, from_result, simulate, teaching, viewer
+from napari_pcm.cli import figure, findings, from_cells, from_result, simulate, teaching, viewer
 from napari_pcm.cli.terminal import say, stop_on_signal
 
 BAD_INPUT = 2
@@ -38,6 +38,7 @@ app = _Commands(
         findings.compare,
         findings.borders,
         from_result.report,
+        figure.figure,
         from_result.export,
         from_result.pcf,
         from_result.sensitivity,

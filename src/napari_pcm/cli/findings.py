@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import click
 
 from napari_pcm.base.errors import InputError
-from napari_pcm.cli.flags import PATH, out_folder, result_argument
+from napari_pcm.cli.flags import PATH, order_flag, out_folder, result_argument
 from napari_pcm.cli.from_result import deliver, distances_in
 from napari_pcm.cli.terminal import reading_monitor, say
 
@@ -34,6 +34,7 @@ band_flag = click.option(
 @out_folder
 @metadata_flag
 @group_flag
+@order_flag
 @click.option("--adjust", metavar="COL", multiple=True, help="A covariate. Repeat it for each.")
 @click.option(
     "--survival", nargs=2, metavar="TIME EVENT", help="EVENT is 1 for an event, 0 for censored."
@@ -45,6 +46,7 @@ def compare(
     out: Path,
     metadata: Path | None,
     group: str | None,
+    group_order: tuple[str, ...],
     adjust: tuple[str, ...],
     survival: tuple[str, str] | None,
     at: str | None,
@@ -59,7 +61,7 @@ def compare(
     from napari_pcm.storage import folder
 
     fit, options = folder.load(result), folder.read_options(result)
-    question = Question.of(fit, metadata, group, adjust, survival, distances, options)
+    question = Question.of(fit, metadata, group, adjust, survival, distances, options, group_order)
     with reading_monitor() as monitor:
         findings = find_differences(question, Surveyor(fit), band, monitor)
     _save(findings, out)
@@ -79,12 +81,14 @@ def compare(
 @band_flag
 @metadata_flag
 @group_flag
+@order_flag
 def borders(
     result: Path,
     regime: str,
     out: Path,
     metadata: Path | None,
     group: str | None,
+    group_order: tuple[str, ...],
     band: float | None,
 ) -> None:
     """Measure distances to a regime's border, infiltration across it, and all patches."""
@@ -95,8 +99,8 @@ def borders(
     from napari_pcm.pipeline.teaching import regime_number
     from napari_pcm.storage import folder
 
-    fit = folder.load(result)
-    question = Question.of(fit, metadata, group, read_options=folder.read_options(result))
+    fit, options = folder.load(result), folder.read_options(result)
+    question = Question.of(fit, metadata, group, read_options=options, group_order=group_order)
     with reading_monitor() as monitor:
         findings = find_borders(question, Surveyor(fit), regime_number(fit, regime), band, monitor)
     _save(findings, out)

@@ -42,6 +42,12 @@ SEPARATORS = {"grid": "x", "grid_offset": ",", "window": ","}
 files_argument = click.argument("files", metavar="FILE...", nargs=-1, required=True, type=PATH)
 result_argument = click.argument("result", type=PATH)
 out_folder = click.option("--out", required=True, type=PATH, metavar="DIR", help="Where to save.")
+order_flag = click.option(
+    "--group-order",
+    metavar="GROUP",
+    multiple=True,
+    help="The groups, in the order to show them. Repeat the flag for each.",
+)
 
 
 def executor_flags(command: Callable[..., None]) -> Callable[..., None]:

@@ -3,7 +3,6 @@
 from napari_pcm.plots.checks import confusion, regime_choice, sensitivity, traces
 from napari_pcm.plots.composition import enrichment, intensities, percentages
 from napari_pcm.plots.curves import cross_pcfs, pcf_at, pcfs, rebuilt_pcfs, region_pcf
-from napari_pcm.plots.export import save_figure
 from napari_pcm.plots.features import fpca_components, local_curves
 from napari_pcm.plots.groups import group_tests, offsets, subject_shares
 from napari_pcm.plots.maps import regime_map, uncertainty_map
@@ -32,7 +31,6 @@ __all__ = [
     "regime_map",
     "regime_of",
     "region_pcf",
-    "save_figure",
     "sensitivity",
     "subject_shares",
     "traces",

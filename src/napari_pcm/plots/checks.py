@@ -8,10 +8,16 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from napari_pcm.base.palette import type_colours
-from napari_pcm.plots.style import PRINT, Theme, heading, plain, say, sheet
+from napari_pcm.plots.record import make_room
+from napari_pcm.plots.style import PRINT, Theme, heading, plain, say, sheet, write_on
 from napari_pcm.result.fit import Fit
 
 MOST_ROWS = 20
+TRACES = {
+    "log_likelihood": "Log-\nlikelihood",
+    "psi": "Coupling\nψ",
+    "share_of_regime_1": "Squares in\nregime 1",
+}
 
 
 def traces(figure: Figure, fit: Fit, *, theme: Theme = PRINT) -> None:
@@ -21,18 +27,20 @@ def traces(figure: Figure, fit: Fit, *, theme: Theme = PRINT) -> None:
         say(figure, theme, f"{source}. Of its first run: {fit.diagnostics.verdict}")
         return
     draws = fit.draws
-    series = {"Log-likelihood": draws.log_likelihood}
+    table = pd.DataFrame({"chain": draws.chain + 1})
+    table["draw"] = table.groupby("chain").cumcount()
+    table["log_likelihood"] = draws.log_likelihood
     if np.ptp(draws.psi) > 0:
-        series["Coupling ψ"] = draws.psi
-    series["Squares in\nregime 1"] = draws.square_shares[:, 0]
-    chains = np.unique(draws.chain)
-    with sheet(figure, theme, len(series)) as panels:
-        for axes, (name, values) in zip(panels, series.items(), strict=True):
-            for chain, colour in zip(chains, type_colours(len(chains)), strict=True):
-                axes.plot(values[draws.chain == chain], color=colour, linewidth=0.6, alpha=0.85)
-            axes.set_ylabel(name)
+        table["psi"] = draws.psi
+    table["share_of_regime_1"] = draws.square_shares[:, 0]
+    chains, series = table.groupby("chain"), table.columns[2:]
+    make_room(figure, 3.2)
+    with sheet(figure, theme, table, len(series)) as panels:
+        for axes, column in zip(panels, series, strict=True):
+            for (_, own), colour in zip(chains, type_colours(len(chains)), strict=True):
+                axes.plot(own["draw"], own[column], color=colour, linewidth=0.6, alpha=0.85)
+            axes.set_ylabel(TRACES[column])
             axes.margins(x=0)
-            axes.ticklabel_format(axis="y", useOffset=False, style="plain")
         panels[-1].yaxis.set_major_formatter(PercentFormatter(1))
         panels[-1].set_xlabel("Kept draw (one colour a chain)")
         figure.align_ylabels(panels)
@@ -51,7 +59,8 @@ def regime_choice(figure: Figure, fit: Fit, *, theme: Theme = PRINT) -> None:
         "stability": "Stability\n(ARI)",
         "smallest_share": "Smallest\nregime",
     }
-    with sheet(figure, theme, len(names)) as panels:
+    make_room(figure, 3.2)
+    with sheet(figure, theme, tried, len(names)) as panels:
         for axes, (column, name) in zip(panels, names.items(), strict=True):
             axes.axvline(fit.choice.suggested, color=type_colours(1)[0], linewidth=8, alpha=0.4)
             axes.plot(tried["regimes"], tried[column], "o-", color=theme.foreground, ms=3, lw=1)
@@ -69,22 +78,24 @@ def confusion(figure: Figure, table: pd.DataFrame, ari: float, *, theme: Theme =
     """The table that `annotation.confusion` gave, as percentages of each row."""
     table = table.loc[table.sum(axis=1).nlargest(MOST_ROWS).index.intersection(table.index)]
     percents = 100 * table.to_numpy() / table.to_numpy().sum(axis=1, keepdims=True).clip(1)
-    with sheet(figure, theme) as (axes,):
+    names = [table.index, range(1, table.shape[1] + 1)]
+    index = pd.MultiIndex.from_product(names, names=["annotation", "regime"])
+    numbers = pd.DataFrame({"percent": percents.ravel()}, index).reset_index()
+    make_room(figure, 0.9 + 0.16 * len(table))
+    with sheet(figure, theme, numbers) as (axes,):
         axes.imshow(percents, "Blues", vmin=0, vmax=100, aspect="auto")
         axes.set_yticks(range(len(table)), [plain(name, 18) for name in table.index])
         axes.set_xticks(range(table.shape[1]), map(str, range(1, table.shape[1] + 1)))
         axes.set_xlabel("Regime")
         heading(figure, f"Agreement: ARI {ari:.2f}. Numbers: % of each annotation's cells")
-    # These take their colour from their tile, not from the theme.
     for (row, column), value in np.ndenumerate(percents):
         if value >= 0.5:
-            ink = "white" if value > 55 else "black"
-            axes.text(column, row, f"{value:.0f}", color=ink, fontsize=7, ha="center", va="center")
+            write_on(axes, column, row, f"{value:.0f}", "white" if value > 55 else "black")
 
 
 def sensitivity(figure: Figure, table: pd.DataFrame, *, theme: Theme = PRINT) -> None:
     """The table that `grid_sensitivity` gave."""
-    with sheet(figure, theme) as (axes,):
+    with sheet(figure, theme, table[["change", "ari"]]) as (axes,):
         rows = np.arange(len(table))
         bars = axes.barh(rows, table["ari"].fillna(0), color=type_colours(1)[0])
         labels = ["no fit" if np.isnan(ari) else f"{ari:.2f}" for ari in table["ari"]]

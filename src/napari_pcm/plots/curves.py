@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,8 +11,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from napari_pcm.analysis import summaries
-from napari_pcm.plots.regimes import label, mark, regime_legend
-from napari_pcm.plots.style import PRINT, Theme, heading, legend, plain, say, sheet
+from napari_pcm.plots.record import make_room
+from napari_pcm.plots.regimes import by_regime, label, mark, named, regime_legend
+from napari_pcm.plots.style import PRINT, Theme, decimal, heading, legend, plain, say, sheet
+from napari_pcm.result.census import Estimate
 from napari_pcm.result.fit import Fit
 
 CHANCE = "above 1 together, below 1 apart"
@@ -58,9 +61,11 @@ def region_pcf(
     regime = int(fit.region_regimes[region])
     r = fit.grid.pcf_range * np.arange(1, len(curve) + 1) / len(curve)
     pcf = fit.census.pcf
-    band = summaries.interval(pcf.g[regime - 1])
-    with sheet(figure, theme) as (axes,):
-        _band(axes, fit, regime, pd.DataFrame({"r": pcf.r, **band}), None)
+    band = pd.DataFrame({"r": pcf.r, **summaries.interval(pcf.g[regime - 1])})
+    square = pd.DataFrame({"curve": "This square", "r": r, "mean": curve})
+    table = pd.concat([square, band.assign(curve=label(fit, regime))], ignore_index=True)
+    with sheet(figure, theme, table) as (axes,):
+        _band(axes, fit, regime, band, None)
         axes.plot(r, curve, color=theme.foreground, linewidth=1)
         own = "This square" + ("" if np.isfinite(curve).any() else " (no pairs)")
         legend(figure, axes.lines[:2], [label(fit, regime), own])
@@ -78,7 +83,8 @@ def pcf_at(
     """The posterior of g at each distance, as a violin for each regime."""
     distances = summaries.default_distances(fit) if distances is None else distances
     g = summaries.g_at(fit, distances)
-    with sheet(figure, theme, len(distances)) as panels:
+    make_room(figure, 1 + 0.9 * min(len(distances), 6))
+    with sheet(figure, theme, partial(_draws, fit, distances, g), len(distances)) as panels:
         for axes, distance, at, values in zip(panels, distances, g.draws.T, g.value.T, strict=True):
             axes.axhline(1, color=theme.foreground, linestyle="--", linewidth=0.8)
             for regime, (own, colour) in enumerate(zip(at, fit.colours, strict=True), 1):
@@ -91,10 +97,16 @@ def pcf_at(
                     violin["bodies"][0].set(color=colour, alpha=0.7)
                     drawn += violin["bodies"]
                 mark(drawn, regime, highlight)
-            axes.set_ylabel(plain(f"g at {distance:g} {fit.cohort.units}"))
+            axes.set_ylabel(plain(f"g at {decimal(distance, 6)}") + f"\n{fit.cohort.units}")
         panels[-1].set_xticks(range(1, fit.n_regimes + 1, 1 + fit.n_regimes // 16))
         panels[-1].set(xlabel="Regime", xlim=(0.4, fit.n_regimes + 0.6))
         regime_legend(figure, fit, highlight)
+
+
+def _draws(fit: Fit, distances: Sequence[float], g: Estimate) -> pd.DataFrame:
+    """Each mean, and the draws that its violin is made of."""
+    draws = pd.DataFrame({f"draw_{n}": own.ravel() for n, own in enumerate(g.draws, 1)})
+    return by_regime(fit, "r", distances, mean=g.value).join(draws)
 
 
 def pcf_axes(axes: Axes, theme: Theme, r: np.ndarray, g: np.ndarray, units: str | None) -> None:
@@ -117,7 +129,9 @@ def _bands(
     if table["mean"].isna().all():
         say(figure, theme, "No whole grid square holds a pair of these cells.")
         return
-    with sheet(figure, theme) as (axes,):
+    with sheet(figure, theme, named(fit, table[["regime", "r", "mean", "lower", "upper"]])) as (
+        axes,
+    ):
         for regime in range(1, fit.n_regimes + 1):
             _band(axes, fit, regime, table[table["regime"] == regime], highlight)
         # A regime that is nearly empty has a wild curve; it sets the scale only when asked for.

@@ -2,33 +2,42 @@
 
 from __future__ import annotations
 
-from itertools import cycle
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.offsetbox import AnnotationBbox, HPacker, TextArea
 from matplotlib.ticker import NullFormatter
 
 from napari_pcm.analysis.findings.measures import SHARES
+from napari_pcm.analysis.findings.survival import HIGH, LOW
 from napari_pcm.analysis.findings.tables import Analysis
 from napari_pcm.analysis.groups import ALPHA
-from napari_pcm.base.palette import type_colours
+from napari_pcm.base.cohort import Cohort
+from napari_pcm.plots.record import make_room
 from napari_pcm.plots.regimes import mark
 from napari_pcm.plots.style import (
     FONT_SIZE,
+    LINE,
     PRINT,
     Theme,
+    decimal,
+    fitted,
     heading,
     legend,
-    letters_across,
-    plain,
+    lettering,
+    q_text,
     say,
     sheet,
 )
+from napari_pcm.plots.subjects import GREY, group_colour, group_dashes, group_places, in_group_order
 
 NO_OUTCOME = "Survival needs metadata with a time and an event for each subject."
-ROWS_AN_INCH = 2.6
+PAIR = ["group", "reference"]
+ROW, AROUND = 2.1 * LINE, 0.8
+"""Inches for a row of a forest plot, and for all else in it."""
+ALL_ROWS, SOME_ROWS = 24, 10
+"""Up to the first number of tests, a forest grows to show them all. Past it, to the second."""
 
 
 def contrasts(
@@ -38,11 +47,7 @@ def contrasts(
     if "contrasts" not in analysis.tables:
         return say(figure, theme, "Contrasts need two groups of 3 subjects or more.")
     table = analysis.tables["contrasts"]
-    table, pairs = table[table["family"] == family], table["group"] + " − " + table["reference"]
-    if pairs.nunique() > 1:
-        table = table.assign(pair=pairs[table.index])
-    title = pairs.iloc[0] if pairs.nunique() == 1 else "Pairs of groups"
-    _forest(figure, theme, analysis, table.rename(columns={"effect": "x"}), title, ratios=False)
+    _forest(figure, theme, analysis, table[table["family"] == family], "Contrasts", "effect")
 
 
 def hazard_ratios(
@@ -51,43 +56,77 @@ def hazard_ratios(
     """For one SD of each feature."""
     if "survival_features" not in analysis.tables:
         return say(figure, theme, NO_OUTCOME)
-    table = analysis.tables["survival_features"].rename(columns={"hazard_ratio": "x"})
-    _forest(figure, theme, analysis, table[table["family"] == family], "Cox models", ratios=True)
+    table = analysis.tables["survival_features"]
+    _forest(figure, theme, analysis, table[table["family"] == family], "Cox models", "hazard_ratio")
 
 
 def _forest(
-    figure: Figure, theme: Theme, analysis: Analysis, table: pd.DataFrame, title: str, ratios: bool
+    figure: Figure, theme: Theme, analysis: Analysis, table: pd.DataFrame, title: str, x: str
 ) -> None:
-    tested, letters = table.dropna(subset="p_value"), int(letters_across(figure) * 0.45)
+    fit, tested, ratios = analysis.fit, table.dropna(subset="p_value"), x == "hazard_ratio"
     if tested.empty:
         return say(figure, theme, f"{title}. {' '.join(table['note'].unique())}")
-    most = max(analysis.fit.n_regimes, int((figure.get_figheight() - 0.6) * ROWS_AN_INCH))
-    shown = tested.nsmallest(most, "p_value").sort_index()
-    labels = [
-        "\n".join(plain(text, letters) for text in (row.description, row.pair))
-        if "pair" in shown
-        else plain(row.description, letters, 2)
-        for row in shown.itertuples()
-    ]
+    shown, pair = _strongest(figure, tested, fit.n_regimes), [] if ratios else PAIR
+    places, heads = np.arange(len(shown), dtype=float), np.zeros(len(shown), bool)
+    if pair:
+        ranks = np.sort([group_places(fit.cohort, shown[column]) for column in pair], axis=0)
+        shown = shown.iloc[np.lexsort(ranks[::-1])]
+        heads = ~shown.duplicated(pair).to_numpy()
+        places += heads.cumsum()
     if len(shown) < len(tested):
         title += f": the {len(shown)} smallest p of {len(tested):,} tests"
-    with sheet(figure, theme) as (axes,):
+    numbers = shown[[*pair, "description", "regime", x, "lower", "upper", "q_value"]]
+    width = 0.42 * figure.get_figwidth()
+    with sheet(figure, theme, numbers) as (axes,):
         axes.axvline(float(ratios), color=theme.foreground, linewidth=0.6, linestyle=":")
-        for place, row in enumerate(shown.itertuples()):
-            colour = analysis.fit.colours[row.regime - 1]
-            face = colour if row.q_value < ALPHA else theme.background
-            line = axes.plot([row.lower, row.upper], [place, place], color=colour)
-            mark(line + axes.plot(row.x, place, "o", color=colour, mfc=face), row.regime, None)
-        axes.set_yticks(range(len(shown)), labels)
-        axes.set_ylim(len(shown) - 0.5, -0.5)
+        for y, row in zip(places, numbers.to_dict("records"), strict=True):
+            colour = fit.colours[row["regime"] - 1]
+            face = colour if row["q_value"] < ALPHA else theme.background
+            line = axes.plot([row["lower"], row["upper"]], [y, y], color=colour)
+            mark(line + axes.plot(row[x], y, "o", color=colour, mfc=face), row["regime"], None)
+        axes.set_yticks(places, [fitted(text, width, 2) for text in shown["description"]])
+        axes.set_ylim(places[-1] + 0.5, -0.5)
         right = axes.secondary_yaxis("right")
-        right.set_yticks(range(len(shown)), [f"q {q:.2g}" for q in shown["q_value"]])
+        right.set_yticks(places, [q_text(q) for q in shown["q_value"]])
         right.tick_params(length=0, colors=theme.foreground, labelsize=FONT_SIZE)
         right.spines["right"].set_visible(False)
         axes.set_xlabel("Hazard ratio for 1 SD" if ratios else "Difference, in SDs")
         if ratios:
             _ratio_axis(axes)
         heading(figure, title)
+    for y, groups in zip(places[heads] - 1, shown[pair].to_numpy()[heads], strict=True):
+        _pair_head(figure, axes, theme, fit.cohort, y, groups)
+
+
+def _strongest(figure: Figure, tested: pd.DataFrame, regimes: int) -> pd.DataFrame:
+    """As many rows as fit, with a heading for each pair of groups among them."""
+    ranked = tested.reset_index(drop=True).sort_values("p_value", kind="stable")
+    heads = ~ranked.duplicated(PAIR) if PAIR[1] in ranked else pd.Series(False, ranked.index)
+    heights = AROUND + ROW * (1 + heads.to_numpy()).cumsum()
+    wanted = len(ranked) if len(ranked) <= ALL_ROWS else min(len(ranked), max(SOME_ROWS, regimes))
+    make_room(figure, heights[wanted - 1], heights[:ALL_ROWS][-1])
+    return ranked[: max(1, int((heights <= figure.get_figheight() + 0.02).sum()))].sort_index()
+
+
+def _pair_head(
+    figure: Figure, axes: Axes, theme: Theme, cohort: Cohort, y: float, groups: np.ndarray
+) -> None:
+    """Which group is taken from which, each after its colour."""
+    words = []
+    for group, end in zip(groups, ("  minus ", ""), strict=True):
+        name = fitted(group, 0.42 * figure.get_figwidth() - 0.4) + end
+        words.append(TextArea("●", textprops=lettering(group_colour(cohort, group))))
+        words.append(TextArea(name, textprops=lettering(theme.foreground) | {"weight": "bold"}))
+    head = AnnotationBbox(
+        HPacker(children=list(words), sep=2, pad=0, align="baseline"),
+        (0.015, y + 0.1),
+        xycoords=(figure.transFigure, axes.transData),
+        box_alignment=(0, 0.5),
+        pad=0.2,
+        bboxprops={"facecolor": theme.background, "linewidth": 0},
+        annotation_clip=False,
+    )
+    axes.add_artist(head).set_in_layout(False)
 
 
 def _ratio_axis(axes: Axes) -> None:
@@ -95,7 +134,7 @@ def _ratio_axis(axes: Axes) -> None:
     low, high = np.log2(axes.get_xlim())
     step = np.ceil((high - low) / 4)
     ticks = 2 ** (step * np.arange(np.ceil(low / step), np.floor(high / step) + 1))
-    axes.set_xticks(ticks, [f"{tick:.3g}" if tick < 1 else f"{tick:.0f}" for tick in ticks])
+    axes.set_xticks(ticks, [decimal(tick, 3 if tick < 1 else 9) for tick in ticks])
     axes.xaxis.set_minor_formatter(NullFormatter())
 
 
@@ -109,25 +148,39 @@ def kaplan_meier(
     table = table[table["feature"] == ("group" if regime is None else f"share_{regime}")]
     if table.empty:
         return say(figure, theme, "These curves need each subject to be in one group.")
-    arms, end, lines = table.groupby("arm"), table["time"].max() or 1, []
-    colours = type_colours(len(arms))
-    with sheet(figure, theme, 2) as (axes, risks):
-        axes.get_gridspec().set_height_ratios([10, 1 + len(arms)])  # type: ignore[union-attr]
-        axes.set(xlim=(-0.14 * end, 1.05 * end), ylim=(0, 1.04), ylabel="Event-free")
+    fit, table, lines = analysis.fit, table[["arm", "time", "survival", "censored", "at_risk"]], []
+    if regime is None:
+        table = in_group_order(fit.cohort, table, "arm")
+        looks = {
+            arm: (arm, group_colour(fit.cohort, arm), group_dashes(fit.cohort, arm))
+            for arm in table["arm"].unique()
+        }
+    else:
+        looks = {LOW: ("Low", GREY, "--"), HIGH: ("High", fit.colours[regime - 1], "-")}
+    arms, end, names = table["arm"].unique().tolist(), table["time"].max() or 1, []
+    make_room(figure, 2.4 + LINE * len(arms))
+    with sheet(figure, theme, table, 2) as (axes, risks):
+        heights = [
+            max(figure.get_figheight() - 1.3 - LINE * len(arms), 0.5),
+            LINE * (len(arms) + 0.5),
+        ]
+        axes.get_gridspec().set_height_ratios(heights)  # type: ignore[union-attr]
+        axes.set(xlim=(-0.06 * end, 1.05 * end), ylim=(0, 1.04), ylabel="Event-free")
         axes.locator_params(axis="x", nbins=5)
         ticks = [tick for tick in axes.get_xticks() if 0 <= tick <= end]
-        styles = zip(arms, colours, cycle(("-", "--", "-.", ":")))
-        for place, ((_, own), colour, dashes) in enumerate(styles):
+        for place, arm in enumerate(arms):
+            own, (name, colour, dashes) = table[table["arm"] == arm], looks[arm]
             steps = [0, *own["time"]], [1, *own["survival"]]
             lines += axes.step(*steps, where="post", color=colour, linestyle=dashes)
             censored = own[own["censored"] > 0]
             axes.plot(censored["time"], censored["survival"], "|", color=colour)
-            risks.plot(-0.1 * end, place, "s", color=colour, markersize=5)
+            names.append(fitted(name, 0.22 * figure.get_figwidth()))
             for tick in ticks:
                 left = own["at_risk"][own["time"] >= tick].to_numpy().max(initial=0)
-                risks.text(tick, place, str(left), ha="center", va="center")
-        risks.set(xticks=ticks, yticks=[], ylim=(len(arms) - 0.4, -0.6), xlabel="Time")
-        risks.set_ylabel("At risk", rotation=0, ha="right", va="center")
-        legend(figure, lines, [str(arm) for arm, _ in arms])
-        title = "Groups" if regime is None else f"Share of {analysis.fit.names[regime - 1]}"
-        heading(figure, title)
+                risks.text(tick, place, str(left), ha="center", va="center_baseline")
+        risks.set(xticks=ticks, ylim=(len(arms) - 0.4, -0.6), xlabel="Time")
+        risks.set_yticks(range(len(arms)), names)
+        risks.tick_params(axis="y", length=0)
+        risks.set_title("Number at risk", loc="left", pad=2)
+        legend(figure, lines, arms, handle=2.4)
+        heading(figure, "Groups" if regime is None else f"Share of {fit.names[regime - 1]}")

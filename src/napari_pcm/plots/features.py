@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
@@ -33,10 +34,12 @@ def local_curves(
         say(figure, theme, "No square holds two cells, so there are no curves. Use larger squares.")
         return
     shown = curves[:: -(-len(curves) // MOST_CURVES)]
-    with sheet(figure, theme) as (axes,):
+    columns = {f"square_{number}": curve for number, curve in enumerate(shown, 1)}
+    table = pd.DataFrame({"r": r, "mean": curves.mean(axis=0), **columns})
+    with sheet(figure, theme, table) as (axes,):
         lines = [np.column_stack([r, curve]) for curve in shown]
         axes.add_collection(LineCollection(lines, colors=type_colours(1), lw=0.5, alpha=0.4))
-        axes.plot(r, curves.mean(axis=0), color=theme.foreground)
+        axes.plot(r, table["mean"], color=theme.foreground)
         pcf_axes(axes, theme, r, np.quantile(curves, 0.95, axis=0), units)
         heading(figure, f"PCFs of {len(shown)} squares, and the mean of {len(curves):,}")
 
@@ -49,7 +52,8 @@ def fpca_components(
     if not len(components):
         say(figure, theme, "The squares' curves do not vary, so there are no components.")
         return
-    with sheet(figure, theme) as (axes,):
+    columns = {f"component_{number}": own for number, own in enumerate(components, 1)}
+    with sheet(figure, theme, pd.DataFrame({"r": r, **columns})) as (axes,):
         for component, colour in zip(components, type_colours(len(components)), strict=True):
             axes.plot(r, component, color=colour, linewidth=1.2)
         labels = [f"Score {n} ({share:.0%})" for n, share in enumerate(fpca.explained, 1)]

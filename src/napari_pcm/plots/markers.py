@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import QuadMesh
@@ -13,7 +14,8 @@ from matplotlib.figure import Figure
 
 from napari_pcm.analysis.markers import levels
 from napari_pcm.base.cohort import Cohort
-from napari_pcm.plots.regimes import mark, regime_rows
+from napari_pcm.plots.record import make_room
+from napari_pcm.plots.regimes import by_regime, mark, regime_rows
 from napari_pcm.plots.style import (
     PRINT,
     Theme,
@@ -36,11 +38,13 @@ def marker_levels(
     if known is None:
         say(figure, theme, "These cells were read without their marker intensities.")
         return
-    with sheet(figure, theme) as (axes,):
-        rows = _heat_map(figure, axes, levels(fit)[1], known.short_names)
+    make_room(figure, 1.8 + 0.16 * fit.n_regimes, 2 + 0.3 * fit.n_regimes)
+    values, markers = _that_fit(figure, levels(fit)[1], known.short_names)
+    with sheet(figure, theme, by_regime(fit, "marker", markers, level=values)) as (axes,):
+        rows = _heat_map(figure, axes, values, markers, len(known.markers))
         for regime, tiles in enumerate(rows, 1):
             mark([tiles], regime, highlight)
-        regime_rows(figure, axes, fit, highlight)
+        regime_rows(figure, axes, fit, highlight, around=1.9)
 
 
 def cluster_levels(figure: Figure, cohort: Cohort, *, theme: Theme = PRINT) -> None:
@@ -49,30 +53,43 @@ def cluster_levels(figure: Figure, cohort: Cohort, *, theme: Theme = PRINT) -> N
     assert known is not None and typing is not None and typing.clusters is not None
     model, short = typing.clusters, dict(zip(known.markers, known.short_names, strict=True))
     names = [typing.renamed.get(name, name) for name in model.names]
-    with sheet(figure, theme) as (axes,):
-        _heat_map(figure, axes, model.profiles, [short[name] for name in model.markers])
+    make_room(figure, 1.8 + 0.135 * len(names))
+    values, markers = _that_fit(figure, model.profiles, [short[name] for name in model.markers])
+    index = pd.MultiIndex.from_product([names, markers], names=["cluster", "marker"])
+    table = pd.DataFrame({"level": values.ravel()}, index).reset_index()
+    with sheet(figure, theme, table) as (axes,):
+        _heat_map(figure, axes, values, markers, len(model.markers))
         letters = letters_across(figure) // 3
         axes.set_yticks(range(1, len(names) + 1), [plain(name, letters) for name in names])
         axes.set_ylim(len(names) + 0.5, 0.5)
 
 
+def _room(figure: Figure) -> float:
+    return max(figure.get_figwidth() * 0.62 - 0.1, 0.5)
+
+
+def _that_fit(
+    figure: Figure, values: np.ndarray, markers: Sequence[str]
+) -> tuple[np.ndarray, list[str]]:
+    shown = _most_telling(np.nan_to_num(values), int(_room(figure) * COLUMNS_AN_INCH))
+    return values[:, shown], [markers[index] for index in shown]
+
+
 def _heat_map(
-    figure: Figure, axes: Axes, values: np.ndarray, markers: Sequence[str]
+    figure: Figure, axes: Axes, values: np.ndarray, markers: Sequence[str], out_of: int
 ) -> list[QuadMesh]:
     """Row k at y = k, from 1."""
-    room = max(figure.get_figwidth() * 0.62 - 0.1, 0.5)
-    shown = _most_telling(np.nan_to_num(values), int(room * COLUMNS_AN_INCH))
     limit = float(np.clip(np.abs(np.nan_to_num(values)).max(), 0.5, 3))
     scale = Normalize(-limit, limit)
     key = ScalarMappable(scale, "RdBu_r")
-    edges = np.arange(len(shown) + 1) - 0.5
+    edges = np.arange(len(markers) + 1) - 0.5
     rows = [
         axes.pcolormesh(edges, [y - 0.5, y + 0.5], row[None], cmap=key.cmap, norm=scale)
-        for y, row in enumerate(values[:, shown], 1)
+        for y, row in enumerate(values, 1)
     ]
-    name_ticks(axes, [markers[index] for index in shown], room)
+    name_ticks(axes, markers, _room(figure))
     figure.colorbar(key, ax=axes, location="top", aspect=30, pad=0.02)
-    some = f" (top {len(shown)} of {len(markers):,} markers)" * (len(shown) < len(markers))
+    some = f" (top {len(markers)} of {out_of:,} markers)" * (len(markers) < out_of)
     heading(figure, f"Mean level, in SDs from that of all cells{some}")
     return rows
 

@@ -90,7 +90,7 @@ def borders(fit: Fit, found: Survey, regime: int) -> Analysis:
     tables |= {"patches": patches, "patches_by_subject": _patch_summary(fit, found, rows)}
     notes = [
         f"Distances to the border of {name!r} are in {cohort.units}, and negative inside it. "
-        f"Densities are cells per {area_unit(fit)[1]}."
+        f"In the tables, densities are cells per {area_unit(fit)[1]}."
     ]
     analysis = Analysis(fit, tables | {"contacts": contacts}, notes)
     if bare := images["image"][~found.contacts[:, regime - 1].any(axis=1)].tolist():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 from qtpy.QtWidgets import QWidget
@@ -11,6 +12,7 @@ from napari_pcm.analysis.findings.comparison import Question, compare
 from napari_pcm.analysis.findings.measures import FAMILIES
 from napari_pcm.analysis.findings.tables import Analysis, borders
 from napari_pcm.analysis.geometry.survey import Surveyor
+from napari_pcm.base.cohort import Cohort
 from napari_pcm.base.progress import Monitor
 from napari_pcm.exports.findings import of_borders, of_comparison
 from napari_pcm.gui.state.controller import Controller
@@ -19,24 +21,26 @@ from napari_pcm.gui.state.session import Run
 from napari_pcm.gui.widgets.common import dialogs
 from napari_pcm.gui.widgets.common.figure_view import Draw
 from napari_pcm.gui.widgets.common.parts import Choice, Note, button, row, stack
+from napari_pcm.gui.widgets.results.plot_list import PLOTS
 from napari_pcm.gui.widgets.results.question_form import Choices, QuestionForm
 from napari_pcm.plots import effects, findings
 from napari_pcm.result.fit import Fit
 
-FINDINGS: dict[str, tuple[Callable[..., None], tuple[str, ...]]] = {
-    "Borders: infiltration": (findings.infiltration, ("regime", "cell_type")),
-    "Borders: which regimes touch": (findings.contacts, ()),
-    "Patches: sizes": (findings.patch_sizes, ()),
-    "Compare: pairwise contrasts": (effects.contrasts, ("family",)),
-    "Compare: spacing by group": (findings.group_pcfs, ("regime",)),
-    "Survival: hazard ratios": (effects.hazard_ratios, ("family",)),
-    "Survival: curves by share": (effects.kaplan_meier, ("regime",)),
-    "Survival: curves by group": (effects.kaplan_meier, ()),
+FINDINGS: dict[str, tuple[str, ...]] = {
+    "Borders: infiltration": ("regime", "cell_type"),
+    "Borders: which regimes touch": (),
+    "Patches: sizes": (),
+    "Compare: pairwise contrasts": ("family",),
+    "Compare: spacing by group": ("regime",),
+    "Survival: hazard ratios": ("family",),
+    "Survival: curves by share": ("regime",),
+    "Survival: curves by group": (),
 }
-"""Each plot, and what the user chooses for it."""
+"""What the user chooses for each plot."""
+WITH_GROUPS = (findings.infiltration, effects.contrasts, findings.group_pcfs)
 OF_BORDERS = (findings.infiltration, findings.contacts, findings.patch_sizes)
-Key = tuple[Fit, Choices, int | None]
-"""The regime is None for a comparison."""
+Key = tuple[tuple, Choices, int | None]
+"""What an analysis takes from the result, the question, and the regime: None for a comparison."""
 
 
 class FindingsPanel(QWidget):
@@ -49,6 +53,9 @@ class FindingsPanel(QWidget):
         self._pending: Key | None = None
         self._shown: tuple[Key, Analysis] | None = None
         self._refusal = ""
+        self._orders: dict[tuple[str, ...], tuple[str, ...]] = {}
+        self.grouped: Cohort | None = None
+        """The cohort whose groups the plot on screen shows, if it is a finding that shows any."""
         self.regime = Choice("Which regime.", self._pick)
         self.cell_type = Choice("Which cell type.", refresh)
         self.family = Choice("Which family of features.", refresh, FAMILIES)
@@ -63,38 +70,61 @@ class FindingsPanel(QWidget):
     def show_for(self, name: str) -> None:
         self.setVisible(name in FINDINGS)
         self.remarks.say("")
-        self._shown = None
+        self._shown = self.grouped = None
         self.save_button.setEnabled(False)
         if name not in FINDINGS or self.session.run is None:
             return self.jobs.cancel("findings")
         for argument, choice in self._choices.items():
-            choice.setVisible(argument in FINDINGS[name][1])
+            choice.setVisible(argument in FINDINGS[name])
 
     def drawing(self, name: str, run: Run) -> Draw | None:
         """None until the analysis is ready. The plots are then refreshed."""
-        (plot, arguments), fit, regime = FINDINGS[name], run.fit, max(self.session.regime, 1)
+        plot, arguments = PLOTS[name], FINDINGS[name]
+        fit, regime = run.fit, max(self.session.regime, 1)
         self.regime.fill(fit.names, regime - 1)
         self.cell_type.fill(fit.cohort.cell_types)
-        key: Key = (fit, self.form.choices(), regime if plot in OF_BORDERS else None)
+        result = fit.census, fit.names, fit.colours
+        key: Key = (result, self.form.choices(), regime if plot in OF_BORDERS else None)
         known = self._known.get(key[2] is None)
         if known is None or known[0] != key:
             if key != self._pending or "findings" not in self.jobs.active:
-                self._start(key)
+                self._start(fit, key)
             return None
-        self._shown, analysis = known, known[1]
+        analysis = self._in_order(known[1], fit.cohort)
+        self._shown = key, analysis
+        if plot in WITH_GROUPS or (plot is effects.kaplan_meier and not arguments):
+            self.grouped = analysis.fit.cohort
         self.save_button.setEnabled(True)
-        self.remarks.say("\n".join([*(f"⚠ {c}" for c in analysis.cautions), *analysis.notes]))
+        if plot not in (findings.contacts, findings.patch_sizes):  # They are of no one border.
+            self.remarks.say("\n".join([*(f"⚠ {c}" for c in analysis.cautions), *analysis.notes]))
         values = {name: self._choices[name].currentText() for name in arguments}
         return partial(
             plot, analysis=analysis, **values | ({"regime": regime} if "regime" in values else {})
         )
 
+    def order_groups(self, order: tuple[str, ...]) -> None:
+        """The run's own groups keep their order with the run; those of metadata keep it here."""
+        groups, run = tuple(sorted(order)), self.session.run
+        if run is not None and groups == run.fit.cohort.groups:
+            self.session.order_groups(order)
+        else:
+            self._orders[groups] = order
+            self._refresh()
+
+    def _in_order(self, analysis: Analysis, of_run: Cohort) -> Analysis:
+        cohort = analysis.fit.cohort
+        order = self._orders.get(cohort.groups, cohort.group_order)
+        if cohort.groups == of_run.groups:
+            order = of_run.group_order or order
+        cohort = replace(cohort, group_order=order)
+        return replace(analysis, fit=replace(analysis.fit, cohort=cohort))
+
     def _pick(self) -> None:
         if self.regime.currentIndex() + 1 != self.session.regime:
             self.session.pick_regime(self.regime.currentIndex() + 1)
 
-    def _start(self, key: Key) -> None:
-        fit, chosen, regime = self._pending = key
+    def _start(self, fit: Fit, key: Key) -> None:
+        _, chosen, regime = self._pending = key
         if self._surveyor is None or self._surveyor.fit.census is not fit.census:
             self._surveyor = Surveyor(fit)
         surveyor = self._surveyor

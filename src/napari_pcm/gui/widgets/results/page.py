@@ -46,7 +46,7 @@ class ResultsPage(QWidget):
             VIEWS,
         )
         self.legend = RegimeLegend(self.session)
-        self.plots = PlotPanel(controller)
+        self.plots = PlotPanel(controller, view.layers)
         self.body = column(
             self.verdict,
             self._stale_row,

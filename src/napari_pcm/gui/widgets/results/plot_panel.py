@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -17,11 +16,26 @@ from napari_pcm.base.executors import open_executor
 from napari_pcm.base.progress import Monitor
 from napari_pcm.base.text import counted
 from napari_pcm.features.pcf import local_pcfs
+from napari_pcm.gui.canvas.owned import OwnedLayers
 from napari_pcm.gui.state.controller import Controller
 from napari_pcm.gui.state.session import Run, region_at
 from napari_pcm.gui.widgets.common.figure_view import Draw, FigureView
 from napari_pcm.gui.widgets.common.parts import Choice, Note, button, explain, row, stack
 from napari_pcm.gui.widgets.results.findings_panel import FINDINGS, FindingsPanel
+from napari_pcm.gui.widgets.results.group_order import GroupOrder
+from napari_pcm.gui.widgets.results.map_choices import Backdrop
+from napari_pcm.gui.widgets.results.plot_list import (
+    ANNOTATION,
+    CROSS,
+    DISTANCES,
+    MAP,
+    NUMBER,
+    PLOTS,
+    SENSITIVITY,
+    SQUARE,
+    UNCERTAINTY,
+    PlotList,
+)
 from napari_pcm.gui.widgets.results.question_form import numbers
 from napari_pcm.gui.widgets.results.teach_panel import ask_for_annotation
 from napari_pcm.pipeline.examples import annotations_for
@@ -31,39 +45,21 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-CROSS, DISTANCES = "Spacing of two types", "Spacing at chosen distances"
-SQUARE, MAP, SENSITIVITY = "The clicked square", "Map of this image", "Sensitivity to the grid"
-NUMBER, ANNOTATION = "Number of regimes", "Against an annotation"
-PLOTS: dict[str, Callable[..., None]] = {
-    "Spacing of cells (PCF)": plots.pcfs,
-    "Cell types: percentages": plots.percentages,
-    "Cell types: enrichment": plots.enrichment,
-    "Cell types: density": plots.intensities,
-    "Markers by regime": plots.marker_levels,
-    CROSS: plots.cross_pcfs,
-    DISTANCES: plots.pcf_at,
-    SQUARE: plots.region_pcf,
-    "The paper's rebuilt curves": plots.rebuilt_pcfs,
-    "Shares by subject": plots.subject_shares,
-    "Groups: shares and tests": plots.group_tests,
-    "Groups: model offsets": plots.offsets,
-    MAP: plots.regime_map,
-    ANNOTATION: plots.confusion,
-    NUMBER: plots.regime_choice,
-    "Convergence": plots.traces,
-    SENSITIVITY: plots.sensitivity,
-}
 WITHOUT_REGIMES = (plots.regime_choice, plots.traces)
+WITH_GROUPS = (plots.subject_shares, plots.group_tests, plots.offsets)
+HEIGHT = 230
 
 
 class PlotPanel(QWidget):
-    def __init__(self, controller: Controller) -> None:
+    def __init__(self, controller: Controller, layers: OwnedLayers) -> None:
         super().__init__()
         self.controller, self.session, self.jobs = controller, controller.session, controller.jobs
         self._crossed: dict[tuple[str, str], pd.DataFrame] = {}
         self._annotation: tuple[object, np.ndarray] | None = None
-        self.plot = Choice("Which plot to show.", self.refresh, [*PLOTS, *FINDINGS])
+        self.plot = PlotList(self.refresh)
         self.findings = FindingsPanel(controller, self.refresh)
+        self.backdrop = Backdrop(self.session, layers, self.refresh)
+        self.order = GroupOrder(self.findings.order_groups)
         self.first = Choice("Around cells of this type…", self.refresh)
         self.second = Choice("…are cells of this type commoner than chance?", self.refresh)
         self.distances = QLineEdit()
@@ -81,22 +77,26 @@ class PlotPanel(QWidget):
         self.candidate = Choice("Step through the numbers that were tried.", self._show_candidate)
         self.use_button = button("Run with it", "Fit this number of regimes.", self._use_candidate)
         self.caption = Note()
-        self.figure = FigureView(controller, "plot", "Click a regime to pick it out in the image.")
+        self.figure = FigureView(
+            controller, "plot", "Click a regime to pick it out, or a subject to open it.", HEIGHT
+        )
         self._extras = {
             CROSS: row(self.first, self.second),
+            MAP: self.backdrop,
             DISTANCES: self.distances,
             ANNOTATION: self.compare_button,
             NUMBER: row(self.candidate, self.use_button),
             SENSITIVITY: self.check_button,
         }
         top = row(self.plot, self.figure.enlarge_button, self.figure.save_button)
-        extras = (*self._extras.values(), self.findings)
+        extras = (*self._extras.values(), self.findings, self.order)
         stack(self, top, *extras, self.caption, self.figure, self.findings.remarks)
         session = self.session
         session.run_changed.connect(self._follow_run)
         for signal in (session.run_changed, session.style_changed, session.regime_picked):
             signal.connect(self.refresh)
         session.image_changed.connect(self._follow_image)
+        session.picture_changed.connect(self._follow_image)
         session.spot_picked.connect(self._follow_click)
 
     def refresh(self) -> None:
@@ -106,10 +106,14 @@ class PlotPanel(QWidget):
         self.findings.show_for(name)
         self.caption.say("")
         self.jobs.cancel("cross")
-        if run is not None:
-            self.figure.setMinimumHeight(_height(name, run.fit))
         with self.session.reporting():
-            self.figure.display(None if run is None else self._drawing(name, run))
+            shown = self.session.shown if name in (MAP, UNCERTAINTY) else None
+            title = (
+                f"{name.split()[0]} of {shown[0].cohort.images[shown[1]].name}" if shown else name
+            )
+            self.figure.display(None if run is None else self._drawing(name, run), title)
+        has_groups = PLOTS[name] in WITH_GROUPS
+        self.order.display(run.fit.cohort if run and has_groups else self.findings.grouped)
 
     def _drawing(self, name: str, run: Run) -> Draw | None:
         if name in FINDINGS:
@@ -132,9 +136,12 @@ class PlotPanel(QWidget):
                 "Click the tissue." if region is None else describe_square(fit, region)
             )
             return None if region is None else partial(_square_pcf, fit, region)
-        draw = partial(plot, fit=fit, highlight=self.session.regime or None)
+        if name == UNCERTAINTY:
+            return None if shown is None else partial(plot, fit=fit, image=shown[1])
+        highlight = self.session.regime or None
         if name == MAP:
-            return None if shown is None else partial(draw, image=shown[1])
+            return None if shown is None else self.backdrop.drawing(*shown, highlight)
+        draw = partial(plot, fit=fit, highlight=highlight)
         if name == DISTANCES:
             return partial(draw, distances=numbers(self.distances.text()))
         return self._cross(run, draw) if name == CROSS else draw
@@ -211,12 +218,13 @@ class PlotPanel(QWidget):
         if self.plot.currentText() == SQUARE and self.session.spot is None:
             self.plot.setCurrentIndex(0)
         if run := self.session.run:
+            self.plot.offer_for(run.fit)
             types = run.fit.cohort.cell_types
             self.first.fill(types)
             self.second.fill(types, None if self.second.currentText() in types else len(types) - 1)
 
     def _follow_image(self) -> None:
-        if self.plot.currentText() in (MAP, SQUARE):
+        if self.plot.currentText() in (MAP, UNCERTAINTY, SQUARE):
             self.refresh()
 
     def _follow_click(self) -> None:
@@ -227,13 +235,6 @@ class PlotPanel(QWidget):
         elif self.plot.currentText() == SQUARE:
             self.plot.setCurrentIndex(0)
         self.refresh()
-
-
-def _height(name: str, fit: Fit) -> int:
-    """Plots with a row for each regime grow, and the page scrolls, before labels collide."""
-    by_group = PLOTS.get(name) in (plots.group_tests, plots.offsets)
-    row_height = max(30 if name in FINDINGS else 24, 14 * len(fit.cohort.groups) * by_group)
-    return max(250, 120 + row_height * fit.n_regimes)
 
 
 def describe_square(fit: Fit, region: int) -> str:
