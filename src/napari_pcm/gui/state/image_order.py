@@ -113,7 +113,8 @@ class ImageOrder:
 
     def watch(self, watched: bool) -> None:
         self._watched = watched
-        self._follow()
+        if watched and self.family != SUBJECT:
+            self._follow()
 
     def sort_by(self, family: str) -> None:
         self._start_over(family)
