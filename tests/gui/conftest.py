@@ -83,8 +83,8 @@ class User:
         if wait:
             self.wait()
 
-    def drop(self, *paths):
-        """On the canvas. Says whether napari's own readers were spared."""
+    def drop(self, *paths, on=None):
+        """By default on the canvas. Says whether napari's own readers were spared."""
         from qtpy.QtCore import QMimeData, QPoint, QPointF, Qt, QUrl
         from qtpy.QtGui import QDragEnterEvent, QDropEvent
         from qtpy.QtWidgets import QApplication
@@ -93,8 +93,8 @@ class User:
         self.monkeypatch.setattr(canvas, "_qt_open", lambda *args, **_: passed_on.append(args))
         data.setUrls([QUrl.fromLocalFile(str(path)) for path in paths])
         how = Qt.DropAction.CopyAction, data, Qt.MouseButton.LeftButton, Qt.KeyboardModifier(0)
-        QApplication.sendEvent(canvas, QDragEnterEvent(QPoint(9, 9), *how))
-        QApplication.sendEvent(canvas, QDropEvent(QPointF(9, 9), *how))
+        QApplication.sendEvent(on or canvas, QDragEnterEvent(QPoint(9, 9), *how))
+        QApplication.sendEvent(on or canvas, QDropEvent(QPointF(9, 9), *how))
         self.wait()
         return not passed_on
 

@@ -48,6 +48,12 @@ def test_other_drops_are_left_to_napari(user, field, tmp_path):
     assert user.session.cells is None
 
 
+def test_a_picture_dropped_on_the_dock_goes_under_the_cells(user, table, tmp_path):
+    assert user.drop(table, on=user.bench)
+    assert user.drop(write_picture(tmp_path / "scan.ome.tif"), on=user.bench)
+    assert user.layer_names == sorted(CHANNELS + OURS)
+
+
 def test_a_dropped_table_with_odd_columns_asks_for_them(user, halves, tmp_path):
     halves.set_axis(["p", "q", "r"], axis=1).to_csv(tmp_path / "odd.csv", index=False)
     assert user.drop(tmp_path / "odd.csv")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -17,9 +16,9 @@ from napari_pcm.gui.canvas.owned import OwnedLayers
 from napari_pcm.gui.canvas.result_view import ResultView
 from napari_pcm.gui.canvas.strokes_view import StrokesView
 from napari_pcm.gui.canvas.tissue_view import TissueView
-from napari_pcm.gui.jobs import Jobs
+from napari_pcm.gui.jobs import Jobs, freeze_the_libraries
+from napari_pcm.gui.layer_data import is_picture
 from napari_pcm.gui.main_window import WindowWatch, dropped_paths, window_of
-from napari_pcm.gui.state import recovery
 from napari_pcm.gui.state.controller import Controller
 from napari_pcm.gui.state.session import Session
 from napari_pcm.gui.widgets.cells.page import CellsPage
@@ -52,7 +51,6 @@ class Workbench(QWidget):
             return
         super().__init__()
         self._watch: WindowWatch | None = None
-        self._recovery = recovery.new_folder()
         self.viewer = viewer = napari_viewer
         self.session = session = Session()
         self.jobs = Jobs(session.complain)
@@ -106,10 +104,11 @@ class Workbench(QWidget):
         session.run_changed.connect(self._mark_results)
         session.settings_changed.connect(self._mark_results)
         self.destroyed.connect(self.jobs.close)
-        get_qapp().aboutToQuit.connect(self._close_with_window)
+        get_qapp().aboutToQuit.connect(self._quit)
         self._follow_theme()
         self._follow_cells()
-        controller.warm_up()
+        self._spare_the_collector()
+        controller.warm_up(self._spare_the_collector)
         _benches[hash(viewer)] = self
 
     def sizeHint(self) -> QSize:
@@ -140,8 +139,22 @@ class Workbench(QWidget):
         event.setAccepted(bool(dropped_paths(event)))
 
     def dropEvent(self, event: Any) -> None:
-        if not self.arrivals.take_drop(paths := dropped_paths(event)):
+        if self.arrivals.take_drop(paths := dropped_paths(event)):
+            return
+        if self.session.cells is not None and len(paths) == 1 and is_picture(paths[0]):
+            self.cells_page.picture.use(paths[0])
+        else:
             self.controller.open(paths)
+
+    def _spare_the_collector(self) -> None:
+        if not self.viewer.layers and self.session.cells is None and not self.jobs.active:
+            freeze_the_libraries()
+
+    def _quit(self) -> None:
+        """An application can end without closing its windows."""
+        if self._listening and not self.controller.keeper.has_kept:
+            self.controller.keeper.keep()
+        self.jobs.close()
 
     def _follow_dock(self) -> None:
         if not self._listening:
@@ -149,26 +162,8 @@ class Workbench(QWidget):
         self.arrivals.expected = self.parent() is not None
         self._assign_mouse()
         if self._watch is None and (window := window_of(self)) is not None:
-            self._watch = WindowWatch(window, self.arrivals.take_drop, self._keep_unsaved)
+            self._watch = WindowWatch(window, self.arrivals.take_drop, self.controller.keeper.keep)
             self._watch.destroyed.connect(self.shut_down)
-
-    def _close_with_window(self) -> None:
-        if self._listening and self._recovery and not self._recovery.exists():
-            self._keep_unsaved()
-        self.jobs.close()
-
-    def _keep_unsaved(self) -> None:
-        if not self._listening or self._recovery is None:
-            return
-        try:
-            strokes = self.controller.teaching.strokes_without_a_run
-            recovery.keep(self.session, strokes, self._recovery)
-        except OSError as error:
-            recovery.discard(self._recovery)
-            logging.getLogger("napari_pcm").error("Unsaved work could not be kept: %s", error)
-            return
-        for folder in self.cells_page.recovery.recovered:
-            recovery.discard(folder)
 
     def _follow_theme(self, event: Any = None) -> None:
         name = self.viewer.theme

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import atexit
+import gc
 import sys
 import threading
 import time
@@ -152,6 +153,14 @@ class Jobs(QObject):
                 job.failed(job.error)
         except Exception as error:
             self._failed(error)
+
+
+def freeze_the_libraries() -> None:
+    """A full collection walks their half a million objects, and stalls the window for 0.3 s.
+
+    Frozen objects are skipped but never collected, so call this only while no data are open.
+    """
+    gc.freeze()
 
 
 def running_jobs() -> list[Job]:

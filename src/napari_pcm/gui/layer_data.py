@@ -35,7 +35,7 @@ TRANSFORMS = ("scale", "translate", "rotate", "shear", "affine", "units")
 
 
 def can_read(path: Path) -> bool:
-    return path.exists() and (_is_picture(path) or folder.is_result(path) or looks_like_cells(path))
+    return path.exists() and (is_picture(path) or folder.is_result(path) or looks_like_cells(path))
 
 
 def is_for_the_dock(path: Path) -> bool:
@@ -44,14 +44,14 @@ def is_for_the_dock(path: Path) -> bool:
         if path.is_file() and path.suffix.lower() in TABLE_SUFFIXES:
             with path.open("rb") as file:
                 return not file.read(32).startswith(NAPARIS_OWN)
-        return not _is_picture(path) and can_read(path)
+        return not is_picture(path) and can_read(path)
     except OSError:
         return False
 
 
 def read_layers(paths: list[Path]) -> list[LayerData]:
     """One image's layers. The workbench opens the rest of a cohort or result from them."""
-    if all(map(_is_picture, paths)):
+    if all(map(is_picture, paths)):
         return [layer for path in paths for layer in image_layers(path)]
     fit = folder.load(paths[0]) if len(paths) == 1 and folder.is_result(paths[0]) else None
     cohort = read_cells(paths) if fit is None else fit.cohort
@@ -89,7 +89,7 @@ def write_points(path: Path, data: np.ndarray, meta: dict[str, Any]) -> None:
     write_csv(table, path)
 
 
-def _is_picture(path: Path) -> bool:
+def is_picture(path: Path) -> bool:
     return path.name.lower().endswith(tuple(PICTURE_SUFFIXES))
 
 

@@ -53,6 +53,7 @@ class Controller:
     def __init__(self, session: Session, jobs: Jobs) -> None:
         self.session, self.jobs = session, jobs
         self.teaching = Teaching(session, jobs)
+        self.keeper = recovery.Keeper(self.teaching)
         self._run_grid: Grid | None = None
         self._run_lineage: object = None
         self._previewed_at = 0.0
@@ -61,11 +62,11 @@ class Controller:
         session.picture_changed.connect(self._adopt_units)
         jobs.ticked.connect(self._pass_on_preview)
 
-    def warm_up(self) -> None:
+    def warm_up(self, then: Callable[[], None]) -> None:
         def work(monitor: Monitor) -> None:
             pipeline.warm_up()
 
-        self.jobs.start("warm", work, lambda _: None)
+        self.jobs.start("warm", work, lambda _: then())
 
     def open(self, paths: Sequence[Path], options: ReadOptions = GUESS) -> None:
         """Cell tables, a folder of them, or a saved result."""
@@ -250,6 +251,7 @@ class Controller:
                 self._finish(found.runs[kept.chosen])
             elif kept.strokes is not None:
                 self.teaching.resume(kept.strokes)
+            self.keeper.recovered.append(kept_in)
             then()
 
         self.session.say("")

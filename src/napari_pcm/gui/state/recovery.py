@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import os
 import secrets
 import shutil
@@ -21,6 +22,7 @@ from napari_pcm.gui.state.cells import Cells
 from napari_pcm.gui.state.runs import Run
 from napari_pcm.gui.state.session import Session
 from napari_pcm.gui.state.strokes import Strokes
+from napari_pcm.gui.state.teaching import Teaching
 from napari_pcm.reading.options import ReadOptions
 from napari_pcm.storage.encoding import read_data, read_model, write_data, write_model
 from napari_pcm.storage.result_tables import FORMAT_VERSION
@@ -80,10 +82,33 @@ class Recovered:
     kept: Kept
 
 
-def new_folder() -> Path | None:
-    """Where one window would keep its work. None if the user turned that off."""
-    root = _root()
-    return root and root / f"{datetime.now():%Y%m%d-%H%M%S}-{secrets.token_hex(4)}"
+class Keeper:
+    """Keeps one window's work in a folder of its own, unless the user turned that off."""
+
+    def __init__(self, teaching: Teaching) -> None:
+        self.teaching, root = teaching, _root()
+        self._folder = root and root / f"{datetime.now():%Y%m%d-%H%M%S}-{secrets.token_hex(4)}"
+        self.recovered: list[Path] = []
+        """They stay on disk until this window has closed in good order."""
+
+    @property
+    def has_kept(self) -> bool:
+        return self._folder is not None and self._folder.exists()
+
+    def keep(self) -> None:
+        if self._folder is None:
+            return
+        discard(self._folder)
+        try:
+            _write(self.teaching.session, self.teaching.strokes_without_a_run, self._folder)
+        except OSError as error:
+            discard(self._folder)
+            logging.getLogger("napari_pcm").error("Unsaved work could not be kept: %s", error)
+            return
+        for folder in self.recovered:
+            discard(folder)
+        for folder in list(offers())[MOST_KEPT:]:
+            discard(folder)
 
 
 def offers() -> dict[Path, Label]:
@@ -101,9 +126,8 @@ def discard(folder: Path) -> None:
     shutil.rmtree(folder, ignore_errors=True)
 
 
-def keep(session: Session, strokes: Strokes | None, folder: Path) -> None:
-    """Replace `folder` with what is unsaved now. `strokes` are those that have no run."""
-    discard(folder)
+def _write(session: Session, strokes: Strokes | None, folder: Path) -> None:
+    """Nothing, if all is saved. `strokes` are those that have no run."""
     runs, bench = [run for run in session.runs if not run.is_saved], session.cells
     if bench is None:
         return
@@ -140,8 +164,6 @@ def keep(session: Session, strokes: Strokes | None, folder: Path) -> None:
         when=datetime.now(), what=f"{what} of {', '.join(names)}", format_version=FORMAT_VERSION
     )
     (folder / LABEL).write_text(label.model_dump_json(), encoding="utf-8")
-    for old in list(offers())[MOST_KEPT:]:
-        discard(old)
 
 
 def load(folder: Path, monitor: Monitor) -> Recovered:

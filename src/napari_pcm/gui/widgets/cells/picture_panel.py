@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -79,12 +80,17 @@ class PicturePanel(QWidget):
         session.image_changed.connect(self._forget, priority=2)
 
     def choose(self) -> None:
+        if paths := dialogs.files(self, "Picture", PICTURE_SUFFIXES):
+            self.use(paths[0])
+
+    def use(self, path: Path) -> None:
         cells, picture = self.session.cells, self.session.picture
-        if cells is not None and (paths := dialogs.files(self, "Picture", PICTURE_SUFFIXES)):
-            name = cells.cohort.images[self.session.image].name
-            frames = {other: frame for other, frame in picture.frames.items() if other != name}
-            chosen = picture.paths | {name: paths[0]}
-            self.session.set_picture(replace(picture, paths=chosen, frames=frames))
+        assert cells is not None
+        name = cells.cohort.images[self.session.image].name
+        frames = {other: frame for other, frame in picture.frames.items() if other != name}
+        self.session.set_picture(
+            replace(picture, paths=picture.paths | {name: path}, frames=frames)
+        )
 
     def line_up(self) -> None:
         layer, size = self.theirs.layer, self.scale.value()

@@ -17,8 +17,6 @@ class RecoveryOffer(QWidget):
     def __init__(self, controller: Controller) -> None:
         super().__init__()
         self.controller = controller
-        self.recovered: list[Path] = []
-        """They stay on disk until this window has closed in good order."""
         self._offers = recovery.offers()
         self.note = Note(tone="info")
         self.recover_button = button("Recover", "Open this work again.", self._recover)
@@ -28,12 +26,7 @@ class RecoveryOffer(QWidget):
 
     def _recover(self) -> None:
         folder = next(iter(self._offers))
-
-        def then() -> None:
-            self.recovered.append(folder)
-            self._show_next(folder)
-
-        self.controller.recover(folder, then)
+        self.controller.recover(folder, lambda: self._show_next(folder))
 
     def _discard(self) -> None:
         folder = next(iter(self._offers))
