@@ -122,6 +122,7 @@ def main() -> None:
             app.settle(bench)
         show("Cancel, until the worker ends", endings, CANCEL_TARGET)
     print(f"Peak memory {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.1f} GB")
+    bench.shut_down()
     bench.viewer.close()
 
 

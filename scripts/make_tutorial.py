@@ -83,6 +83,7 @@ def main() -> None:
     results.plots.plot.setCurrentText("Groups: shares and tests")
     bench.run_bar.run_button.click()
     photograph(bench, "cohort.jpg")
+    bench.shut_down()
     bench.viewer.close()
 
 
