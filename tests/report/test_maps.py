@@ -9,6 +9,7 @@ import pytest
 import shapely
 from matplotlib import colormaps
 from matplotlib.colors import to_rgba_array
+from PIL import Image
 from skimage.transform import resize_local_mean
 
 from napari_pcm.base.cohort import ImageInfo
@@ -82,3 +83,23 @@ def test_every_image_is_under_its_group_in_the_order_shown():
     ]
     assert (text.count("No tissue"), text.count("10 µm"), text.count("Kind 3")) == (1, 6, 4)
     assert page.count(b"--bar: 0.25") == 6
+
+
+def test_a_few_images_get_figures_over_whichever_pictures_can_be_read(tmp_path):
+    fit = make_fit(images_of(("s1", "b"), ("s2", "a"), ("s3", "a")), regimes=2)
+    paths = [tmp_path / name for name in ("red.png", "broken.tif", "gone.png")]
+    Image.new("RGB", (40, 30), "red").save(paths[0])
+    paths[1].write_bytes(b"II*\0 no picture")
+    images = [replace(i, raw_image=str(p)) for i, p in zip(fit.cohort.images, paths, strict=True)]
+    cohort = replace(
+        fit.cohort, images=tuple(images), xy=np.add(fit.cohort.xy, (40, 0)), pixel_size=1
+    )
+    windows = tuple(replace(own, bounds=(0, 0, 40, 30)) for own in fit.grid.windows)
+    grid = replace(fit.grid, origins=np.add(fit.grid.origins, (40, 0)), windows=windows)
+    page = Page(render_report(replace(fit, cohort=cohort, grid=grid)))
+    (photo,) = [link for link in page.links if link.startswith("data:image/jpeg")]
+    assert page.text.count("raw image could not be shown") == 2
+    assert (pixels(photo)[..., :3] @ [1, -1, -1] > 100).mean() > 0.3
+    assert re.findall(r"^[ab]$|Subject s\d, image \d", page.text, re.M)[:5] == [
+        *("a", "Subject s2, image 1", "Subject s3, image 2", "b", "Subject s1, image 0")
+    ]

@@ -1,4 +1,4 @@
-"""Every image's maps, as the window paints them, at a size that keeps the file fit to send."""
+"""A cohort's maps, as the window paints them, at a size that keeps the file fit to send."""
 
 from __future__ import annotations
 
@@ -21,13 +21,12 @@ from napari_pcm.result.maps import COARSE, FINE, RegimeMap, paint
 
 REGIME_PIXELS, UNCERTAINTY_PIXELS = 60_000_000, 6_000_000
 """Shared between all images. Flat colours take far fewer bytes than shades."""
-FEWEST_PIXELS, MOST_PIXELS = 48**2, 1600**2
+FEWEST_PIXELS, MOST_PIXELS = 48**2, 800**2
 """Of one picture."""
-FEW = 6
-"""So few images are shown large."""
-SHADES, FINE_SHADES = 15, 63
-"""With one code for glass, the first fit in four bits. The second are for a few large maps."""
-COLOUR_BAR = [to_hex(colour) for colour in UNCERTAINTY.to_rgba(np.linspace(0, 1, SHADES))]
+SHADES = 15
+"""With one code for glass, four bits a pixel."""
+SHADE_COLOURS = UNCERTAINTY.to_rgba(np.linspace(0, 1, SHADES), bytes=True)[:, :3]
+COLOUR_BAR = [to_hex(colour / 255) for colour in SHADE_COLOURS]
 
 
 @dataclass(frozen=True)
@@ -65,8 +64,7 @@ def tiles(fit: Fit, executor: Executor) -> Iterator[Tile]:
     """Start painting every image, in the order shown."""
     images, doubtful = fit.cohort.images, doubtful_by_image(fit)
     colours = np.round(255 * to_rgba_array(["white", *fit.colours])[:, :3]).astype(np.uint8)
-    levels = np.linspace(0, 1, FINE_SHADES if len(images) <= FEW else SHADES)
-    shades = np.vstack([colours[:1], UNCERTAINTY.to_rgba(levels, bytes=True)[:, :3]])
+    shades = np.vstack([colours[:1], SHADE_COLOURS])
 
     def tile(index: int) -> Tile:
         painted = paint(fit, index)
@@ -84,7 +82,7 @@ def tiles(fit: Fit, executor: Executor) -> Iterator[Tile]:
             # Probabilities take longest, so they are painted no finer than they are kept.
             painted = paint(fit, index, fineness=fineness)
         doubt = _averaged(painted, corners, tissue)
-        codes = np.nan_to_num(1 + np.round(doubt * (len(levels) - 1))).astype(np.uint8)
+        codes = np.nan_to_num(1 + np.round(doubt * (SHADES - 1))).astype(np.uint8)
         urls = indexed_url(regimes, colours), indexed_url(codes, shades)
         return Tile(images[index], *urls, width, height, doubtful[index], regimes.size < whole.size)
 

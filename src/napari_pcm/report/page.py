@@ -25,13 +25,17 @@ from napari_pcm.analysis.statements.opening import opening
 from napari_pcm.analysis.statements.pairs import share_contrasts
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.text import counted
+from napari_pcm.plots.catalogue import applies
+from napari_pcm.plots.export import Inches
 from napari_pcm.report import maps
 from napari_pcm.report.methods import methods
-from napari_pcm.report.pictures import figure_url
+from napari_pcm.report.pictures import figure_url, over_picture_url
 from napari_pcm.report.tables import tables
 from napari_pcm.result.fit import Fit
 from napari_pcm.storage.result_tables import versions
 
+FEW = 4
+"""So few images get whole figures, and more get tiles."""
 MOST_PAINTERS = 2
 """Each holds a whole image's probabilities."""
 
@@ -60,13 +64,14 @@ def write_report(fit: Fit, path: str | Path, sensitivity: pd.DataFrame | None = 
 def render_report(fit: Fit, sensitivity: pd.DataFrame | None = None) -> bytes:
     """The page, in UTF-8."""
 
-    def figure(draw: Callable[..., None], inches: tuple[float, float], of: object = fit) -> str:
-        return figure_url(lambda figure: draw(figure, of), inches)
+    def figure(draw: Callable[..., None], inches: Inches, *of: object) -> str:
+        return figure_url(lambda figure: draw(figure, *(of or [fit])), inches)
 
+    few = len(fit.cohort.images) <= FEW
     painters = ThreadPoolExecutor(min(MOST_PAINTERS, os.cpu_count() or 1))
     try:
         # The maps are painted while the plots are drawn.
-        tiles = maps.tiles(fit, painters)
+        tiles = () if few else maps.tiles(fit, painters)
         comparison, pairs = compare(fit), share_contrasts(fit)
         page = (
             _environment()
@@ -75,7 +80,7 @@ def render_report(fit: Fit, sensitivity: pd.DataFrame | None = None) -> bytes:
                 tables(fit, comparison, pairs),
                 fit=fit,
                 cohort=fit.cohort,
-                few=len(fit.cohort.images) <= maps.FEW,
+                few=few,
                 data=_data_name(fit),
                 colours=[to_hex(colour) for colour in fit.colours],
                 opening=opening(fit, comparison, pairs),
@@ -112,7 +117,12 @@ def _environment() -> Environment:
         grid_verdict=verdict,
     )
     environment.globals.update(
-        plots=plots, alpha=ALPHA, doubtful=DOUBTFUL, colour_bar=maps.COLOUR_BAR
+        plots=plots,
+        applies=applies,
+        over_picture=over_picture_url,
+        alpha=ALPHA,
+        doubtful=DOUBTFUL,
+        colour_bar=maps.COLOUR_BAR,
     )
     return environment
 

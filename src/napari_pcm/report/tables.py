@@ -8,7 +8,6 @@ import pandas as pd
 
 from napari_pcm.analysis import shares, summaries
 from napari_pcm.analysis.groups import Comparison
-from napari_pcm.plots.composition import intensity_scale
 from napari_pcm.result.fit import Fit
 from napari_pcm.storage import result_tables
 
@@ -17,7 +16,7 @@ BAND = ["mean", "lower", "upper"]
 
 def tables(fit: Fit, comparison: Comparison, pairs: pd.DataFrame) -> dict[str, Any]:
     cohort = fit.cohort
-    factor, unit = intensity_scale(cohort.units)
+    factor, unit = summaries.density_unit(fit)
     intensities = summaries.intensities(fit)
     intensities[BAND] *= factor
     g_at = summaries.pcf_at(fit, summaries.default_distances(fit))
@@ -28,7 +27,7 @@ def tables(fit: Fit, comparison: Comparison, pairs: pd.DataFrame) -> dict[str, A
         "regimes": result_tables.regimes(fit).to_dict("records"),
         "composition": dict(zip(cohort.modelled_types, fit.census.composition.T, strict=True)),
         "intensities": _grouped(intensities, "cell_type"),
-        "intensity_unit": unit,
+        "area_unit": unit,
         "g_at": _grouped(g_at, "r"),
         "groups": [by_group[group] for group in cohort.ordered_groups],
         "tests": comparison.table.to_dict("records"),
