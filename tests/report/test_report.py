@@ -92,7 +92,7 @@ def test_tables_follow_the_order_of_groups_and_split_to_fit():
     assert float(pairs[1][4].replace("−", "-")) == round(100 * (means[2, 0] - means[6, 0]), 1)
     wide, rest = page.table("Image")
     assert [row[2] for row in wide[1::3]] == list("gcabdef")
-    assert rest[1][3].startswith(f"{fit.census.shares.value[18, 8]:.1%} ")
+    assert rest[1][-1].startswith(f"{fit.census.shares.value[18, 8]:.1%} ")
 
 
 @pytest.mark.parametrize("model", ["counts", "paper"])

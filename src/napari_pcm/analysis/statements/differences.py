@@ -35,7 +35,7 @@ def differences(fit: Fit, comparison: Comparison, pairs: pd.DataFrame) -> Findin
     if not fit.cohort.groups:
         return Finding(TOPIC, "The images have no groups, so none were compared.")
     if not comparison.tested:
-        headline = "The groups could not be compared, so nothing is known of how they differ."
+        headline = "The groups could not be compared, so no difference is found or ruled out."
         if len(fit.cohort.groups) == 1:
             headline = f"No other group was compared with {quoted(fit.cohort.groups[0])}."
         return Finding(TOPIC, headline, cautions=comparison.cautions)
