@@ -234,8 +234,10 @@ class Workbench(QWidget):
         teaching = step == RESULTS and self.results_page.teach.is_open
         self.layers.show("grid", step in (GRID, RUN))
         self.layers.show("cells", not (reading and self.layers.picture))
-        if (cells := self.layers.get("cells")) is not None and reading != self._reading:
-            cells.opacity = 0.4 if reading else 1.0
+        if reading != self._reading:
+            self.cells_page.source.set_aside(reading)
+            if (cells := self.layers.get("cells")) is not None:
+                cells.opacity = 0.4 if reading else 1.0
         self._reading = reading
         if reading and "run" not in self.jobs.active:
             self.result_view.drop_preview()

@@ -212,6 +212,7 @@ def _about_novelty(
         usual = usually_unfamiliar(fit)
         notes.append(
             f"{unfamiliar.sum():,} of {len(grid):,} regions ({unfamiliar.mean():.1%}) fit no "
-            f"regime well; see `unfamiliar` in regions.csv. Like tissue gives about {usual:.1%}."
+            f"regime well, where like tissue gives about {usual:.1%}. If far more do, check the "
+            "units and the cell types. In regions.csv they are marked `unfamiliar`."
         )
     return notes

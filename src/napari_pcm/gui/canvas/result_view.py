@@ -35,6 +35,12 @@ FILLED, OUTLINES, SQUARES, UNCERTAINTY, PROBABILITY, DISTANCE = VIEWS = (
     "Probability of the picked regime",
     "Distance to the picked regime's border",
 )
+SCALES = {
+    UNCERTAINTY: "From 0, sure, to 1, no idea.",
+    PROBABILITY: "Click a regime in the legend to see its probability.",
+    DISTANCE: "Negative (red) is inside the regime.",
+}
+"""What the colour bar of a view means."""
 ROLES = {UNCERTAINTY: "uncertainty", PROBABILITY: "probability", DISTANCE: "distance"}
 Place = dict[str, np.ndarray]
 
@@ -164,7 +170,9 @@ class ResultView:
         layer = self.layers.put("regimes", "labels", regimes.copy(), REGIME_LOOK, **place)
         if outlined != bool(layer.contour):
             layer.contour = max(1, max(regimes.shape) // 400) if outlined else 0
-        over_picture = self.layers.picture or self.layers.theirs((Image,))
+        over_picture = self.layers.picture or any(
+            own.visible for own in self.layers.theirs((Image,))
+        )
         opacity = 1.0 if outlined else REGIME_LOOK["opacity"] if over_picture else 0.8
         if (layer, opacity) != self._faded:
             self._faded, layer.opacity = (layer, opacity), opacity

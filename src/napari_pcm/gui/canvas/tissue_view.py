@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from psygnal import Signal
 
 from napari_pcm.base.cohort import UNKNOWN_UNITS
 from napari_pcm.gui.canvas.grid_lines import grid_vectors
-from napari_pcm.gui.canvas.open_pictures import Borrowed, showing
+from napari_pcm.gui.canvas.open_pictures import Borrowed, file_of, showing
 from napari_pcm.gui.canvas.owned import OwnedLayers
 from napari_pcm.gui.canvas.styles import CELL_LOOK, cell_points, shown_cells
 from napari_pcm.gui.coordinates import physical, swapped
@@ -99,6 +100,10 @@ class TissueView:
             layer = layers.get(role)
             if layer is not None and napari_units(physical(layer.units)[0]) != layers.units:
                 layers.remove(role)
+        raw = self.session.cells.cohort.images[self.session.image].raw_image
+        for layer in layers.theirs((Layer,)) if raw else ():
+            if file_of(layer) == Path(str(raw)).resolve():  # It is about to be borrowed.
+                layer.units = (*layer.units[:-2], layers.units, layers.units)
         bar = layers.viewer.canvas.overlays.scale_bar
         if is_known != bar.visible and (is_known or self._bar_is_ours):
             bar.visible = self._bar_is_ours = is_known

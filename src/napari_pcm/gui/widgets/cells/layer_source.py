@@ -45,6 +45,7 @@ class LayerSource(QWidget):
         super().__init__()
         self.controller, self.session, self.layers = controller, controller.session, layers
         self._used: tuple[Any, str | None, object] | None = None
+        self._hidden: Layer | None = None
         self._reread = after_a_pause(self, 500, self._read_again)
         self.feature = Choice(
             "The layer's feature that holds each cell's type; or measure the image under the mask.",
@@ -90,7 +91,16 @@ class LayerSource(QWidget):
             emitter.connect(self._edited)
         self._read()
 
+    def set_aside(self, aside: bool) -> None:
+        """The layer that the cells came from would cover the map."""
+        layer = self._used[0] if self._used else None
+        if aside and layer is not None and layer.visible:
+            self._hidden, layer.visible = layer, False
+        elif not aside and self._hidden is not None:
+            self._hidden.visible, self._hidden = True, None
+
     def release(self) -> None:
+        self.set_aside(False)
         if self._used is not None:
             for emitter in _emitters(self._used[0]):
                 emitter.disconnect(self._edited)

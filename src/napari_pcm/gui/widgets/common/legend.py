@@ -8,7 +8,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTreeWidget, QTreeWidgetItem
 from superqt.utils import signals_blocked
 
-from napari_pcm.gui.widgets.common.parts import explain, swatch
+from napari_pcm.gui.widgets.common.parts import as_tip, explain, swatch
 
 NAME = 0
 RIGHT = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
@@ -18,7 +18,7 @@ class Legend(QTreeWidget):
     def __init__(self, tip: str, most_rows: int) -> None:
         super().__init__()
         explain(self, tip)
-        self._most_rows = most_rows
+        self._tip, self._most_rows = tip, most_rows
         self.setHeaderHidden(True)
         self.setRootIsDecorated(False)
         self.setUniformRowHeights(True)
@@ -58,6 +58,7 @@ class Legend(QTreeWidget):
                 item.setFlags(item.flags() | Qt.ItemFlag.ItemIsEditable)
                 item.setIcon(NAME, swatch(colour))
                 item.setText(NAME, name)
+                item.setToolTip(NAME, as_tip(f"{name}\n\n{self._tip}"))
                 for column, figure in enumerate(figures, 1):
                     item.setText(column, figure)
                     item.setTextAlignment(column, RIGHT)

@@ -25,9 +25,13 @@ GAP = 5
 LONGEST_TITLE = 42
 
 
-def explain(widget: QWidget, tip: str) -> None:
+def as_tip(text: str) -> str:
     """Escaped, so that a user's text stays text; as rich text, so that Qt wraps it."""
-    widget.setToolTip(f"<p style='white-space:pre-wrap'>{html.escape(tip)}</p>")
+    return f"<p style='white-space:pre-wrap'>{html.escape(text)}</p>"
+
+
+def explain(widget: QWidget, tip: str) -> None:
+    widget.setToolTip(as_tip(tip))
 
 
 def button(text: str, tip: str, action: Callable[[], object]) -> QPushButton:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from qtpy.QtWidgets import QWidget
 
 from napari_pcm.base.settings import GRID_OPTIONS
-from napari_pcm.gui.canvas.result_view import VIEWS, ResultView
+from napari_pcm.gui.canvas.result_view import SCALES, VIEWS, ResultView
 from napari_pcm.gui.canvas.strokes_view import StrokesView
 from napari_pcm.gui.state.controller import Controller
 from napari_pcm.gui.state.likeness import agreement
@@ -41,10 +41,9 @@ class ResultsPage(QWidget):
         self._stale_row = row(self.stale, self.restore_button)
         self.verdict, self.agreement = VerdictPanel(), Note(tone="quiet")
         self.view: Choice = Choice(
-            "What to draw over the image. Uncertainty runs from black (sure) to yellow (no idea).",
-            lambda: view.set_view(self.view.currentText()),
-            VIEWS,
+            "What to draw over the image.", lambda: self._show_view(view), VIEWS
         )
+        self.scale = Note(tone="quiet")
         self.legend = RegimeLegend(self.session)
         self.plots = PlotPanel(controller, view.layers)
         self.body = column(
@@ -53,6 +52,7 @@ class ResultsPage(QWidget):
             self.agreement,
             self.legend,
             row(self.view, self.legend.rename_button, self.legend.colour_button),
+            self.scale,
         )
         self.teach = TeachPanel(strokes)
         layout = stack(self, self.runs, self.empty, self.body, self.teach, margin=6)
@@ -61,6 +61,10 @@ class ResultsPage(QWidget):
         self.session.run_changed.connect(self._follow)
         self.session.settings_changed.connect(self._mark_stale)
         self._follow()
+
+    def _show_view(self, view: ResultView) -> None:
+        view.set_view(self.view.currentText())
+        self.scale.say(SCALES.get(view.view, ""))
 
     def _choose(self) -> None:
         if self.runs.currentIndex() >= 0:
