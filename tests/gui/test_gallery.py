@@ -224,9 +224,7 @@ def test_a_new_map_replaces_the_old_without_blanking_or_jumping(user):
     user.wait()
     assert shows_map(gallery, taught, 45) and view.area == area
 
-    user.viewer.window.remove_dock_widget(user.dock)
-    user.dock, _ = user.viewer.window.add_plugin_dock_widget("napari-pcm")
-    user.wait()
+    user.reopen_dock()
     view.scroll_bar.setValue(view.places.tile(45).top() - 50)
     user.wait()
     assert gallery.isVisible() and shows_map(gallery, taught, 45)
