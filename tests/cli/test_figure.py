@@ -3,6 +3,8 @@ from PIL import Image
 
 from napari_pcm.cli.figure import figure
 from napari_pcm.plots.catalogue import BY_NAME
+from napari_pcm.simulate.samples import COHORT_CELLS
+from napari_pcm.storage import folder
 
 
 def test_a_map_at_a_size(cli, saved_result, tmp_path):
@@ -29,3 +31,12 @@ def test_a_table_of_the_result_is_not_replaced(cli, saved_result):
 
 def test_the_help_names_every_figure():
     assert set(BY_NAME) <= set(figure.help.replace(",", " ").replace(".", " ").split())
+
+
+def test_a_run_keeps_its_stated_order_and_its_numbers(cli, saved_result, tmp_path):
+    flags = ["--chains", 2, "--iterations", 100, "--group-order", "cold"]
+    assert cli("segment", COHORT_CELLS, "--out", tmp_path / "cold", *flags)[0] == 0
+    assert folder.load(saved_result).cohort.ordered_groups == ("inflamed", "cold")
+    assert folder.load(tmp_path / "cold").cohort.ordered_groups == ("cold", "inflamed")
+    for name in ("groups.csv", "subjects.csv", "offsets.csv"):
+        assert (tmp_path / "cold" / name).read_bytes() == (saved_result / name).read_bytes()

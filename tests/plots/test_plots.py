@@ -151,3 +151,10 @@ def test_a_rare_regime_has_a_scale_of_its_own():
     rare = np.linspace(0.001, 0.004, 8)
     figure = drawn(plots.group_tests, make_fit(shares=np.c_[rare, 0.6 - rare, np.full(8, 0.4)]))
     assert 0.004 < figure.axes[0].get_xlim()[1] < 0.006 < 0.6 < figure.axes[1].get_xlim()[1]
+
+
+def test_long_names_of_groups_stay_apart():
+    groups = [f"Neoadjuvant chemotherapy, {end}" for end in ("no response", "response")]
+    fit = make_fit(images_of(*((f"{group}{n}", group) for group in groups for n in range(3))))
+    rows = [text.get_text() for text in drawn(plots.group_tests, fit).axes[0].get_yticklabels()]
+    assert rows == ["…no response (3)", "…response (3)"]

@@ -16,7 +16,7 @@ from napari_pcm.base.progress import Monitor
 from napari_pcm.base.text import listed
 from napari_pcm.exports.new_file import new_file
 from napari_pcm.plots import effects, findings
-from napari_pcm.plots.export import render
+from napari_pcm.plots.export import PAGE, drawn, encoded
 from napari_pcm.storage.csv_files import write_csv
 
 FILES = "Files written:"
@@ -70,7 +70,7 @@ class Findings(Mapping[str, pd.DataFrame]):
                 write_csv(table, draft)
         for name, draw in self._figures.items():
             with new_file(folder / f"{name}.pdf", cohort) as draft:
-                draft.write_bytes(render(draw, "pdf"))
+                draft.write_bytes(encoded(drawn(draw, PAGE.inches, PAGE.dpi), "pdf"))
         for name in earlier - set(names):
             if not (self._source and (folder / name).samefile(self._source)):
                 (folder / name).unlink()

@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from napari_pcm.analysis import summaries
-from napari_pcm.base.cohort import MICRONS, UNKNOWN_UNITS
 from napari_pcm.base.palette import type_colours
 from napari_pcm.plots.record import make_room
 from napari_pcm.plots.regimes import by_regime, mark, regime_legend, regime_rows, row_names
@@ -34,13 +33,6 @@ MOST_ENRICHED = 3
 STACKED_AN_INCH = 2.2
 REST = "#6e6e6e"
 LUMINANCE = (0.3, 0.59, 0.11)
-
-
-def intensity_scale(units: str) -> tuple[float, str]:
-    """The factor that turns intensities into what people quote, and its unit."""
-    if units == MICRONS:
-        return 1e6, "cells per mm²"
-    return 1, "cells per unit²" if units == UNKNOWN_UNITS else f"cells per {units}²"
 
 
 def density_label(unit: str) -> str:

@@ -30,7 +30,14 @@ from napari_pcm.plots.style import (
     say,
     sheet,
 )
-from napari_pcm.plots.subjects import GREY, group_colour, group_dashes, group_places, in_group_order
+from napari_pcm.plots.subjects import (
+    GREY,
+    group_colour,
+    group_dashes,
+    group_label,
+    group_places,
+    in_group_order,
+)
 
 NO_OUTCOME = "Survival needs metadata with a time and an event for each subject."
 PAIR = ["group", "reference"]
@@ -114,7 +121,7 @@ def _pair_head(
     """Which group is taken from which, each after its colour."""
     words = []
     for group, end in zip(groups, ("  minus ", ""), strict=True):
-        name = fitted(group, 0.42 * figure.get_figwidth() - 0.4) + end
+        name = group_label(cohort, group, 0.42 * figure.get_figwidth() - 0.4) + end
         words.append(TextArea("●", textprops=lettering(group_colour(cohort, group))))
         words.append(TextArea(name, textprops=lettering(theme.foreground) | {"weight": "bold"}))
     head = AnnotationBbox(
@@ -174,7 +181,7 @@ def kaplan_meier(
             lines += axes.step(*steps, where="post", color=colour, linestyle=dashes)
             censored = own[own["censored"] > 0]
             axes.plot(censored["time"], censored["survival"], "|", color=colour)
-            names.append(fitted(name, 0.22 * figure.get_figwidth()))
+            names.append(group_label(fit.cohort, name, 0.25 * figure.get_figwidth()))
             for tick in ticks:
                 left = own["at_risk"][own["time"] >= tick].to_numpy().max(initial=0)
                 risks.text(tick, place, str(left), ha="center", va="center_baseline")

@@ -62,13 +62,6 @@ def encoded(figure: Figure, kind: str) -> bytes:
     return buffer.getvalue()
 
 
-def render(
-    draw: Callable[[Figure], None], kind: str, inches: Inches = PAGE.inches, dpi: int = PAGE.dpi
-) -> bytes:
-    """Taller than asked, where the plot needs it."""
-    return encoded(drawn(draw, inches, dpi, may_grow=True), kind)
-
-
 @contextmanager
 def _editable_text() -> Iterator[None]:
     """These exist only as rcParams, which threads share. `rc_context` would reset all others."""

@@ -27,7 +27,7 @@ from napari_pcm.plots.style import (
     sheet,
     width_of,
 )
-from napari_pcm.plots.subjects import group_colour, in_group_order, link, subjects_in
+from napari_pcm.plots.subjects import group_colour, group_label, in_group_order, link, subjects_in
 from napari_pcm.result.fit import Fit
 
 NARROWEST_PANEL, BEST_PANEL = 1.2, 1.8
@@ -73,7 +73,7 @@ def _group_heads(axes: Axes, fit: Fit, subjects: pd.DataFrame, theme: Theme, bar
         ends, colour = [start, start + size], group_colour(fit.cohort, group)
         axes.plot(ends, [1.025] * 2, color=colour, lw=3, solid_capstyle="butt", **above)
         level = size * bar >= min(0.55, width_of(fitted(group, 1)))
-        name = fitted(group, size * bar if level else 0.6)
+        name = group_label(fit.cohort, group, size * bar if level else 0.6)
         if size * bar >= 0.8 * LINE:
             turn = 0 if level else 90
             axes.text(
@@ -122,7 +122,7 @@ def group_tests(
             if not np.isnan(q):
                 weight = "bold" if q < ALPHA else "normal"
                 axes.set_title(q_text(q), loc="right", pad=3, fontweight=weight)
-        caption = "Share of a subject's tissue, with the mean and its 95% interval"
+        caption = "Share of a subject's tissue; mean and 95% interval"
         figure.supxlabel(fitted(caption, figure.get_figwidth() - 0.1, 2))
 
 
@@ -169,7 +169,10 @@ def _panels(
 ) -> list[Axes]:
     """One a regime, each with its own scale. Each group has a row: its name, then its suffix."""
     width = figure.get_figwidth()
-    names = [fitted(group, min(0.27 * width, 1.5)) + suffix for group, suffix in groups.items()]
+    names = [
+        group_label(fit.cohort, group, min(0.27 * width, 1.5)) + suffix
+        for group, suffix in groups.items()
+    ]
     room = width - max(map(width_of, names)) - 0.2
     columns = max(int(room / BEST_PANEL), min(2, int(room / NARROWEST_PANEL)), 1)
     rows = -(-fit.n_regimes // columns)

@@ -10,6 +10,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import Collection
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.transforms import ScaledTranslation
 
@@ -33,6 +34,8 @@ def mark(artists: Iterable[Artist], regime: int, highlight: int | None = None) -
         artist.set_picker(True)
         if isinstance(artist, Collection):
             artist.set_pickradius(0)  # With a radius, only the edges can be hit.
+        elif isinstance(artist, Line2D):
+            artist.set_pickradius(3)
         if highlight and highlight != regime:
             artist.set_alpha(FADED * (artist.get_alpha() or 1))
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+import re
 from collections import defaultdict
 from collections.abc import Iterable
 
@@ -13,6 +15,7 @@ from matplotlib.figure import Figure
 from napari_pcm.base.cohort import Cohort
 from napari_pcm.base.palette import type_colours
 from napari_pcm.plots.record import Spots, Subject, record_of
+from napari_pcm.plots.style import fitted
 
 GREY = "#8c8c8c"
 GROUP_COLOURS = ("#7b68d9", "#e8566c", "#3fbfae", "#a3a02c", "#a9714b", "#5f8fb0")
@@ -31,6 +34,17 @@ def group_colour(cohort: Cohort, group: str | None) -> str:
 
 def group_dashes(cohort: Cohort, group: str) -> str:
     return DASHES[(*cohort.groups, group).index(group) % len(DASHES)]
+
+
+def group_label(cohort: Cohort, group: str, inches: float) -> str:
+    """Shortened to fit. Where two would then read alike, they lose the start that they share."""
+    label = fitted(group, inches)
+    alike = [other for other in cohort.groups if fitted(other, inches) == label]
+    if len(alike) < 2:
+        return label
+    shared = os.path.commonprefix(alike)  # noqa: RUF071
+    start = re.sub(r"[^\W_]*$", "", shared) or shared
+    return fitted("…" + group[len(start) :], inches) if group != start else label
 
 
 def group_places(cohort: Cohort, groups: Iterable[str | None]) -> np.ndarray:

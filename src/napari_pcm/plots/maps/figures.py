@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 import shapely
 from matplotlib.axes import Axes
-from matplotlib.colors import to_rgba
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize, to_rgba
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, PathPatch
@@ -23,7 +24,6 @@ from napari_pcm.base.palette import type_colours
 from napari_pcm.plots.maps.borders import as_path, smooth_areas
 from napari_pcm.plots.maps.composite import Channels, Look
 from napari_pcm.plots.maps.layout import Key, lay_out, scale_bar
-from napari_pcm.plots.maps.rasters import UNCERTAINTY
 from napari_pcm.plots.regimes import label, mark, named
 from napari_pcm.plots.style import PRINT, Theme, fitted, say, sheet
 from napari_pcm.plots.subjects import GREY
@@ -31,6 +31,7 @@ from napari_pcm.result.fit import Fit
 from napari_pcm.result.maps import RegimeMap, paint
 
 PICTURE, CELLS, PLAIN = BACKDROPS = ("picture", "cells", "plain")
+UNCERTAINTY = ScalarMappable(Normalize(0, 1), "magma")
 TINT = {PICTURE: 0.14, CELLS: 0.2}
 MOST_TYPES = 12
 MOST_VECTOR_CELLS = 20_000
