@@ -4,7 +4,7 @@ from matplotlib.colors import to_rgba_array
 from scipy.spatial.distance import pdist
 from skimage.color import rgb2lab, rgb2xyz
 
-from napari_pcm.base.palette import regime_colours, type_colours
+from napari_pcm.base.palette import colours_by_count, regime_colours, type_colours
 
 # Machado, Oliveira and Fernandes (2009), at full severity, on linear RGB.
 VISION = {
@@ -32,3 +32,11 @@ def test_regimes_show_on_black_and_on_white():
 def test_a_hundred_types_differ_and_more_repeat():
     assert len(type_colours(250)) == 250
     assert len(set(type_colours(100))) == 100
+
+
+def test_the_commonest_of_many_types_take_the_first_colours():
+    counts = [1] * 20 + [50, 900]
+    colours = colours_by_count(counts)
+    assert set(colours[-2:]) <= set(type_colours(8))
+    assert sorted(colours) == sorted(type_colours(22))
+    assert colours_by_count([1, 900, 50]) == type_colours(3)

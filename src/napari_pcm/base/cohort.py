@@ -10,6 +10,7 @@ import numpy as np
 
 from napari_pcm.base.frame import Frame
 from napari_pcm.base.intensities import Intensities, Typing
+from napari_pcm.base.palette import colours_by_count
 from napari_pcm.base.text import natural_order
 
 if TYPE_CHECKING:
@@ -99,6 +100,11 @@ class Cohort:
             for image in self.images
         ]
         return tuple(sorted(range(len(keys)), key=keys.__getitem__))
+
+    @cached_property
+    def type_colours(self) -> tuple[str, ...]:
+        counts = np.bincount(self.type_index, minlength=len(self.cell_types))
+        return colours_by_count(counts.tolist())
 
     @cached_property
     def modelled_types(self) -> tuple[str, ...]:

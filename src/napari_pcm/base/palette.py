@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from itertools import cycle, islice
 
 # Six colours of Okabe and Ito. Each later one is the farthest from those before it, in CIELAB,
@@ -24,6 +25,7 @@ _TYPES = """
     #d2a5ff #5ad287 #d22d4b #4b87c3 #ff2d96 #c3b478 #965a69 #78e1b4 #f03c3c #e12d96
     #c35aa5 #78870f #5a7896 #c300e1 #3c87ff #1e69e1 #a57878 #78a54b #788769 #3c783c
 """
+DISTINCT = 8
 
 
 def regime_colours(n: int) -> tuple[str, ...]:
@@ -34,6 +36,14 @@ def regime_colours(n: int) -> tuple[str, ...]:
 def type_colours(n: int) -> tuple[str, ...]:
     """`#rrggbb` for each cell type. They repeat after 100."""
     return _first(_TYPES, n)
+
+
+def colours_by_count(counts: Sequence[int]) -> tuple[str, ...]:
+    """The commonest cell types take the most distinct colours, in their own order."""
+    by_count = sorted(range(len(counts)), key=lambda index: -counts[index])
+    order = sorted(by_count[:DISTINCT]) + sorted(by_count[DISTINCT:])
+    colours = dict(zip(order, type_colours(len(counts)), strict=True))
+    return tuple(colours[index] for index in range(len(counts)))
 
 
 def _first(colours: str, n: int) -> tuple[str, ...]:

@@ -95,6 +95,8 @@ class Workbench(QWidget):
             emitter.connect(listener)
         self.steps.currentChanged.connect(lambda _: self._change_step())
         self.navigator.gallery_button.toggled.connect(lambda _: self._change_step())
+        # The canvas's list has the gallery's two maps under the same names, and ignores others.
+        self.navigator.gallery.showing.textActivated.connect(self.results_page.view.setCurrentText)
         self.grid_page.drag.toggled.connect(lambda _: self._assign_mouse())
         self.results_page.teach.heading.toggled.connect(lambda _: self._follow_step())
         controller.finished.connect(self._show_results)

@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from napari_pcm.analysis import summaries
-from napari_pcm.base.palette import type_colours
 from napari_pcm.plots.record import make_room
 from napari_pcm.plots.regimes import by_regime, mark, regime_legend, regime_rows, row_names
 from napari_pcm.plots.style import (
@@ -45,7 +44,7 @@ def percentages(
     """A bar for each regime, divided among its cell types, which are named in it where they fit."""
     cohort, percents, width = fit.cohort, 100 * fit.census.composition, figure.get_figwidth()
     shown = _stacked(percents, int(width * STACKED_AN_INCH))
-    palette = dict(zip(cohort.cell_types, type_colours(len(cohort.cell_types)), strict=True))
+    palette = dict(zip(cohort.cell_types, cohort.type_colours, strict=True))
     names = [cohort.modelled_types[index] for index in shown]
     colours, parts = [palette[name] for name in names], percents[:, shown]
     if rest := percents.shape[1] - len(shown):

@@ -11,7 +11,6 @@ from napari.utils.color import ColorArray
 from napari.utils.colormaps import DirectLabelColormap
 
 from napari_pcm.base.cohort import Cohort
-from napari_pcm.base.palette import type_colours
 from napari_pcm.gui.coordinates import swapped
 from napari_pcm.result.maps import RegimeMap
 
@@ -39,7 +38,7 @@ def shown_cells(cohort: Cohort, image: int) -> np.ndarray:
 
 
 def cell_colours(cohort: Cohort) -> dict[str, str]:
-    colours = zip(cohort.cell_types, type_colours(len(cohort.cell_types)), strict=True)
+    colours = zip(cohort.cell_types, cohort.type_colours, strict=True)
     return {name: LEFT_OUT if name in cohort.left_out else colour for name, colour in colours}
 
 

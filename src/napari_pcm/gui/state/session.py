@@ -126,7 +126,7 @@ class Session:
                 kept = self.picture if cells.is_placed_like(old) else Picture(self.picture.paths)
                 self._pictures.setdefault(cells.lineage, kept)
             else:
-                self.image = 0
+                self.image = cells.cohort.ordered_images[0]
             self.run, self.regime, self.spot = None, 0, None
         self.cells, self.grid, self.features = cells, None, None
         self.settings = settings or self.settings

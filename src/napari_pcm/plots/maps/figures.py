@@ -20,7 +20,6 @@ from scipy.ndimage import distance_transform_edt
 
 from napari_pcm.base.cohort import Cohort
 from napari_pcm.base.errors import InputError
-from napari_pcm.base.palette import type_colours
 from napari_pcm.plots.maps.borders import as_path, smooth_areas
 from napari_pcm.plots.maps.composite import Channels, Look
 from napari_pcm.plots.maps.layout import Key, lay_out, scale_bar
@@ -184,7 +183,7 @@ def _cell_types(cohort: Cohort, image: int) -> tuple[np.ndarray, Key]:
     sizes = np.bincount(cohort.type_index[cohort.cells_by_image[image]], minlength=count)
     present = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
     shown = present if len(present) <= MOST_TYPES + 1 else present[:MOST_TYPES]
-    colours = [own if n in shown else "#c8c8c8" for n, own in enumerate(type_colours(count))]
+    colours = [own if n in shown else "#c8c8c8" for n, own in enumerate(cohort.type_colours)]
     entries = [(cohort.cell_types[index], colours[index]) for index in shown]
     if rest := len(present) - len(shown):
         entries.append((f"{rest} more types", colours[present[-1]]))

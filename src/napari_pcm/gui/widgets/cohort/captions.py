@@ -2,19 +2,12 @@
 
 from __future__ import annotations
 
-import html
-
 from napari_pcm.base.cohort import Cohort
 from napari_pcm.base.text import counted, tidy
 from napari_pcm.gui.state.image_order import SUBJECT, ImageOrder, Section
 
 MOST_REGIMES = 3
 """In a tooltip."""
-
-
-def as_tip(text: str) -> str:
-    """Qt would take a name such as <b> for markup."""
-    return f"<p style='white-space:pre-wrap'>{html.escape(text)}</p>"
 
 
 class Captions:

@@ -18,9 +18,8 @@ from napari_pcm.base.text import tidy
 from napari_pcm.gui.canvas.styles import cell_colours
 from napari_pcm.gui.state.session import Session
 from napari_pcm.gui.state.thumbnails import CELL_TYPES, REGIMES, UNCERTAINTY
-from napari_pcm.gui.widgets.cohort.captions import as_tip
 from napari_pcm.gui.widgets.cohort.pictures import uncertainty_colours
-from napari_pcm.gui.widgets.common.parts import row, stack, swatch
+from napari_pcm.gui.widgets.common.parts import as_tip, row, stack, swatch
 
 MOST_ROWS = 4
 BESIDE_TEXT = 30

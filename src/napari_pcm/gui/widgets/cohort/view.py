@@ -10,11 +10,11 @@ from qtpy.QtGui import QFont, QFontMetrics, QPainter, QPixmap
 from qtpy.QtWidgets import QAbstractScrollArea, QScrollBar, QToolTip, QWidget
 
 from napari_pcm.gui.state.image_order import ImageOrder
-from napari_pcm.gui.widgets.cohort.captions import Captions, as_tip
+from napari_pcm.gui.widgets.cohort.captions import Captions
 from napari_pcm.gui.widgets.cohort.drawing import Drawing
 from napari_pcm.gui.widgets.cohort.layout import GUTTER, Layout, TileShape, tile_width
 from napari_pcm.gui.widgets.cohort.pictures import Pictures
-from napari_pcm.gui.widgets.common.parts import after_a_pause
+from napari_pcm.gui.widgets.common.parts import after_a_pause, as_tip
 
 USUAL_TILE, SMALLEST_TILE, LARGEST_TILE = 76, 48, 400
 Key = Qt.Key

@@ -17,7 +17,7 @@ from napari_pcm.base.progress import Monitor
 from napari_pcm.exports.findings import of_borders, of_comparison
 from napari_pcm.gui.state.controller import Controller
 from napari_pcm.gui.state.keeping import Keeping
-from napari_pcm.gui.state.session import Run
+from napari_pcm.gui.state.runs import Run
 from napari_pcm.gui.widgets.common import dialogs
 from napari_pcm.gui.widgets.common.figure_view import Draw
 from napari_pcm.gui.widgets.common.parts import Choice, Note, button, row, stack

@@ -18,7 +18,8 @@ from napari_pcm.base.text import counted
 from napari_pcm.features.pcf import local_pcfs
 from napari_pcm.gui.canvas.owned import OwnedLayers
 from napari_pcm.gui.state.controller import Controller
-from napari_pcm.gui.state.session import Run, region_at
+from napari_pcm.gui.state.runs import Run
+from napari_pcm.gui.state.session import region_at
 from napari_pcm.gui.widgets.common.figure_view import Draw, FigureView
 from napari_pcm.gui.widgets.common.parts import Choice, Note, button, explain, row, stack
 from napari_pcm.gui.widgets.results.findings_panel import FINDINGS, FindingsPanel
