@@ -5,15 +5,20 @@ python scripts/make_tutorial.py        (without a screen: xvfb-run -a -s "-scree
 
 from __future__ import annotations
 
+import os
+import tempfile
 from pathlib import Path
 
 import numpy as np
 import shapely
 from PIL import Image
 
+from napari_pcm.exports.figures import named_plot, save_plot
 from napari_pcm.exports.maps import regime_areas
 from napari_pcm.gui import app
-from napari_pcm.gui.dock import CELLS, GRID, Workbench
+from napari_pcm.gui.dock import GRID, Workbench
+from napari_pcm.gui.state import recovery
+from napari_pcm.plots.export import Size
 from napari_pcm.simulate import samples
 
 IMAGES = Path(__file__).resolve().parents[1] / "docs" / "images"
@@ -33,8 +38,16 @@ def photograph(bench: Workbench, name: str, whole: bool = False) -> None:
     picture.save(IMAGES / name, optimize=True, quality=80)
 
 
+def save_the_map(bench: Workbench) -> None:
+    fit = bench.session.run.fit
+    with tempfile.TemporaryDirectory() as folder:
+        path = save_plot(named_plot(fit, "map"), Path(folder, "map.png"), fit.cohort, Size(dpi=150))
+        with Image.open(path) as picture:
+            picture.convert("RGB").save(IMAGES / "map.jpg", optimize=True, quality=85)
+
+
 def paint_a_rim(bench: Workbench) -> None:
-    """Brush along the inner edge of the tumour's largest nest."""
+    """Brush along the inner edge of the tumour's largest nest, and then through its middle."""
     panel, fit = bench.results_page.teach, bench.session.run.fit
     panel.open()
     panel.new_name.setText("Tumour rim")
@@ -49,9 +62,16 @@ def paint_a_rim(bench: Workbench) -> None:
         for point in edge.interpolate(np.linspace(0.3, 0.6, 120), normalized=True):
             if frame.distance(point) > 3 * fit.grid.spacing:
                 layer.paint(layer.world_to_data((point.y, point.x)), layer.selected_label)
+    app.settle(bench)
+    cores = shapely.get_parts(area.buffer(-4 * fit.grid.spacing))
+    core = max(cores, key=lambda part: part.area).exterior
+    with layer.block_history():
+        for point in core.interpolate(np.linspace(0, 0.5, 120), normalized=True):
+            layer.paint(layer.world_to_data((point.y, point.x)), tumour)
 
 
 def main() -> None:
+    os.environ[recovery.VARIABLE] = recovery.OFF
     IMAGES.mkdir(parents=True, exist_ok=True)
     bench = app.open_window()
     bench.viewer.theme = "dark"
@@ -67,8 +87,9 @@ def main() -> None:
     photograph(bench, "grid.jpg")
     bench.run_bar.run_button.click()
     photograph(bench, "workbench.png", whole=True)
+    save_the_map(bench)
     results.view.setCurrentText("Uncertainty")
-    results.plots.plot.setCurrentText("Cell types: enrichment")
+    results.plots.plot.setCurrentText("Spacing of cells (PCF)")
     photograph(bench, "uncertainty.jpg")
     results.view.setCurrentText("Regimes")
     results.plots.plot.setCurrentText("Cell types: percentages")
@@ -76,13 +97,14 @@ def main() -> None:
     photograph(bench, "teaching.jpg")
     results.teach.heading.setChecked(False)
 
-    bench.steps.setCurrentIndex(CELLS)
     bench.controller.open([samples.COHORT_CELLS])
     app.settle(bench)
-    results.view.setCurrentText("Regimes")
-    results.plots.plot.setCurrentText("Groups: shares and tests")
     bench.run_bar.run_button.click()
+    app.settle(bench)
+    results.plots.plot.setCurrentText("Groups: shares and tests")
     photograph(bench, "cohort.jpg")
+    bench.navigator.gallery_button.click()
+    photograph(bench, "gallery.jpg")
     bench.shut_down()
     bench.viewer.close()
 

@@ -48,13 +48,18 @@ def cautions(fit: Fit) -> list[Caution]:
         texts = [text for text in texts if kind_of(text) is not Kind.SEARCHES]
         texts += about_searches(fit.diagnostics)
     ranked = [(Caution(text, _gravity(fit, kind_of(text))), kind_of(text)) for text in texts]
-    if not fit.diagnostics.converged and fit.lesson is None:
-        own = fit.diagnostics.verdict
-        text = own if fit.unfamiliar is None else f"The saved model's own run: {own}"
-        ranked.append((Caution(text, Gravity.GRAVE), Kind.UNCONVERGED))
+    if not fit.diagnostics.converged:
+        ranked.append((_unconverged(fit), Kind.UNCONVERGED))
     ranked += [(Caution(text, Gravity.WARNING), Kind.OTHER) for text in design_cautions(fit)]
     ranked.sort(key=lambda pair: (-pair[0].gravity, list(Kind).index(pair[1])))
     return [caution for caution, _ in ranked]
+
+
+def _unconverged(fit: Fit) -> Caution:
+    if fit.lesson is not None:
+        return Caution("The fit that was taught had not converged.", Gravity.WARNING)
+    whose = "" if fit.unfamiliar is None else "The saved model's own run: "
+    return Caution(whose + fit.diagnostics.verdict, Gravity.GRAVE)
 
 
 def _gravity(fit: Fit, kind: Kind) -> Gravity:

@@ -18,6 +18,7 @@ from napari_pcm.reading.pictures import layers as picture_layers
 from napari_pcm.reading.pictures import masks, pixels
 from napari_pcm.reading.pictures.layers import image_layers, layers_for
 from napari_pcm.reading.read import read_cells
+from napari_pcm.simulate import samples
 
 PLANES = np.random.default_rng(0).integers(0, 900, (2, 60, 80), np.uint16)
 CELLS = np.array([[1, 1], [79, 59], [40, 10.0]])
@@ -197,3 +198,9 @@ def test_importing_the_readers_leaves_heavy_libraries_alone():
     )
     heavy = {"anndata", "openpyxl", "tifffile", "dask", "zarr", "napari", "numba"}
     assert not heavy & set(loaded.stdout.split())
+
+
+def test_a_channel_without_a_colour_gets_one_that_no_other_has():
+    colours = [options["colormap"] for _, options, _ in image_layers(samples.FIELD_IMAGE)]
+    assert colours[5] == "#ffffff"
+    assert len(set(colours)) == len(colours)

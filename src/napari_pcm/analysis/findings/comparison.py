@@ -153,9 +153,13 @@ def _test_groups(
     elif question.adjust:
         analysis.cautions.append(f"The groups are not compared. {reason}")
     if fit.census.blind_shares is not None:
+        affected = (
+            "Shares are tested on one that did not; the other features are not, so their"
+            if fit.census.of_the_map
+            else "Run it again to be rid of that. As it is, all"
+        )
         analysis.cautions.append(
-            "This fit saw the run's groups. Shares are tested on one that did not; "
-            "the other features are not, so their p-values may be too small."
+            f"This fit saw the run's groups. {affected} p-values may be too small."
         )
 
 

@@ -47,10 +47,7 @@ def certainty(fit: Fit) -> Finding:
         headline = f"Of the squares, {share} fit none of the model's regimes. {headline}"
     elif fit.lesson is None and fit.diagnostics.converged:
         sentences.append(Sentence(trust.verdict(fit)[1]))
-    cautions = []
-    if fit.lesson is not None and not fit.diagnostics.converged:
-        cautions.append("The fit that was taught had not converged. See the checks.")
-    return Finding("certainty", headline, tuple(sentences), tuple(cautions), _limits(fit))
+    return Finding("certainty", headline, tuple(sentences), limits=_limits(fit))
 
 
 def _limits(fit: Fit) -> tuple[str, ...]:

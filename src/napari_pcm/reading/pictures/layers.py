@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from dataclasses import dataclass, replace
 from itertools import cycle
@@ -30,6 +31,7 @@ PYRAMID_SIDE = 4096
 SHOWN_CHANNELS = 7
 _SAMPLED_SIDE = 1024
 _COLOURS = ("#00ff00", "#ff00ff", "#00ffff", "#ffff00", "#ff0000", "#ff8000", "#ffffff")
+_ALIKE = 128
 _NUCLEAR = re.compile(r"(?i)dapi|hoechst|^dna|draq5|^ir19[13]|^nucle")
 _NUCLEAR_COLOUR = "#3050ff"
 
@@ -102,7 +104,7 @@ def _layers(
     field: list[Stain] | None = None,
 ) -> list[LayerData]:
     count, stem = len(stains), picture.path.stem.removesuffix(".ome")
-    colours = cycle(_COLOURS if count > 1 else ("#ffffff",))
+    colours = cycle(_unused_colours(stains) if count > 1 else ("#ffffff",))
     layers: list[LayerData] = []
     for index, stain in enumerate(stains):
         planes, channel = list(stain.levels), stain.channel
@@ -140,6 +142,16 @@ def _layers(
             (data if len(data) > 1 else data[0], options, "labels" if is_mask else "image")
         )
     return layers
+
+
+def _unused_colours(stains: list[Stain]) -> list[str]:
+    """For channels that state no colour, and should not pass for those that do."""
+    stated = [bytes.fromhex(own[1:]) for stain in stains if (own := stain.channel.colour)]
+    return [
+        colour
+        for colour in _COLOURS
+        if all(math.dist(bytes.fromhex(colour[1:]), other) > _ALIKE for other in stated)
+    ] or list(_COLOURS)
 
 
 def _transform(pixels: PixelMap) -> dict[str, Any]:

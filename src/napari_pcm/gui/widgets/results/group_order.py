@@ -11,6 +11,7 @@ from qtpy.QtWidgets import (
     QListView,
     QListWidget,
     QListWidgetItem,
+    QSizePolicy,
     QWidget,
 )
 
@@ -42,6 +43,7 @@ class GroupOrder(QWidget):
         for arrow in (self.earlier, self.later):
             arrow.setFixedWidth(20)
         stack(self, row(QLabel("Order"), self.list, self.earlier, self.later))
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Fixed)
         # Once a drop is over, as the answer fills the list anew.
         self._report = after_a_pause(self, 0, lambda: changed(self.groups))
         if model := self.list.model():

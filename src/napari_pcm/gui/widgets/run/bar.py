@@ -70,13 +70,20 @@ class RunBar(QWidget):
         self.run_button.setEnabled(self.session.cells is not None and "cells" not in active)
         self.cancel_button.setEnabled(bool(self.jobs.stoppable))
         # The two rows stay, so that the page above does not jump about.
-        self.bar.setValue(0 if job is None else round(100 * job.progress.fraction))
+        self._set_progress(0 if job is None else round(100 * job.progress.fraction))
         if compiling and (job is None or "run" in active):
             text = f"{COMPILING}…"
         else:
             text = "" if job is None else job.progress.stage + time_left(job)
         if text != self.stage.text():
             self.stage.setText(text)
+
+    def _set_progress(self, percent: int) -> None:
+        """`setValue` alone paints the whole window there and then, the canvas included."""
+        if percent != self.bar.value():
+            self.bar.setUpdatesEnabled(False)
+            self.bar.setValue(percent)
+            self.bar.setUpdatesEnabled(True)
 
 
 def time_left(job: Job) -> str:
