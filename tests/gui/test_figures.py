@@ -115,6 +115,14 @@ def test_saving_at_a_size_and_as_numbers(user, plots, tmp_path):
     assert sums.tolist() == pytest.approx([100] * 3)
 
 
+def test_the_keep_step_leads_to_the_map_at_a_size(user, plots, tmp_path):
+    from qtpy.QtWidgets import QDialog
+
+    user.press(user.bench.keep_page.figure_button)
+    user.press(plots.figure.findChild(QDialog).save_button, tmp_path / "map.svg")
+    assert "Share of this image" in (tmp_path / "map.svg").read_text(encoding="utf-8")
+
+
 def test_the_map_has_the_channels_of_the_canvas(user):
     user.open(samples.FIELD_CELLS)
     user.run()

@@ -12,10 +12,11 @@ _REGIMES = """
     #ff005a #963c78 #c3a54b #d200b4 #693cd2 #00e1f0 #8796ff #f07887 #964b00 #ffc300
     #a52d5a #f0a5d2 #5a961e #873c96 #a569d2 #87784b #78b496 #d2c34b #b4b469 #b45a87
 """
-# Picked the same way from another start, so that cells stand out on their regime.
+# Picked the same way from another start, so that cells stand out on their regime. The second
+# purple comes late, as it is hard to tell from the first on a small dot.
 _TYPES = """
-    #33bbee #ee3377 #ccbb44 #44aa99 #aa66ee #ee7733 #aaaaaa #782dff #4b69a5 #a5e196
-    #965a2d #00f0ff #c3e100 #ff1e4b #e100b4 #87f078 #d29678 #e178c3 #f0b4e1 #8778d2
+    #33bbee #ee3377 #ccbb44 #44aa99 #aa66ee #ee7733 #aaaaaa #a5e196 #4b69a5 #965a2d
+    #782dff #00f0ff #c3e100 #ff1e4b #e100b4 #87f078 #d29678 #e178c3 #f0b4e1 #8778d2
     #962dd2 #a54b00 #875a5a #785a87 #a5c3a5 #5a874b #785aff #f0965a #4b8787 #87a5ff
     #ffd24b #78960f #1ec35a #c3c378 #87c300 #ffa5c3 #d2695a #b478a5 #78f0b4 #0096ff
     #0f782d #96a5d2 #e15a00 #87d2ff #5ad2c3 #d2002d #69c387 #c32d5a #a53cc3 #009678

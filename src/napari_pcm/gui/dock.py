@@ -65,7 +65,7 @@ class Workbench(QWidget):
         self.grid_page = GridPage(controller, self.layers)
         self.run_page = RunPage(controller)
         self.results_page = ResultsPage(controller, self.result_view, self.strokes_view)
-        self.keep_page = KeepPage(controller)
+        self.keep_page = KeepPage(controller, self._save_map)
         self.run_bar = RunBar(controller)
         self._reading = False
         self.steps = QTabWidget()
@@ -198,6 +198,10 @@ class Workbench(QWidget):
             self._follow_step,
             partial(self.layers.select, "regimes"),
         )
+
+    def _save_map(self) -> None:
+        self._turn_to(RESULTS)
+        self.results_page.plots.save_map()
 
     def _show_cells(self) -> None:
         self._turn_to(CELLS)

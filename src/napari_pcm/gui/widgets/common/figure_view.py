@@ -83,6 +83,9 @@ class FigureView(QWidget):
             lambda figure: FigureWindow(self, self.session, figure, self._name, save).show(),
         )
 
+    def save_at_a_size(self) -> None:
+        self._saved(self.saving.at_a_size)
+
     def minimumSizeHint(self) -> QSize:
         return QSize(0, self._needed)
 

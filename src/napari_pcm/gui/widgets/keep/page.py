@@ -33,7 +33,7 @@ EXPORTS = {
 
 
 class KeepPage(QWidget):
-    def __init__(self, controller: Controller) -> None:
+    def __init__(self, controller: Controller, save_map: Callable[[], None]) -> None:
         super().__init__()
         self.controller, self.session = controller, controller.session
         self.keeping = keep = Keeping(controller)
@@ -69,11 +69,16 @@ class KeepPage(QWidget):
         self.python_button = button(
             "Copy as Python", "Python code that repeats this run.", partial(self.copy, True)
         )
-        buttons = list(self.exports.values())
+        self.figure_button = button(
+            "Map for a paper…",
+            "This image's map as SVG, PDF or PNG, with scale and legend.",
+            save_map,
+        )
+        buttons = [self.figure_button, *self.exports.values()]
         self._needs_result = column(
             Note("Export", "heading"),
             *(row(*buttons[first : first + 2]) for first in range(0, len(buttons), 2)),
-            Note("To save a figure, use Save… above the plot under Results.", "quiet"),
+            Note("For any other figure, use Save… above the plot under Results.", "quiet"),
             Note("Reuse", "heading"),
             self.apply_button,
             row(self.command_button, self.python_button),

@@ -116,6 +116,10 @@ class PlotPanel(QWidget):
         has_groups = PLOTS[name] in WITH_GROUPS
         self.order.display(run.fit.cohort if run and has_groups else self.findings.grouped)
 
+    def save_map(self) -> None:
+        self.plot.setCurrentText(MAP)
+        self.figure.save_at_a_size()
+
     def _drawing(self, name: str, run: Run) -> Draw | None:
         if name in FINDINGS:
             return self.findings.drawing(name, run)
@@ -221,8 +225,10 @@ class PlotPanel(QWidget):
         if run := self.session.run:
             self.plot.offer_for(run.fit)
             types = run.fit.cohort.cell_types
-            self.first.fill(types)
-            self.second.fill(types, None if self.second.currentText() in types else len(types) - 1)
+            # Rare types have too few pairs for a first look.
+            commonest = np.argsort(-np.bincount(run.fit.cohort.type_index))[:2].tolist()
+            for choice, usual in ((self.first, commonest[0]), (self.second, commonest[-1])):
+                choice.fill(types, None if choice.currentText() in types else usual)
 
     def _follow_image(self) -> None:
         if self.plot.currentText() in (MAP, UNCERTAINTY, SQUARE):
