@@ -32,6 +32,15 @@ def test_the_makeup_is_that_of_the_saved_cells(name):
         assert (f"{kind} is {times:.1f} times as dense" in text) == (times >= 1.5)
 
 
+def test_a_regime_that_is_mostly_empty_ground_is_called_sparse():
+    fit = make_fit(images_of(("s", None)), shares=np.array([[0.5, 0.25, 0.25]]))
+    intensities = replace(fit.census.intensities, value=np.array([[5, 5], [1, 1], [9, 9.0]]))
+    found = finding(replace(fit, census=replace(fit.census, intensities=intensities)), "regimes")
+    assert "cells per area" not in about(found, 1).text
+    assert "sparse, with 0.2 times" in about(found, 2).text
+    assert "dense, with 1.8 times" in about(found, 3).text
+
+
 def test_uncertainty_is_that_of_the_cells_in_tissue():
     fit = make_fit(regimes=4)
     cells = result_tables.cells(fit).assign(second=fit.cell_probabilities.argsort()[:, -2] + 1)

@@ -47,6 +47,12 @@ def _cells(fit: Fit, index: int, enrichment: np.ndarray) -> str:
     if telling.max() >= RICH:
         name = types[int(telling.argmax())]
         text += f"; {name} is {telling.max():.1f} times as dense as in the tissue overall"
+    totals = np.nan_to_num(fit.census.intensities.value).clip(0).sum(axis=1)
+    crowding = totals[index] / (summaries.regime_shares(fit).value @ totals)
+    # Two regimes of one mix can differ in nothing else.
+    if not 1 / RICH < crowding < RICH:
+        text += f". It is {'dense' if crowding > 1 else 'sparse'}, with {crowding:.2g} times the "
+        text += "cells per area of the tissue overall"
     return text + "."
 
 
