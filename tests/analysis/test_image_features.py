@@ -7,6 +7,7 @@ from scipy.stats import entropy
 
 from napari_pcm.analysis import image_features
 from napari_pcm.analysis.geometry.survey import survey
+from napari_pcm.analysis.image_features import Feature
 
 from ..made_up import make_fit
 
@@ -56,3 +57,9 @@ def test_each_image_is_measured_by_itself_and_one_without_the_regime_has_no_dens
     counts = counts.reindex(cells["image"].unique(), fill_value=0).drop("image 3")
     assert density.values == pytest.approx((counts / (0.5 * 40 * 30 / 1e6)).to_dict())
     assert density.text("image 3") == "no value"
+
+
+def test_small_counts_are_written_as_whole_numbers():
+    cohort = make_fit().cohort
+    feature = Feature.of(cohort, "cells", "Cells", np.arange(len(cohort.images)))
+    assert [feature.text(image.name) for image in cohort.images[:2]] == ["0", "1"]

@@ -34,8 +34,11 @@ class User:
     def __init__(self, viewer, qtbot, monkeypatch):
         self.viewer, self.qtbot, self.monkeypatch = viewer, qtbot, monkeypatch
         self.dock, self.bench = viewer.window.add_plugin_dock_widget("napari-pcm")
-        self.session = self.bench.session
         self.errors = []
+        self._listen()
+
+    def _listen(self):
+        self.session = self.bench.session
         self.session.said.connect(lambda text, error: error and self.errors.append(text))
 
     def wait(self):
@@ -79,7 +82,8 @@ class User:
             self.viewer.window.remove_dock_widget(self.dock)
         self.qtbot.wait(50)
         self.dock, self.bench = self.viewer.window.add_plugin_dock_widget("napari-pcm")
-        self.session = self.bench.session
+        if self.bench.session is not self.session:
+            self._listen()
         if wait:
             self.wait()
 

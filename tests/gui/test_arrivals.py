@@ -126,3 +126,68 @@ def test_cells_that_fit_a_picture_get_its_microns(user, cells, tmp_path, per_mic
     if per_micron == 2:
         fit = user.run()
         assert np.array_equal(user.labels_by_copied_command(tmp_path), fit.cell_regimes)
+
+
+def test_units_that_one_picture_gave_are_not_forced_on_the_next(user, cells, tmp_path):
+    for name, pixel in (("a", 0.5), ("b", 0.25), ("c", 0.5)):
+        (tmp_path / name).mkdir()
+        table = tmp_path / name / "field.csv"
+        cells.assign(x=cells.x / pixel, y=cells.y / pixel).to_csv(table, index=False)
+        if name != "c":
+            write_picture(table.with_suffix(".ome.tif"), pixel)
+    user.open(tmp_path / "a" / "field.csv")
+    user.run()
+    for name in "bc":
+        user.bench.results_page.runs.setCurrentIndex(0)
+        user.press(user.bench.keep_page.apply_button, tmp_path / name / "field.csv")
+        assert user.session.run.fit.cohort.xy == pytest.approx(cells[["x", "y"]].to_numpy())
+
+
+def test_annotations_move_with_their_picture_and_later_alignment_lasts(user, field, tmp_path):
+    (picture,) = user.viewer.open(field[1], plugin="napari")
+    picture.rotate = 10
+    marks = user.viewer.add_points([(0, 200, 500)], rotate=10)
+    user.open(field[0])
+    for layer in (picture, marks):
+        assert layer.data_to_world((0, 200, 500))[1:] == pytest.approx((100, 250))
+    assert "Points" in user.bench.run_bar.message.text()
+    assert user.viewer.layers.units is not None
+    picture.translate = (0, 3, 4)
+    user.viewer.open(write_picture(tmp_path / "other.ome.tif"), plugin="napari-pcm")
+    user.wait()
+    assert picture.translate.tolist() == [0, 3, 4]
+
+
+def test_a_cohort_by_naparis_open_has_one_set_of_channels(user, cells, field, tmp_path):
+    cells.assign(x=300 - cells.x).to_csv(tmp_path / "next.csv", index=False)
+    write_picture(tmp_path / "next.ome.tif")
+    user.viewer.open(tmp_path, plugin="napari-pcm")
+    user.wait()
+    user.press(user.bench.navigator.forward)
+    assert user.layer_names == sorted(CHANNELS + OURS)
+
+
+def test_opening_a_picture_again_brings_only_the_channels_that_are_missing(user, field):
+    first, second = user.viewer.open(field[1], plugin="napari-pcm")
+    user.wait()
+    assert user.drop(field[1])
+    user.viewer.layers.remove(first)
+    assert not user.drop(field[1])
+    user.viewer.open(field[1], plugin="napari-pcm")
+    user.wait()
+    assert user.layer_names == CHANNELS
+    assert second in user.viewer.layers
+
+
+def test_a_copy_of_a_layer_is_no_new_file_and_a_drop_shows_a_hidden_dock(user, table):
+    from napari.layers._layer_actions import _duplicate_layer
+
+    user.viewer.window.remove_dock_widget(user.dock)
+    user.viewer.open(table, plugin="napari-pcm")
+    user.reopen_dock()
+    _duplicate_layer(user.viewer.layers)
+    user.wait()
+    assert user.session.cells is None
+    user.dock.hide()
+    assert user.drop(table)
+    assert user.bench.isVisible()

@@ -237,7 +237,7 @@ def test_a_new_map_replaces_the_old_without_blanking_or_jumping(user):
 
 
 def test_only_what_is_near_the_view_is_painted_and_little_is_kept(user, monkeypatch):
-    from napari_pcm.gui.state import thumbnails
+    from napari_pcm.gui.state.cohort import thumbnails
 
     painted, paint = [], thumbnails.of_map
     monkeypatch.setattr(

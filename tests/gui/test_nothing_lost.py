@@ -141,14 +141,51 @@ def test_saved_work_leaves_nothing_until_it_changes(kept_in, user, table, tmp_pa
     user.session.restyle(1, name="Later")
     offer = next_day(user)
     next(kept_in.glob("*/run-0.npz")).write_bytes(b"damaged")
-    errors = []
-    user.session.said.connect(lambda text, error: error and errors.append(text))
     user.press(offer.recover_button)
-    assert str(kept_in) in errors[0]
+    assert str(kept_in) in user.error()
+    assert user.session.cells is not None
+    offer = next_day(user)
     for answer, left in ((QMessageBox.StandardButton.No, 1), (QMessageBox.StandardButton.Yes, 0)):
         monkeypatch.setattr(QMessageBox, "question", lambda *_, answer=answer: answer)
         user.press(offer.discard_button)
         assert len(list(kept_in.iterdir())) == offer.isVisible() == left
+
+
+def test_work_without_a_run_is_put_aside_for_other_cells(kept_in, user, marked, halves, tmp_path):
+    gated = gate(user, marked)
+    paint(user, "Rim", halves.x > 380)
+    halves[100:].to_csv(tmp_path / "other.csv", index=False)
+    assert user.drop(tmp_path / "other.csv")
+    user.bench.cells_page.legend.item(0).setText(0, "Tumour")
+    offer = next_day(user)
+    user.press(offer.recover_button)
+    drafts = user.bench.cells_page.drafts
+    assert drafts.itemText(0).endswith("marked.csv: cell types and strokes")
+    drafts.setCurrentIndex(0)
+    assert np.array_equal(user.session.cells.cohort.type_index, gated.type_index)
+    assert drafts.itemText(0).endswith("other.csv: cell types")
+
+    assert user.drop(marked)  # The same table: its strokes stay, and its gates go aside.
+    user.errors.clear()
+    assert drafts.count() == 2
+    assert np.array_equal(user.bench.controller.teaching.strokes.codes, halves.x > 380)
+    user.run()
+    untaught, taught = (run.fit for run in user.session.runs)
+    assert untaught.lesson is None
+    assert np.array_equal(taught.lesson.examples > 0, halves.x > 380)
+
+
+def test_a_run_that_was_saved_over_and_an_applied_one_come_back(kept_in, user, table, tmp_path):
+    user.open(table)
+    user.bench.cells_page.legend.item(0).setText(0, "Tumour")
+    for _ in range(2):
+        user.run()
+        user.press(user.bench.keep_page.save_button, tmp_path / "result")
+    user.press(user.bench.keep_page.apply_button, table)
+    titles = [run.title for run in user.session.runs]
+    user.press(next_day(user).recover_button)
+    assert [run.title for run in user.session.runs] == [titles[0], titles[2]]
+    assert "Tumour" in user.session.cells.cohort.cell_types
 
 
 QUIT = """

@@ -31,7 +31,7 @@ class Feature:
     ) -> Feature:
         known = np.flatnonzero(np.isfinite(values)).tolist()
         names = (cohort.images[image].name for image in known)
-        by_name = dict(zip(names, values[known].tolist(), strict=True))
+        by_name = dict(zip(names, values[known].astype(float).tolist(), strict=True))
         return cls(key, description, by_name, is_share)
 
     def text(self, image: str) -> str:

@@ -6,17 +6,21 @@ from pathlib import Path
 from typing import Any
 
 from napari.layers import Layer
+from psygnal import Signal
 from qtpy.QtCore import QObject
 
-from napari_pcm.gui.canvas.open_pictures import file_of
+from napari_pcm.gui.canvas.open_pictures import file_of, is_open
 from napari_pcm.gui.canvas.tissue_view import TissueView
 from napari_pcm.gui.jobs import Job
 from napari_pcm.gui.layer_data import READ_FROM, ROLE, is_for_the_dock
 from napari_pcm.gui.state.controller import Controller
 from napari_pcm.gui.widgets.common.parts import after_a_pause
+from napari_pcm.reading.pictures.layers import SHOWS
 
 
 class Arrivals:
+    took = Signal()
+
     def __init__(self, controller: Controller, view: TissueView, owner: QObject) -> None:
         self.controller, self.layers, self.view = controller, view.layers, view
         self.expected = True
@@ -31,16 +35,17 @@ class Arrivals:
         if not self.expected:
             return False
         if any(map(is_for_the_dock, paths)):
-            self.controller.open(paths)
+            self._open(paths)
             return True
-        shown = {file_of(layer) for layer in self.layers.viewer.layers if self._stays(layer)}
-        if repeated := {path.resolve() for path in paths} <= shown:
+        staying = list(filter(self._stays, self.layers.viewer.layers))
+        if repeated := all(is_open(path, staying) for path in paths):
             self.controller.session.say(f"{paths[0].name} is open already.")
         return repeated
 
     def notice(self, event: Any) -> None:
         """A layer was inserted."""
-        if self.expected and event.value in self.layers.theirs((Layer,)):
+        is_a_copy = event.value.source.parent is not None
+        if self.expected and not is_a_copy and event.value in self.layers.theirs((Layer,)):
             self._new.append(event.value)
             self._settled.start()
 
@@ -54,10 +59,22 @@ class Arrivals:
         read = [layer for layer in new if ROLE in layer.metadata]
         if read:
             named = (Path(path) for layer in read for path in layer.metadata[READ_FROM])
-            self.controller.open(list(dict.fromkeys(named)))
+            self._open(list(dict.fromkeys(named)))
             self._opening = self.controller.jobs.active["cells"], read
         elif any(map(file_of, new)):
+            self._drop_repeats(new)
             self.view.prefer_open_picture()
+
+    def _open(self, paths: list[Path]) -> None:
+        self.controller.open(paths)
+        self.took.emit()
+
+    def _drop_repeats(self, new: list[Layer]) -> None:
+        old = [own.metadata.get(SHOWS) for own in self.layers.theirs((Layer,)) if own not in new]
+        for layer in new:
+            if SHOWS in layer.metadata and layer.metadata[SHOWS] in old:
+                self.controller.session.say(f"{layer.metadata[SHOWS]['name']} is open already.")
+                self.layers.viewer.layers.remove(layer)
 
     def _take_over(self) -> None:
         """The reader's layers become the dock's, or each would be there twice."""
@@ -65,5 +82,9 @@ class Arrivals:
             return
         (job, layers), self._opening = self._opening, None
         for layer in () if job.cancelled or job.error else layers:
-            if layer in self.layers.viewer.layers:
+            if layer not in self.layers.viewer.layers:
+                continue
+            if layer.metadata[ROLE] == "raw":  # The dock loads that of whichever image it shows.
+                self.layers.viewer.layers.remove(layer)
+            else:
                 self.layers.adopt(layer.metadata[ROLE], layer)

@@ -99,6 +99,7 @@ class Workbench(QWidget):
         self.navigator.gallery.showing.textActivated.connect(self.results_page.view.setCurrentText)
         self.grid_page.drag.toggled.connect(lambda _: self._assign_mouse())
         self.results_page.teach.heading.toggled.connect(lambda _: self._follow_step())
+        self.arrivals.took.connect(self._come_into_view)
         controller.finished.connect(self._show_results)
         controller.opened.connect(self._show_cells)
         controller.unreadable.connect(self._show_cells)
@@ -198,6 +199,11 @@ class Workbench(QWidget):
             self._follow_step,
             partial(self.layers.select, "regimes"),
         )
+
+    def _come_into_view(self) -> None:
+        if (dock := self.parentWidget()) is not None:
+            dock.show()
+            dock.raise_()
 
     def _save_map(self) -> None:
         self._turn_to(RESULTS)

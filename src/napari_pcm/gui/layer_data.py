@@ -70,9 +70,10 @@ def read_layers(paths: list[Path]) -> list[LayerData]:
             "all of it, choose Spatial regimes in the Plugins menu and press 'Open all of it'."
         )
     units = {"units": (napari_units(cohort.units),) * 2}
-    return _raw_layers(cohort) + [
-        (data, look | units | {"metadata": source | {ROLE: role}}, kind)
-        for role, (data, look, kind) in layers.items()
+    raw = [("raw", layer) for layer in _raw_layers(cohort)]
+    return [
+        (data, look | units | {"metadata": look.get("metadata", {}) | source | {ROLE: role}}, kind)
+        for role, (data, look, kind) in (*raw, *layers.items())
     ]
 
 
@@ -105,8 +106,7 @@ def _raw_layers(cohort: Cohort) -> list[LayerData]:
         placed, viewer = layers_for(cohort, 0), current_viewer()
         if viewer is None or not (found := showing(viewer.layers, placed)):
             return list(placed.layers)
-        for layer in found:
-            lay(layer, placed)
+        lay(found, placed, viewer.layers)
         return []
     except (InputError, OSError) as error:
         show_info(f"The cells are shown without their picture. {error}")

@@ -10,8 +10,9 @@ from napari.layers import Layer
 from psygnal import Signal
 
 from napari_pcm.base.cohort import UNKNOWN_UNITS
+from napari_pcm.base.text import listed
 from napari_pcm.gui.canvas.grid_lines import grid_vectors
-from napari_pcm.gui.canvas.open_pictures import Borrowed, file_of, showing
+from napari_pcm.gui.canvas.open_pictures import Borrowed, drawn_on, file_of, set_units, showing
 from napari_pcm.gui.canvas.owned import OwnedLayers
 from napari_pcm.gui.canvas.styles import CELL_LOOK, cell_points, shown_cells
 from napari_pcm.gui.coordinates import physical, swapped
@@ -101,9 +102,11 @@ class TissueView:
             if layer is not None and napari_units(physical(layer.units)[0]) != layers.units:
                 layers.remove(role)
         raw = self.session.cells.cohort.images[self.session.image].raw_image
-        for layer in layers.theirs((Layer,)) if raw else ():
-            if file_of(layer) == Path(str(raw)).resolve():  # It is about to be borrowed.
-                layer.units = (*layer.units[:-2], layers.units, layers.units)
+        theirs = layers.theirs((Layer,))
+        # They are about to be borrowed. Until then napari would warn of mixed units.
+        pictures = [own for own in theirs if raw and file_of(own) == Path(raw).resolve()]
+        for layer in (*pictures, *drawn_on(pictures, theirs)):
+            set_units(layer, layers.units)
         bar = layers.viewer.canvas.overlays.scale_bar
         if is_known != bar.visible and (is_known or self._bar_is_ours):
             bar.visible = self._bar_is_ours = is_known
@@ -156,8 +159,12 @@ class TissueView:
         for index, (data, options, kind) in enumerate(channels):
             moved = {key: options[key] for key in ("scale", "translate", "metadata")}
             opacity = options.get("opacity", 1.0)
+            if any(own.name == options["name"] for own in self.layers.theirs((Layer,))):
+                options = options | {"name": f"{options['name']} of this image"}
             self.layers.put(f"raw {index}", kind, data, options, opacity=opacity, **moved)
-        self._borrowed.use(theirs, placed)
+        if moved_layers := self._borrowed.use(theirs, placed):
+            names = listed((layer.name for layer in moved_layers), 4)
+            self.session.say(f"To lie under the cells, {names} got another scale or place.")
         self.placed.emit(placed)
 
 

@@ -18,7 +18,7 @@ from napari_pcm.reading.intensities.assign import assign_types
 from napari_pcm.reading.options import GUESS, ReadOptions
 from napari_pcm.reading.pictures.layers import locate_picture
 from napari_pcm.reading.pictures.match import ASKED, Match, fitting_units
-from napari_pcm.reading.read import read
+from napari_pcm.reading.read import read, read_cells
 
 if TYPE_CHECKING:
     from shapely import Geometry
@@ -53,6 +53,8 @@ class Cells:
     """Shared by edits of the same cells, over which one another's results still line up."""
     named: dict[str, str] = field(default_factory=dict)
     """Names given to combinations of gates that no cell has at present."""
+    units_inferred: bool = False
+    """Whether `options` took its units from a picture, and not from the user."""
 
     @classmethod
     def of(
@@ -70,7 +72,7 @@ class Cells:
         plain = options.model_copy(update={"rename": {}, "leave_out": ()})
         reading = read(paths, plain, monitor.part(0, 0.8))
         if fitted := in_microns(reading.cohort, options):
-            return cls.from_files(paths, fitted, window, monitor)
+            return replace(cls.from_files(paths, fitted, window, monitor), units_inferred=True)
         return cls.of(
             reading.cohort,
             window,
@@ -98,11 +100,12 @@ class Cells:
         return name + (f" and {len(paths) - 1} more" if len(paths) > 1 else "")
 
     @property
-    def is_edited(self) -> bool:
-        """Whether gates, clusters, names of types or outlines were chosen."""
+    def edits(self) -> dict[str, object]:
+        """What the user chose beyond the files."""
         options = self.options
-        chosen = options.markers or options.clusters or options.rename or options.leave_out
-        return bool(chosen) or self.drawn_on
+        types = options.markers, options.clusters, options.rename, options.leave_out
+        chosen = {"cell types": any(types) and types, "outlines": self.drawn_on}
+        return {what: how for what, how in chosen.items() if how}
 
     def has_rows_of(self, other: Cells) -> bool:
         """Whether both list the same cells in the same order, whatever their types and units."""
@@ -163,6 +166,28 @@ class Cells:
             cohort=replace(self.cohort, images=tuple(images)),
             drawn_on=True,
         ).with_window(self.window, monitor)
+
+
+def read_like(
+    paths: Sequence[Path], options: ReadOptions, inferred: bool, like: Cohort, monitor: Monitor
+) -> tuple[Cohort, ReadOptions]:
+    """New cells for a model that was fitted to `like`, and the options that they were read with.
+
+    Units that were `inferred` from one picture say little of another, so its own come first.
+    """
+    if not inferred:
+        return read_cells(paths, options, monitor, like), options
+    bare = options.model_copy(update={"units": None, "pixel_size": None})
+    cohort = read_cells(paths, bare, monitor.part(0, 0.5), like)
+    if cohort.units != UNKNOWN_UNITS:
+        return cohort, bare
+    own = in_microns(cohort, bare)
+    options = own or options.model_copy(
+        update={"pixel_size": options.pixel_size or like.pixel_size}
+    )
+    cohort = read_cells(paths, options, monitor.part(0.5, 1), like)
+    note = "No picture gives these cells' units. They are taken to be those of the run's table."
+    return replace(cohort, notes=cohort.notes + (note,) * (own is None)), options
 
 
 def in_microns(cohort: Cohort, options: ReadOptions) -> ReadOptions | None:

@@ -17,15 +17,15 @@ from napari_pcm.base.errors import InputError
 from napari_pcm.base.executors import open_executor
 from napari_pcm.base.progress import Monitor
 from napari_pcm.base.settings import Settings, validated
+from napari_pcm.base.text import counted
 from napari_pcm.features.grid import Grid, lay_grid
 from napari_pcm.gui.state import recovery
-from napari_pcm.gui.state.cells import Cells, in_microns
+from napari_pcm.gui.state.cells import Cells, in_microns, read_like
 from napari_pcm.gui.state.likeness import styled_like
 from napari_pcm.gui.state.runs import Run
 from napari_pcm.gui.state.session import Session
 from napari_pcm.gui.state.teaching import Teaching
 from napari_pcm.reading.options import GUESS, ReadOptions
-from napari_pcm.reading.read import read_cells
 from napari_pcm.result.fit import Fit
 from napari_pcm.result.names import default_names
 from napari_pcm.storage import folder
@@ -53,7 +53,7 @@ class Controller:
     def __init__(self, session: Session, jobs: Jobs) -> None:
         self.session, self.jobs = session, jobs
         self.teaching = Teaching(session, jobs)
-        self.keeper = recovery.Keeper(self.teaching)
+        self.keeper = recovery.Keeper(session)
         self._run_grid: Grid | None = None
         self._run_lineage: object = None
         self._previewed_at = 0.0
@@ -99,7 +99,8 @@ class Controller:
 
         def done(options: ReadOptions | None) -> None:
             if options and self.session.cells is cells and "run" not in self.jobs.active:
-                self.open(cells.paths, options)
+                read = partial(Cells.from_files, cells.paths, options, None)
+                self.load(lambda monitor: replace(read(monitor), units_inferred=True))
 
         cohort = picture.applied_to(cells.cohort)
         self.jobs.start("units", lambda _: in_microns(cohort, cells.options), done)
@@ -151,6 +152,7 @@ class Controller:
             latest = dict.fromkeys(filter(None, [session.run, *reversed(session.runs)]))
             earlier = [run.fit for run in latest if run.cells.has_rows_of(cells)]
             self._finish(Run(styled_like(fit, earlier, session.given_names), cells, title))
+            self.teaching.resume()
 
         session.say("")
         self.jobs.cancel("preview")
@@ -196,10 +198,11 @@ class Controller:
         options = source.options.model_copy(update={"outline": None, "exclude": None, "mask": None})
 
         def work(monitor: Monitor) -> tuple[Fit, Cells]:
-            cohort = read_cells(paths, options, monitor.part(0, 0.3), model.cohort)
+            inferred = source.cells.units_inferred
+            cohort, used = read_like(paths, options, inferred, model.cohort, monitor.part(0, 0.3))
             fit = pipeline.apply(model, cohort, monitor.part(0.3, 0.9))
             cells = Cells.of(fit.cohort, fit.settings.window, monitor.part(0.9, 1))
-            return fit, replace(cells, paths=tuple(paths), options=options)
+            return fit, replace(cells, paths=tuple(paths), options=used, units_inferred=inferred)
 
         title = f"labelled by run {self.session.runs.index(source) + 1}"
         self.session.say("")
@@ -224,7 +227,7 @@ class Controller:
             )
 
         def done(outcome: tuple[Fit, Cells, ReadOptions]) -> None:
-            self.jobs.cancel("run")
+            self._stop_run()
             self.opening.emit((), GUESS)
             fit, cells, options = outcome
             made_up = default_names(fit.cohort.modelled_types, fit.census, fit.grid.cover_by_image)
@@ -241,21 +244,28 @@ class Controller:
         """Bring back what an earlier window kept, beside the runs of this one."""
 
         def done(found: recovery.Recovered) -> None:
-            session, kept = self.session, found.kept
-            self.jobs.cancel("run")
-            session.runs += found.runs
-            session.given_names.update(kept.given_names)
-            self.opening.emit(found.cells.paths, found.cells.options)
-            session.set_cells(found.cells, kept.settings)
-            if kept.chosen is not None:
-                self._finish(found.runs[kept.chosen])
-            elif kept.strokes is not None:
-                self.teaching.resume(kept.strokes)
-            self.keeper.recovered.append(kept_in)
+            self._stop_run()
+            self.opening.emit(found.cells[0].paths, found.cells[0].options)
+            if chosen := found.restore(self.session):
+                self._finish(chosen)
+            if found.damaged:
+                lost = counted(found.damaged, "run")
+                self.session.say(f"{lost} in {kept_in} cannot be read. The rest is back.", True)
+            else:
+                self.keeper.recovered.append(kept_in)
             then()
 
         self.session.say("")
         self.jobs.start("cells", partial(recovery.load, kept_in), done, "Recovering")
+
+    def go_back_to(self, cells: Cells) -> None:
+        self.opening.emit(cells.paths, cells.options)
+        self._take(cells)
+
+    def _stop_run(self) -> None:
+        if "run" in self.jobs.active:
+            self.jobs.cancel("run")
+            self.session.say("The run was stopped, as it was of the cells that were open before.")
 
     def _finish(self, run: Run) -> None:
         self.session.show_run(run)
@@ -268,10 +278,12 @@ class Controller:
     def _take(self, cells: Cells) -> None:
         old, settings = self.session.cells, None
         if old is not None and old.lineage is not cells.lineage:
-            self.jobs.cancel("run")
+            self._stop_run()
             if old.drawn_on and cells.paths == old.paths:
                 self.session.say("The cells were read again. Apply your drawn outlines again too.")
             if not cells.is_placed_like(old):
+                if cells.paths == old.paths and cells.cohort.units != old.cohort.units:
+                    self.session.say(f"Lengths are now in {cells.cohort.units}. Check the grid.")
                 settings = self.session.settings.model_copy(update=NO_LENGTHS)
         self.session.set_cells(cells, settings)
         if old is None or old.lineage is not cells.lineage:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from napari_pcm.analysis.baselines import cell_labels
@@ -40,11 +41,7 @@ class Keeping:
         if run is None:
             return
         fit = self._with_pictures(run)
-
-        def remember() -> None:
-            run.mark_saved(path, fit)
-            self.session.style_changed.emit()
-
+        remember = partial(self.session.mark_saved, run, path, fit)
         self.write(path, lambda: save_result(fit, path, run.options, report=True), remember)
 
     def report(self, path: Path) -> None:

@@ -75,6 +75,8 @@ def needs_own_table(run: Run) -> bool:
 
 def recipe(run: Run, python: bool) -> str:
     paths, options = run.own_table or (run.cells.paths, run.cells.options)
+    if run.fit.cohort.ordered_groups != run.cells.cohort.ordered_groups:
+        options = options.model_copy(update={"group_order": run.fit.cohort.ordered_groups})
     write = as_python if python else as_command
     if run.fit.unfamiliar is None:
         return write(paths, options, run.fit.settings)

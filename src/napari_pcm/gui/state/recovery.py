@@ -6,6 +6,8 @@ import logging
 import os
 import secrets
 import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
@@ -18,20 +20,22 @@ from napari_pcm.base.errors import InputError
 from napari_pcm.base.progress import Monitor
 from napari_pcm.base.settings import Settings
 from napari_pcm.base.text import counted
+from napari_pcm.features.window import find_tissue
 from napari_pcm.gui.state.cells import Cells
 from napari_pcm.gui.state.runs import Run
 from napari_pcm.gui.state.session import Session
 from napari_pcm.gui.state.strokes import Strokes
-from napari_pcm.gui.state.teaching import Teaching
 from napari_pcm.reading.options import ReadOptions
+from napari_pcm.result.fit import Fit
 from napari_pcm.storage.encoding import read_data, read_model, write_data, write_model
+from napari_pcm.storage.folder import is_result
 from napari_pcm.storage.result_tables import FORMAT_VERSION
 
 VARIABLE, OFF = "NAPARI_PCM_RECOVERY", "off"
 LABEL = "label.json"
 """Written last, so that a folder without one was cut short."""
 MOST_KEPT = 10
-ORIGIN = ("options", "paths", "drawn_on", "format", "columns", "named")
+ORIGIN = ("options", "paths", "drawn_on", "format", "columns", "named", "units_inferred")
 
 
 class Label(BaseModel):
@@ -42,7 +46,12 @@ class Label(BaseModel):
 
 @dataclass(frozen=True)
 class KeptCells:
-    as_read: Cohort
+    cohort: Cohort
+    as_read: Cohort | None
+    """None where it is the same."""
+    strokes: Strokes | None
+    """Painted without a run."""
+    is_aside: bool
     window: tuple[float, float, float, float] | None
     lineage: int
     options: ReadOptions
@@ -51,6 +60,7 @@ class KeptCells:
     format: str
     columns: dict[str, str | None]
     named: dict[str, str]
+    units_inferred: bool
 
 
 @dataclass(frozen=True)
@@ -71,22 +81,39 @@ class Kept:
     chosen: int | None
     settings: Settings
     given_names: tuple[str, ...]
-    strokes: Strokes | None
-    """Painted before there was any run."""
+    group_order: tuple[str, ...]
 
 
 @dataclass(frozen=True)
 class Recovered:
-    cells: Cells
-    runs: list[Run]
     kept: Kept
+    cells: list[Cells]
+    runs: list[Run | None]
+    """None for one that is damaged."""
+
+    @property
+    def damaged(self) -> int:
+        return self.runs.count(None)
+
+    def restore(self, session: Session) -> Run | None:
+        """Beside what the session has. Gives the run that was chosen."""
+        kept = self.kept
+        session.runs += filter(None, self.runs)
+        session.given_names.update(kept.given_names)
+        session.group_order = kept.group_order or session.group_order
+        for own, cells in zip(kept.cells, self.cells, strict=True):
+            if session.drafts.strokes(cells) is None:
+                session.drafts.give_strokes(cells, own.strokes)
+            session.drafts.aside += [cells] * own.is_aside
+        session.set_cells(self.cells[0], kept.settings)
+        return None if kept.chosen is None else self.runs[kept.chosen]
 
 
 class Keeper:
     """Keeps one window's work in a folder of its own, unless the user turned that off."""
 
-    def __init__(self, teaching: Teaching) -> None:
-        self.teaching, root = teaching, _root()
+    def __init__(self, session: Session) -> None:
+        self.session, root = session, _root()
         self._folder = root and root / f"{datetime.now():%Y%m%d-%H%M%S}-{secrets.token_hex(4)}"
         self.recovered: list[Path] = []
         """They stay on disk until this window has closed in good order."""
@@ -100,7 +127,7 @@ class Keeper:
             return
         discard(self._folder)
         try:
-            _write(self.teaching.session, self.teaching.strokes_without_a_run, self._folder)
+            _write(self.session, self._folder)
         except OSError as error:
             discard(self._folder)
             logging.getLogger("napari_pcm").error("Unsaved work could not be kept: %s", error)
@@ -126,51 +153,62 @@ def discard(folder: Path) -> None:
     shutil.rmtree(folder, ignore_errors=True)
 
 
-def _write(session: Session, strokes: Strokes | None, folder: Path) -> None:
-    """Nothing, if all is saved. `strokes` are those that have no run."""
-    runs, bench = [run for run in session.runs if not run.is_saved], session.cells
+def _write(session: Session, folder: Path) -> None:
+    """Nothing, if all is saved."""
+    runs = [run for run in session.runs if not (run.is_saved and is_result(run.saved_in or ""))]
+    drafts, bench = session.drafts, session.cells
     if bench is None:
         return
-    edited = bench.is_edited and not any(run.cells.cohort is bench.cohort for run in session.runs)
-    if not (runs or edited or strokes):
+    unrun = {own: drafts.described(own, session.runs) for own in (bench, *drafts.aside)}
+    parts = [f"{what} of {own.name}" for own, what in unrun.items() if what]
+    if runs:
+        names = ", ".join(dict.fromkeys(run.cells.name for run in runs))
+        parts.insert(0, f"{counted(len(runs), 'run')} of {names}")
+    if not parts:
         return
-    cells = list(dict.fromkeys([bench, *(run.cells for run in runs)]))
+    cells = list(dict.fromkeys([*unrun, *(run.cells for run in runs)]))
     lineages = [own.lineage for own in cells]
     kept = Kept(
-        cells=tuple(
-            KeptCells(
-                session.picture_of(own).applied_to(own.as_read),
-                own.window,
-                lineages.index(own.lineage),
-                *(getattr(own, name) for name in ORIGIN),
-            )
-            for own in cells
-        ),
+        cells=tuple(_kept_cells(session, own, lineages.index(own.lineage)) for own in cells),
         runs=tuple(_kept_run(run, cells.index(run.cells)) for run in runs),
         chosen=runs.index(session.run) if session.run in runs else None,
         settings=session.settings,
         given_names=tuple(sorted(session.given_names)),
-        strokes=strokes and replace(strokes, start=None, own_start=False),
+        group_order=session.group_order,
     )
     folder.mkdir(parents=True, mode=0o700)
     write_data(kept, *_files(folder, "bench"))
     for number, run in enumerate(runs):
         cohort = session.picture_of(run.cells).applied_to(run.fit.cohort)
         write_model(replace(run.fit, cohort=cohort), *_files(folder, f"run-{number}"))
-    parts = [counted(len(runs), "run")] * bool(runs) + ["strokes"] * bool(strokes)
-    what = " and ".join(parts or ["cell types or outlines"])
-    names = dict.fromkeys(own.name for own in [run.cells for run in runs] or [bench])
-    label = Label(
-        when=datetime.now(), what=f"{what} of {', '.join(names)}", format_version=FORMAT_VERSION
-    )
+    label = Label(when=datetime.now(), what="; ".join(parts), format_version=FORMAT_VERSION)
     (folder / LABEL).write_text(label.model_dump_json(), encoding="utf-8")
 
 
 def load(folder: Path, monitor: Monitor) -> Recovered:
-    try:
+    with _reading(folder):
         version = Label.model_validate_json((folder / LABEL).read_bytes()).format_version
         kept = read_data(Kept, *_files(folder, "bench"))
-        fits = [read_model(*_files(folder, f"run-{n}"), version) for n in range(len(kept.runs))]
+    lineages, cells = [object() for _ in kept.cells], []
+    for own in kept.cells:
+        origin = {name: getattr(own, name) for name in ORIGIN}
+        tissue = find_tissue(own.cohort, own.window, monitor)
+        as_read = own.cohort if own.as_read is None else own.as_read
+        cells.append(
+            Cells(as_read, own.cohort, tissue, own.window, lineage=lineages[own.lineage], **origin)
+        )
+    runs: list[Run | None] = [None] * len(kept.runs)
+    for number, entry in enumerate(kept.runs):
+        with suppress(InputError), _reading(folder):
+            fit = read_model(*_files(folder, f"run-{number}"), version)
+            runs[number] = _run(entry, fit, cells[entry.cells])
+    return Recovered(kept, cells, runs)
+
+
+@contextmanager
+def _reading(folder: Path) -> Iterator[None]:
+    try:
+        yield
     except MemoryError:
         raise
     except Exception as error:  # Damage can surface as nearly any error of json, zip or NumPy.
@@ -178,19 +216,27 @@ def load(folder: Path, monitor: Monitor) -> Recovered:
             f"The work kept in {folder} cannot be read ({str(error)[:120]}). If a newer "
             "napari-pcm kept it, recover it with that one. Otherwise discard it."
         ) from error
-    lineages, cells = [object() for _ in kept.cells], []
-    for own in kept.cells:
-        origin = {name: getattr(own, name) for name in ORIGIN} | {"lineage": lineages[own.lineage]}
-        cells.append(Cells.of(own.as_read, own.window, monitor, **origin))
-    runs = []
-    for own_run, fit in zip(kept.runs, fits, strict=True):
-        run = Run(fit, cells[own_run.cells], own_run.title, is_taught=own_run.is_taught)
-        run.saved_options = own_run.saved_options
-        if own_run.strokes is not None:
-            before = Strokes.on(fit)
-            run.history = [(before, fit), (before.repainted_as(own_run.strokes), None)]
-        runs.append(run)
-    return Recovered(cells[0], runs, kept)
+
+
+def _run(kept: KeptRun, fit: Fit, cells: Cells) -> Run:
+    run = Run(fit, cells, kept.title, saved_options=kept.saved_options, is_taught=kept.is_taught)
+    if kept.strokes is not None:
+        before = Strokes.on(fit)
+        run.history = [(before, fit), (before.repainted_as(kept.strokes), None)]
+    return run
+
+
+def _kept_cells(session: Session, cells: Cells, lineage: int) -> KeptCells:
+    pictured = session.picture_of(cells).applied_to
+    return KeptCells(
+        pictured(cells.cohort),
+        None if cells.as_read is cells.cohort else pictured(cells.as_read),
+        session.drafts.strokes(cells),
+        cells in session.drafts.aside,
+        cells.window,
+        lineage,
+        *(getattr(cells, name) for name in ORIGIN),
+    )
 
 
 def _kept_run(run: Run, cells: int) -> KeptRun:

@@ -17,6 +17,7 @@ from napari_pcm.base.frame import Frame
 from napari_pcm.base.settings import GRID_OPTIONS, Settings
 from napari_pcm.features.grid import Grid
 from napari_pcm.gui.state.cells import Cells
+from napari_pcm.gui.state.drafts import Drafts
 from napari_pcm.gui.state.runs import Run
 from napari_pcm.gui.state.wording import in_plain_words
 from napari_pcm.result.fit import Fit
@@ -78,12 +79,13 @@ class Session:
         self.cells: Cells | None = None
         self.image = 0
         self._pictures: dict[object, Picture] = {}
-        self._group_order: tuple[str, ...] = ()
+        self.group_order: tuple[str, ...] = ()
         self.settings = Settings()
         self.machines = Machines()
         self.grid: Grid | None = None
         """None while it is being laid, or cannot be."""
         self.features: Features | None = None
+        self.drafts = Drafts()
         self.runs: list[Run] = []
         self.run: Run | None = None
         self.given_names: set[str] = set()
@@ -121,6 +123,7 @@ class Session:
 
     def set_cells(self, cells: Cells, settings: Settings | None = None) -> None:
         old = self.cells
+        self.drafts.switch(old, cells, self.runs)
         if old is None or cells.lineage is not old.lineage:
             if old is not None and cells.paths and cells.paths == old.paths:
                 kept = self.picture if cells.is_placed_like(old) else Picture(self.picture.paths)
@@ -191,16 +194,24 @@ class Session:
 
     def order_groups(self, order: Sequence[str]) -> None:
         """For the chosen result, and for those that follow it."""
-        self._group_order = tuple(order)
+        self.group_order = tuple(order)
         if self.run is not None:
             self.run.fit = self._in_order(self.run.fit)
             self.style_changed.emit()
 
     def _in_order(self, fit: Fit) -> Fit:
-        order, cohort = self._group_order, fit.cohort
+        order, cohort = self.group_order, fit.cohort
         if order == cohort.group_order or not set(order) & set(cohort.groups):
             return fit
         return replace(fit, cohort=replace(cohort, group_order=order))
+
+    def mark_saved(self, run: Run, path: Path, fit: Fit) -> None:
+        """Any run that was in that folder before is now saved nowhere."""
+        for other in self.runs:
+            if other.saved_in is not None and other.saved_in.resolve() == path.resolve():
+                other.saved_in = None
+        run.mark_saved(path, fit)
+        self.style_changed.emit()
 
     def pick_regime(self, regime: int) -> None:
         """Picking the picked regime shows all of them again."""

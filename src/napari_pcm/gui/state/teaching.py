@@ -39,9 +39,6 @@ class Teaching:
         self.session, self.jobs = session, jobs
         self._run: Run | None = None
         self._seen: Fit | None = None
-        self._blank: list[tuple[Strokes, Fit | None]] = []
-        """The history of strokes that have no run yet."""
-        self._lineage: object = None
         self._teacher: teaching.Teacher | None = None
         session.run_changed.connect(self._follow_run, priority=1)
         session.style_changed.connect(self._follow_style, priority=1)
@@ -54,25 +51,18 @@ class Teaching:
             if not run.history:
                 run.history.append((Strokes.on(run.fit), run.fit))
             return run.history
-        lineage = None if cells is None else (cells.lineage, len(cells.cohort))
-        if lineage != self._lineage:
-            self._lineage, self._blank = lineage, []
-        if cells is not None and not self._blank:
-            self._blank.append((Strokes(None, np.zeros(len(cells.cohort), np.uint8)), None))
-        return self._blank
+        return [] if cells is None else self.session.drafts.history(cells)
 
     @property
     def strokes(self) -> Strokes | None:
         return self.history[-1][0] if self.history else None
 
-    @property
-    def strokes_without_a_run(self) -> Strokes | None:
-        strokes = self.strokes if self.session.run is None else None
-        return strokes if strokes and strokes.codes.any() else None
-
-    def resume(self, strokes: Strokes) -> None:
-        if self.strokes:
-            self._push(self.strokes.repainted_as(strokes))
+    def resume(self) -> None:
+        """Strokes that were painted before the chosen run now correct it."""
+        run = self.session.run
+        if run and self.strokes and (first := self.session.drafts.take_strokes(run.cells)):
+            self._push(self.strokes.repainted_as(replace(first, keep=True)))
+            self.session.say("Your strokes correct this run. The list also has it untaught.")
 
     def prepare(self) -> None:
         """Do the slow part before the first stroke."""
@@ -236,7 +226,7 @@ class Teaching:
         if session.run is None:
             assert session.cells is not None
             self._run = Run(fit, session.cells, "from strokes", is_taught=True, history=history)
-            self._blank = []
+            session.drafts.take_strokes(session.cells)
             session.runs.append(self._run)
             session.run = self._run
         if learnt and strokes.start is not None:
@@ -261,7 +251,12 @@ class Teaching:
         self.jobs.cancel(LANE, "prepare")
         self._run = run
         self.changed.emit()
-        if run is not None and self.history[-1][1] is None:
+        strokes = self.strokes
+        if (
+            strokes
+            and self.history[-1][1] is None
+            and (run is not None or strokes.painted_regimes > 1)
+        ):
             self._show()
 
     def _follow_style(self) -> None:

@@ -40,7 +40,7 @@ def without_flags(text: str) -> str:
         known = option in (*LABELS, *ReadOptions.model_fields, *Settings.model_fields)
         return f"“{label_for(option)}”" if known else flag[0]
 
-    return re.sub(r"(?<!\S)--([a-z]+(?:-[a-z]+)*)", control, text)
+    return re.sub(r"(?<![^\s(])--([a-z]+(?:-[a-z]+)*)", control, text)
 
 
 def in_plain_words(error: BaseException) -> str:

@@ -26,7 +26,7 @@ from napari_pcm.reading.pictures.planes import Plane, as_array, halved
 LayerData = tuple[Any, dict[str, Any], str]
 
 SHOWS = "napari_pcm_picture"
-"""Layer metadata: the path, series and name of what it shows."""
+"""Layer metadata: the path, series and name of what it shows, and of how many channels."""
 PYRAMID_SIDE = 4096
 SHOWN_CHANNELS = 7
 _SAMPLED_SIDE = 1024
@@ -114,7 +114,7 @@ def _layers(
         is_mask = not rgb and is_named_as_mask(picture.path) and planes[0].dtype.kind in "iub"
         name = channel.name or (stem if count == 1 else f"Channel {index + 1}")
         name = stem if rgb else name
-        shows = {"path": str(picture.path), "series": picture.series, "name": name}
+        shows = {"path": str(picture.path), "series": picture.series, "name": name, "of": count}
         options = _transform(pixels) | {
             "name": name,
             "metadata": {SHOWS: shows},

@@ -14,7 +14,7 @@ from napari_pcm.base.progress import Monitor
 from napari_pcm.gui.canvas.owned import OwnedLayers
 from napari_pcm.gui.channels import files_of, in_files, measuring
 from napari_pcm.gui.from_layers import CARRIED_FEATURES, LABEL_COLUMNS, cohort_of
-from napari_pcm.gui.layer_data import EXCERPT_OF
+from napari_pcm.gui.layer_data import EXCERPT_OF, ROLE
 from napari_pcm.gui.state.cells import Cells
 from napari_pcm.gui.state.controller import Controller
 from napari_pcm.gui.widgets.cells.channel_choice import ChannelChoice
@@ -108,7 +108,8 @@ class LayerSource(QWidget):
 
     def _open_whole(self, paths: list[str]) -> None:
         for layer in self.layers.theirs((Layer,)):
-            if layer.metadata.get(EXCERPT_OF) == paths:
+            # The dock will borrow the picture.
+            if layer.metadata.get(EXCERPT_OF) == paths and layer.metadata.get(ROLE) != "raw":
                 layer.name, layer.visible = f"{layer.name} (first image)", False
         self.controller.open([Path(path) for path in paths])
 

@@ -15,6 +15,7 @@ from napari_pcm.gui.state.cells import Cells
 from napari_pcm.gui.state.controller import Controller
 from napari_pcm.gui.state.wording import without_flags
 from napari_pcm.gui.widgets.cells.areas_panel import AreasPanel
+from napari_pcm.gui.widgets.cells.drafts_list import DraftsList
 from napari_pcm.gui.widgets.cells.layer_source import LayerSource
 from napari_pcm.gui.widgets.cells.picture_panel import PicturePanel
 from napari_pcm.gui.widgets.cells.reading_panel import ReadingPanel
@@ -58,6 +59,7 @@ class CellsPage(QWidget):
             )
         )
         self.recovery = RecoveryOffer(controller)
+        self.drafts = DraftsList(controller)
         self.source = LayerSource(controller, layers)
         self.summary = Note(WELCOME)
         self.subset = Note(tone="info")
@@ -74,6 +76,7 @@ class CellsPage(QWidget):
             self,
             self.recovery,
             row(self.files_button, self.folder_button),
+            self.drafts,
             self.source,
             self.source.hint,
             self.summary,

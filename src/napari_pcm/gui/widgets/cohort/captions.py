@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from napari_pcm.base.cohort import Cohort
 from napari_pcm.base.text import counted, tidy
-from napari_pcm.gui.state.image_order import SUBJECT, ImageOrder, Section
+from napari_pcm.gui.state.cohort.image_order import SUBJECT, ImageOrder, Section
 
 MOST_REGIMES = 3
 """In a tooltip."""

@@ -9,8 +9,8 @@ from qtpy.QtWidgets import QLabel, QWidget
 from superqt.utils import signals_blocked
 
 from napari_pcm.base.text import tidy
-from napari_pcm.gui.state.image_order import DOUBT, SUBJECT, ImageOrder
-from napari_pcm.gui.state.thumbnails import CELL_TYPES, REGIMES, VIEWS, Thumbnails
+from napari_pcm.gui.state.cohort.image_order import DOUBT, SUBJECT, ImageOrder
+from napari_pcm.gui.state.cohort.thumbnails import CELL_TYPES, REGIMES, VIEWS, Thumbnails
 from napari_pcm.gui.widgets.cohort.key import ColourKey
 from napari_pcm.gui.widgets.cohort.pictures import Pictures
 from napari_pcm.gui.widgets.cohort.view import GalleryView

@@ -16,8 +16,8 @@ from qtpy.QtWidgets import (
 
 from napari_pcm.base.text import tidy
 from napari_pcm.gui.canvas.styles import cell_colours
+from napari_pcm.gui.state.cohort.thumbnails import CELL_TYPES, REGIMES, UNCERTAINTY
 from napari_pcm.gui.state.session import Session
-from napari_pcm.gui.state.thumbnails import CELL_TYPES, REGIMES, UNCERTAINTY
 from napari_pcm.gui.widgets.cohort.pictures import uncertainty_colours
 from napari_pcm.gui.widgets.common.parts import as_tip, row, stack, swatch
 

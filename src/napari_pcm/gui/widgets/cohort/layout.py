@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from qtpy.QtCore import QPoint, QRect
 
-from napari_pcm.gui.state.image_order import Section
+from napari_pcm.gui.state.cohort.image_order import Section
 
 GUTTER = 6
 

@@ -11,8 +11,8 @@ from superqt.utils import signals_blocked
 
 from napari_pcm.base.cohort import ImageInfo
 from napari_pcm.base.palette import regime_colours
+from napari_pcm.gui.state.cohort.image_order import ImageOrder
 from napari_pcm.gui.state.controller import Controller
-from napari_pcm.gui.state.image_order import ImageOrder
 from napari_pcm.gui.widgets.cohort.gallery import Gallery
 from napari_pcm.gui.widgets.common.parts import Choice, button, explain, row, stack
 

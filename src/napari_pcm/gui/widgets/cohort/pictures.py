@@ -11,8 +11,8 @@ from qtpy.QtCore import QSize, Qt
 from qtpy.QtGui import QImage, QPixmap
 
 from napari_pcm.gui.canvas.styles import FADED, UNCERTAINTY_LOOK, cell_colours
+from napari_pcm.gui.state.cohort.thumbnails import CELL_TYPES, LEVELS, UNCERTAINTY, Thumbnails
 from napari_pcm.gui.state.session import Session
-from napari_pcm.gui.state.thumbnails import CELL_TYPES, LEVELS, UNCERTAINTY, Thumbnails
 
 SIDE_STEP = 32
 """Thumbnails are painted at multiples of this, so that resizing the dock seldom paints anew."""

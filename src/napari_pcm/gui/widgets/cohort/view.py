@@ -9,7 +9,7 @@ from qtpy.QtCore import QEvent, QPoint, QRect, QSize, Qt
 from qtpy.QtGui import QFont, QFontMetrics, QPainter, QPixmap
 from qtpy.QtWidgets import QAbstractScrollArea, QScrollBar, QToolTip, QWidget
 
-from napari_pcm.gui.state.image_order import ImageOrder
+from napari_pcm.gui.state.cohort.image_order import ImageOrder
 from napari_pcm.gui.widgets.cohort.captions import Captions
 from napari_pcm.gui.widgets.cohort.drawing import Drawing
 from napari_pcm.gui.widgets.cohort.layout import GUTTER, Layout, TileShape, tile_width

@@ -1,0 +1,1 @@
+"""What the gallery knows: the order of the images, and their thumbnails."""
