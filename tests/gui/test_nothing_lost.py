@@ -182,9 +182,9 @@ def test_a_run_that_was_saved_over_and_an_applied_one_come_back(kept_in, user, t
         user.run()
         user.press(user.bench.keep_page.save_button, tmp_path / "result")
     user.press(user.bench.keep_page.apply_button, table)
-    titles = [run.title for run in user.session.runs]
+    first = user.session.runs[0].title
     user.press(next_day(user).recover_button)
-    assert [run.title for run in user.session.runs] == [titles[0], titles[2]]
+    assert [run.title for run in user.session.runs] == [first, "labelled by another run"]
     assert "Tumour" in user.session.cells.cohort.cell_types
 
 

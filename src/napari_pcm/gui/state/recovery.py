@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import os
+import re
 import secrets
 import shutil
 from collections.abc import Iterator
@@ -242,7 +243,9 @@ def _kept_cells(session: Session, cells: Cells, lineage: int) -> KeptCells:
 def _kept_run(run: Run, cells: int) -> KeptRun:
     pending = run.pending_strokes
     strokes = pending and replace(pending, start=None)
-    return KeptRun(cells, run.title, run.is_taught, run.saved_options, strokes)
+    # The runs will be numbered afresh.
+    title = re.sub(r"\brun \d+$", "another run", run.title)
+    return KeptRun(cells, title, run.is_taught, run.saved_options, strokes)
 
 
 def _files(folder: Path, name: str) -> tuple[Path, Path]:
