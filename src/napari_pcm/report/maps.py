@@ -15,6 +15,7 @@ from scipy.ndimage import find_objects
 from napari_pcm.analysis.statements.certainty import doubtful_by_image
 from napari_pcm.base.cohort import ImageInfo
 from napari_pcm.plots.maps import UNCERTAINTY
+from napari_pcm.plots.maps.layout import round_length
 from napari_pcm.report.pictures import indexed_url
 from napari_pcm.result.fit import Fit
 from napari_pcm.result.maps import COARSE, FINE, RegimeMap, paint
@@ -45,9 +46,7 @@ class Tile:
     @property
     def bar(self) -> float:
         """The longest round length within a third of the longer side, and the width."""
-        room = min(max(self.width, self.height) / 3, self.width)
-        power = 10.0 ** np.floor(np.log10(room))
-        return max(step * power for step in (1, 2, 5) if step == 1 or step * power <= room)
+        return round_length(min(max(self.width, self.height) / 3, self.width))
 
 
 @dataclass(frozen=True)

@@ -76,11 +76,15 @@ def lay_out(
     return axes, legends
 
 
+def round_length(most: float) -> float:
+    """The longest 1, 2 or 5 times a power of ten that is within `most`."""
+    power = 10 ** np.floor(np.log10(most))
+    return float(power * max(step for step in (1, 2, 5) if step * power <= most * (1 + 1e-9)))
+
+
 def scale_bar(axes: Axes, units: str, theme: Theme) -> None:
     """Under the map, where it hides nothing. Only a physical unit is given as one."""
-    most = abs(np.ptp(axes.get_xlim())) / 4
-    power = 10 ** np.floor(np.log10(most))
-    length = float(power * max(step for step in (1, 2, 5) if step * power <= most * (1 + 1e-9)))
+    length = round_length(abs(np.ptp(axes.get_xlim())) / 4)
     text = f"{decimal(length)} {units}"
     if units == MICRONS and length >= 1000:
         text = f"{decimal(length / 1000)} mm"
