@@ -152,7 +152,9 @@ def on_cohorts():
         mixes = pd.crosstab(fit.cell_regimes, cohort.type_index, normalize="index")
         mixes = mixes.drop(0, errors="ignore")
         share_gap = np.abs(pixels[1:] / pixels[1:].sum() - regime_shares(fit).value).max()
-        mix_gap = np.abs(mixes - fit.census.composition[mixes.index - 1]).sum(axis=1).max() / 2
+        mix_gap = (
+            np.abs(mixes - fit.regime_stats.composition[mixes.index - 1]).sum(axis=1).max() / 2
+        )
         rows.append(
             {
                 "Cohort": name,

@@ -16,9 +16,9 @@ from speed import as_process, blobs, timed
 
 import napari_pcm
 from napari_pcm.analysis.findings import between, design, survival
-from napari_pcm.analysis.findings.comparison import Question
+from napari_pcm.analysis.findings.comparison import ComparisonSpec
 from napari_pcm.analysis.findings.measures import Measures, measure, subject_pcfs
-from napari_pcm.analysis.geometry.survey import survey
+from napari_pcm.analysis.geometry.measurements import measure_maps
 from napari_pcm.storage import folder
 
 REGIMES, SHUFFLES, OUTCOME = 6, 500, ("time", "event")
@@ -51,13 +51,13 @@ def hazards(keep):
 def shuffles(keep):
     """Each shuffle tests every share and curve, and 12 other features drawn at random."""
     fit, rng = folder.load(fitted("colon_codex", keep)), np.random.default_rng(0)
-    asked = Question.of(fit, patients("colon_codex"), None, COVARIATES, OUTCOME)
-    found, rows = survey(fit), design.Rows.of(fit)
+    asked = ComparisonSpec.of(fit, patients("colon_codex"), None, COVARIATES, OUTCOME)
+    found, rows = measure_maps(fit), design.Subjects.of(fit)
     every, curves = measure(fit, found, rows, asked.distances), subject_pcfs(found, rows)
     covariates = design.covariates(asked.known, rows, COVARIATES)
     outcomes, usable = design.outcomes(asked.known, rows, *OUTCOME), np.ones(len(covariates), bool)
-    halves = Question.of(fit, patients("colon_codex"), "batch").fit
-    pairs = design.Rows.of(halves)
+    halves = ComparisonSpec.of(fit, patients("colon_codex"), "batch").fit
+    pairs = design.Subjects.of(halves)
     paired, tables = measure(halves, found, pairs, asked.distances), []
     between_shuffles = {"": covariates[[]], ", adjusted": covariates}
     for seed in range(SHUFFLES):

@@ -38,7 +38,7 @@ def measure(cohort, settings, shuffles):
     comparison = compare(fit)
     table = comparison.table.filter(regex="^(name|p_value|q_value|share_)").copy()
     if "beta" in cohort.modelled_types:
-        table["beta cells"] = fit.census.composition[:, cohort.modelled_types.index("beta")]
+        table["beta cells"] = fit.regime_stats.composition[:, cohort.modelled_types.index("beta")]
     print(fit.diagnostics.verdict, *comparison.notes, sep="\n")
     print(table.to_string(index=False, float_format="{:.4f}".format), flush=True)
     rng = np.random.default_rng(settings.seed)

@@ -82,7 +82,7 @@ def with_images(fit, count):
         observed=fit.observed[regions],
         region_probabilities=fit.region_probabilities[regions],
         cell_probabilities=fit.cell_probabilities[cells],
-        census=replace(fit.census, shares=fit.census.shares[source]),
+        regime_stats=replace(fit.regime_stats, shares=fit.regime_stats.shares[source]),
     )
 
 

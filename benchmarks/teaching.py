@@ -97,7 +97,7 @@ def window():
 
     application = TimedApplication()
     bench, rows, shown = open_window(), [], []
-    bench.session.glimpsed.connect(lambda *_: shown.append(perf_counter()), priority=-9)
+    bench.session.teaching_previewed.connect(lambda *_: shown.append(perf_counter()), priority=-9)
     for cells in (10_000, 100_000):
         frame, _ = blobs(np.random.default_rng(0), int((cells / 20) ** 0.5), cells, 5, 12)
         bench.controller.load(partial(Cells.of, cohort_from_frame(frame), None))

@@ -52,7 +52,7 @@ def paint_a_rim(bench: Workbench) -> None:
     panel.open()
     panel.new_name.setText("Tumour rim")
     panel.new_name.returnPressed.emit()
-    tumour = fit.census.composition[:, fit.cohort.modelled_types.index("Tumour")].argmax() + 1
+    tumour = fit.regime_stats.composition[:, fit.cohort.modelled_types.index("Tumour")].argmax() + 1
     area = regime_areas(fit, 0)[tumour]
     nest = max(shapely.get_parts(area), key=lambda part: part.area)
     edge = shapely.get_parts(nest.buffer(-fit.grid.spacing))[0].exterior

@@ -7,8 +7,8 @@ from napari_pcm.base.palette import regime_colours
 from napari_pcm.base.settings import Settings
 from napari_pcm.features.grid import lay_grid
 from napari_pcm.features.window import find_tissue
-from napari_pcm.result.census import Census, Curves, Estimate
 from napari_pcm.result.fit import Candidate, Diagnostics, Draws, Fit, Quantity, RegimeChoice
+from napari_pcm.result.regime_stats import Curves, Estimate, RegimeStats
 
 AWKWARD = ("=SUM(A1)", "<b>x</b>", "$a_$", "../x", "_first", "NA", "CD8+", 'a,"b"\nc', "long " * 40)
 DRAWS = 40
@@ -57,7 +57,7 @@ def make_fit(images=None, types=("T", "B"), regimes=3, shares=None, seed=0):
         labels=np.tile(probabilities.argmax(axis=1).astype(np.uint8), (8, 1)),
     )
     scales = rng.uniform(1e-4, 3e-3, (regimes, len(types)))
-    census = Census(
+    regime_stats = RegimeStats(
         shares=estimate_of(np.tile(shares, (DRAWS, 1, 1))),
         intensities=estimate_of(rng.gamma(50, scales, (DRAWS, regimes, len(types)))),
         pcf=Curves(r, estimate_of(1 + levels * np.exp(-r))),
@@ -94,7 +94,7 @@ def make_fit(images=None, types=("T", "B"), regimes=3, shares=None, seed=0):
         region_probabilities=probabilities,
         cell_probabilities=probabilities[grid.cell_region] * (grid.cell_region >= 0)[:, None],
         refined=False,
-        census=census,
+        regime_stats=regime_stats,
         draws=draws,
         diagnostics=diagnostics,
         model_state={"means": rng.normal(size=(regimes, 2)), "types": np.array(types)},

@@ -14,7 +14,7 @@ import pandas as pd
 from napari_pcm import pipeline
 from napari_pcm.analysis import markers, summaries
 from napari_pcm.analysis.annotation import confusion
-from napari_pcm.analysis.geometry.survey import Surveyor
+from napari_pcm.analysis.geometry.measurements import MeasurementCache
 from napari_pcm.analysis.next_places import next_places
 from napari_pcm.base.cohort import Cohort
 from napari_pcm.base.errors import InputError
@@ -91,7 +91,7 @@ class Result:
     def __init__(self, fit: Fit, read_options: ReadOptions = GUESS) -> None:
         self._fit = fit
         self._read_options = read_options
-        self._surveyor = Surveyor(fit)
+        self._measurements = MeasurementCache(fit)
 
     def __repr__(self) -> str:
         fit = self._fit
@@ -266,14 +266,14 @@ class Result:
         progress: OnProgress | None = None,
     ) -> Findings:
         """Distances to this regime's border and infiltration across it, and every patch."""
-        from napari_pcm.analysis.findings.comparison import Question
+        from napari_pcm.analysis.findings.comparison import ComparisonSpec
         from napari_pcm.exports.findings import find_borders
 
         number = teaching.regime_number(self._fit, regime)
-        asked = Question.of(
+        asked = ComparisonSpec.of(
             self._fit, metadata, group, read_options=self._read_options, group_order=group_order
         )
-        return find_borders(asked, self._surveyor, number, band, _monitor(progress))
+        return find_borders(asked, self._measurements, number, band, _monitor(progress))
 
     def compare(
         self,
@@ -291,14 +291,14 @@ class Result:
 
         `group`, `adjust` and `survival` (time, event) name columns of `metadata`.
         """
-        from napari_pcm.analysis.findings.comparison import Question
+        from napari_pcm.analysis.findings.comparison import ComparisonSpec
         from napari_pcm.exports.findings import find_differences
 
         at = None if distances is None else _distances(distances)
-        asked = Question.of(
+        asked = ComparisonSpec.of(
             self._fit, metadata, group, adjust, survival, at, self._read_options, group_order
         )
-        return find_differences(asked, self._surveyor, band, _monitor(progress))
+        return find_differences(asked, self._measurements, band, _monitor(progress))
 
     def pcf_at(self, distances: float | Sequence[float]) -> pd.DataFrame:
         """The posterior of each regime's g(r) at these distances."""

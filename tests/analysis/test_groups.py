@@ -103,8 +103,11 @@ def test_one_subjects_regime_is_no_group_difference():
     own = np.r_[0.04, np.zeros(9)]
     fit = mapped(two_groups(5), np.column_stack([own, 1 - own, 0 * own]))
     # That subject raises its group's offset, which leaves a trace in the group's other subjects.
-    fit = replace(fit, census=replace(fit.census, blind_shares=fit.census.shares.value.copy()))
-    fit.census.shares.value[1:5, 0] = 0.001
+    fit = replace(
+        fit,
+        regime_stats=replace(fit.regime_stats, blind_shares=fit.regime_stats.shares.value.copy()),
+    )
+    fit.regime_stats.shares.value[1:5, 0] = 0.001
     assert compare(fit).table["p_value"][0] == 1
 
 

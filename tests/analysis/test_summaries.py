@@ -9,7 +9,7 @@ from ..made_up import make_fit
 
 def test_g_at_a_distance_follows_the_curves():
     fit = make_fit()
-    fit.census.pcf.g.value[1] = fit.census.pcf.g.draws[:, 1] = np.nan
+    fit.regime_stats.pcf.g.value[1] = fit.regime_stats.pcf.g.draws[:, 1] = np.nan
     table = summaries.pcf_at(fit, [1.0, 5.0]).set_index(["regime", "r"])
     row = table.loc[3, 1.0]
     assert row["lower"] < row["mean"] == pytest.approx(1 + 2 / np.e, abs=0.01)
@@ -25,6 +25,6 @@ def test_distances_out_of_range_are_refused(distances):
 
 def test_enrichment_is_relative_to_all_tissue():
     fit = make_fit(regimes=2, shares=np.tile([0.2, 0.8], (8, 1)))
-    fit.census.intensities.value[:] = [[6, 3], [1, 3]]
+    fit.regime_stats.intensities.value[:] = [[6, 3], [1, 3]]
     np.testing.assert_allclose(2 ** summaries.enrichment(fit), [[3, 1], [0.5, 1]])
     assert summaries.intensities(fit)["mean"].tolist() == [6, 3, 1, 3]

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from napari_pcm import pipeline
-from napari_pcm.analysis.trust import Gravity, cautions, verdict
+from napari_pcm.analysis.trust import Severity, cautions, verdict
 from napari_pcm.base.settings import Settings
 from napari_pcm.pipeline.cautions import about_searches
 from napari_pcm.reading.read import cohort_from_frame
@@ -30,7 +30,7 @@ def model():
 
 def test_like_tissue_gets_no_warning_and_wrong_units_the_gravest(model):
     alike = pipeline.apply(model, halves(seed=1))
-    assert [each.text for each in cautions(alike) if each.gravity > Gravity.NOTE] == []
+    assert [each.text for each in cautions(alike) if each.severity > Severity.NOTE] == []
     shrunk = pipeline.apply(model, halves(0.3, seed=1, extra="d"))
     found = cautions(shrunk)
     assert [kind_of(each.text) for each in found[:3]] == [
@@ -38,7 +38,11 @@ def test_like_tissue_gets_no_warning_and_wrong_units_the_gravest(model):
         Kind.DENSITY,
         Kind.UNKNOWN_TYPES,
     ]
-    assert [each.gravity for each in found[:3]] == [Gravity.GRAVE, Gravity.GRAVE, Gravity.WARNING]
+    assert [each.severity for each in found[:3]] == [
+        Severity.GRAVE,
+        Severity.GRAVE,
+        Severity.WARNING,
+    ]
     assert sorted(each.text for each in found) == sorted(shrunk.warnings)
     assert verdict(model)[0] == "Converged" != verdict(shrunk)[0]
 

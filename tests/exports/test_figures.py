@@ -99,12 +99,12 @@ def test_the_input_is_never_overwritten(tmp_path):
 def test_densities_are_readable_in_any_unknown_unit(stretch, tmp_path):
     fit = make_fit()
     truth = np.full((3, 2), 0.08 / stretch**2)  # As its cells: 200 on 41 x 30.
-    intensities = replace(fit.census.intensities, value=truth, draws=truth[None])
+    intensities = replace(fit.regime_stats.intensities, value=truth, draws=truth[None])
     fit = replace(
         fit,
         cohort=replace(fit.cohort, units="units"),
         grid=replace(fit.grid, size=fit.grid.size * stretch),
-        census=replace(fit.census, intensities=intensities),
+        regime_stats=replace(fit.regime_stats, intensities=intensities),
     )
     table = pd.read_csv(Result(fit).figure("density", tmp_path / "density.csv"))
     side = float(table["cells_per"][0].split("×")[0])

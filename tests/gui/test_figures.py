@@ -66,7 +66,7 @@ def test_a_click_on_a_subject_steps_through_its_images(user, plots):
     user.press(plots.figure.enlarge_button)
     window = plots.figure.findChild(QDialog)
     dots = window.canvas.figure.axes[0].collections[0].get_offsets()
-    share = user.session.run.fit.census.shares.value[4, 0]
+    share = user.session.run.fit.regime_stats.shares.value[4, 0]
     click(user, window.canvas, window.canvas.figure, dots[np.abs(dots[:, 0] - share).argmin()])
     assert user.session.image == 4
     window.close()

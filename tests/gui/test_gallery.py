@@ -144,8 +144,10 @@ def test_sorting_within_and_across_groups(user):
     assert names(gallery) == "f3 f4 f10 f5 f1 f2"
 
     fit = user.session.run.fit
-    census = make_fit(IMAGES, shares=SHARES[:, [1, 0, 2]]).census
-    user.session.set_fit(replace(fit, names=("Nest", "Kind 1", "Kind 3"), census=census))
+    regime_stats = make_fit(IMAGES, shares=SHARES[:, [1, 0, 2]]).regime_stats
+    user.session.set_fit(
+        replace(fit, names=("Nest", "Kind 1", "Kind 3"), regime_stats=regime_stats)
+    )
     user.wait()
     assert gallery.feature.currentText() == "Share of Nest"
     assert names(gallery) == "f3 f4 f10 f5 f1 f2"
@@ -275,7 +277,9 @@ def test_slow_features_wait_for_the_gallery_and_can_be_cancelled(user):
 
     choose(user, gallery.family, "Share of a regime")
     user.press(bench.navigator.gallery_button)
-    session.set_fit(replace(fit, census=make_fit(IMAGES, shares=SHARES[:, ::-1]).census))
+    session.set_fit(
+        replace(fit, regime_stats=make_fit(IMAGES, shares=SHARES[:, ::-1]).regime_stats)
+    )
     user.wait()
     assert names(gallery) == "f4 f5 f1 f10 f2 f3"
     user.press(bench.navigator.gallery_button)

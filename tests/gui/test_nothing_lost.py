@@ -101,7 +101,7 @@ def test_unsaved_work_is_offered_after_the_window_closed(kept_in, user, marked, 
     untaught, taught = (run.fit for run in user.session.runs)
     assert np.array_equal(untaught.cell_probabilities, fits[0].cell_probabilities)
     assert (untaught.names[0], untaught.colours[0]) == ("Mine", "#123456")
-    examples = np.array(["", *taught.names])[taught.lesson.examples]
+    examples = np.array(["", *taught.names])[taught.corrections.examples]
     assert np.array_equal(
         examples, np.select([halves.x > 380, halves.x < 115], ["Rim", "Edge"], "")
     )
@@ -159,20 +159,20 @@ def test_work_without_a_run_is_put_aside_for_other_cells(kept_in, user, marked, 
     user.bench.cells_page.legend.item(0).setText(0, "Tumour")
     offer = next_day(user)
     user.press(offer.recover_button)
-    drafts = user.bench.cells_page.drafts
-    assert drafts.itemText(0).endswith("marked.csv: cell types and strokes")
-    drafts.setCurrentIndex(0)
+    unsaved_edits = user.bench.cells_page.unsaved_edits
+    assert unsaved_edits.itemText(0).endswith("marked.csv: cell types and strokes")
+    unsaved_edits.setCurrentIndex(0)
     assert np.array_equal(user.session.cells.cohort.type_index, gated.type_index)
-    assert drafts.itemText(0).endswith("other.csv: cell types")
+    assert unsaved_edits.itemText(0).endswith("other.csv: cell types")
 
     assert user.drop(marked)  # The same table: its strokes stay, and its gates go aside.
     user.errors.clear()
-    assert drafts.count() == 2
+    assert unsaved_edits.count() == 2
     assert np.array_equal(user.bench.controller.teaching.strokes.codes, halves.x > 380)
     user.run()
     untaught, taught = (run.fit for run in user.session.runs)
-    assert untaught.lesson is None
-    assert np.array_equal(taught.lesson.examples > 0, halves.x > 380)
+    assert untaught.corrections is None
+    assert np.array_equal(taught.corrections.examples > 0, halves.x > 380)
 
 
 def test_a_run_that_was_saved_over_and_an_applied_one_come_back(kept_in, user, table, tmp_path):

@@ -49,7 +49,7 @@ def test_paint_undo_merge_save_and_reopen(user, viewer, halves, tmp_path):
     name_a_brush(user, "<b>Rim</b>")
     drag(user, (370, -35), (370, 55))
     first = user.session.run.fit
-    painted = first.lesson.examples > 0
+    painted = first.corrections.examples > 0
     assert first.names == (*untaught.names, "<b>Rim</b>")
     assert painted[(abs(halves.x - 370) < 3) & halves.y.between(-35, 55)].all()
     assert not painted[abs(halves.x - 370) > 10].any()
@@ -60,7 +60,7 @@ def test_paint_undo_merge_save_and_reopen(user, viewer, halves, tmp_path):
     assert user.session.runs[0].fit is untaught
 
     drag(user, (130, -35), (130, 55))
-    assert np.count_nonzero(user.session.run.fit.lesson.examples) > painted.sum() + 15
+    assert np.count_nonzero(user.session.run.fit.corrections.examples) > painted.sum() + 15
     user.layer("strokes").undo()
     user.wait()
     np.testing.assert_array_equal(user.session.run.fit.cell_regimes, first.cell_regimes)

@@ -127,7 +127,7 @@ def test_the_papers_tests_use_a_map_that_the_groups_cannot_sway(cohort):
         napari_pcm.segment(cells, regimes=2, model="paper", **SHORT) for cells in (cohort, renamed)
     )
     assert not first.regions.p1.equals(second.regions.p1)
-    blind = (np.sort(each._fit.census.blind_shares) for each in (first, second))
+    blind = (np.sort(each._fit.regime_stats.blind_shares) for each in (first, second))
     np.testing.assert_array_equal(*blind)
 
 

@@ -38,7 +38,7 @@ def test_the_default_run_converges_and_recovers_intensities(disc):
     assert fit.diagnostics.verdict.startswith("Converged")
     density = 3000 / (120 * 90)
     expected = density * np.array([[0.9, 0.1], [0.1, 0.9]])
-    np.testing.assert_allclose(fit.census.intensities.value, expected, atol=0.15 * density)
+    np.testing.assert_allclose(fit.regime_stats.intensities.value, expected, atol=0.15 * density)
 
 
 def test_borders_follow_the_cells(disc):
@@ -76,7 +76,9 @@ def test_the_seed_alone_decides_the_result(model):
             settings = Settings(model=model, seed=seed, **QUICK)
             fits.append(pipeline.run(cohort, settings, executor=pool))
     np.testing.assert_array_equal(fits[0].cell_probabilities, fits[1].cell_probabilities)
-    np.testing.assert_array_equal(fits[0].census.pcf.g.draws, fits[1].census.pcf.g.draws)
+    np.testing.assert_array_equal(
+        fits[0].regime_stats.pcf.g.draws, fits[1].regime_stats.pcf.g.draws
+    )
     assert not np.array_equal(fits[0].draws.psi, fits[2].draws.psi)
 
 
@@ -111,7 +113,7 @@ def test_extremes_of_types_and_regimes(model, n_types, regimes):
     cohort = cohort_of(rng.random((1200, 2)), np.arange(1200) % n_types)
     fit = run(cohort, model=model, regimes=regimes, iterations=40)
     np.testing.assert_allclose(fit.region_probabilities.sum(axis=1), 1, atol=1e-4)
-    assert np.isfinite(fit.census.intensities.draws).all()
+    assert np.isfinite(fit.regime_stats.intensities.draws).all()
     assert not fit.diagnostics.converged, "uniform tissue has no map to agree on"
     assert fit.diagnostics.verdict in fit.warnings
 
@@ -123,7 +125,7 @@ def test_left_out_and_outside_cells_are_kept_and_reported():
     within = cohort.xy[:, 0] <= 100
     assert ((fit.cell_regimes > 0) == within).all()
     assert ari(inside[within & (types == 2)], fit.cell_regimes[within & (types == 2)]) > 0.8
-    assert fit.census.intensities.draws.shape[-1] == 2
+    assert fit.regime_stats.intensities.draws.shape[-1] == 2
     assert any(f"{(~within).sum():,} of 3,000 cells lie outside" in w for w in fit.warnings)
 
 
@@ -131,7 +133,7 @@ def test_a_last_image_with_no_tissue_is_kept_and_named():
     cohort, _ = disc_tissue(cells=1200)
     images = (ImageInfo("a", "a"), ImageInfo("b", "b", excluded=shapely.box(-9, -9, 999, 999)))
     fit = run(cohort_of(cohort.xy, cohort.type_index, np.arange(1200) % 2, images=images))
-    assert len(fit.census.shares.value) == 2
+    assert len(fit.regime_stats.shares.value) == 2
     assert any("window of image 'b'" in warning for warning in fit.warnings)
 
 

@@ -9,9 +9,9 @@ import pandas as pd
 
 from napari_pcm import plots
 from napari_pcm.analysis import summaries
-from napari_pcm.analysis.findings.comparison import Question, compare
+from napari_pcm.analysis.findings.comparison import ComparisonSpec, compare
 from napari_pcm.analysis.findings.tables import borders
-from napari_pcm.analysis.geometry.survey import Surveyor
+from napari_pcm.analysis.geometry.measurements import MeasurementCache
 from napari_pcm.base.intensities import Intensities
 from napari_pcm.plots import effects, findings
 
@@ -28,18 +28,18 @@ def every_plot(order=GROUPS):
     fit = make_fit(images_of(*((f"{g} {n}", g) for g in GROUPS for n in range(4))), TYPES)
     known = Intensities.of([f"CD{n}" for n in range(60)], rng.gamma(2, 2, (len(fit.cohort), 60)))
     cohort = replace(fit.cohort, units="units", group_order=order, intensities=known)
-    fit = replace(fit, cohort=cohort, rebuilt_pcf=fit.census.pcf)
+    fit = replace(fit, cohort=cohort, rebuilt_pcf=fit.regime_stats.pcf)
     people = pd.DataFrame({"subject": [image.subject for image in cohort.images]})
     people = people.assign(months=rng.exponential(20, 12), died=[1, 1, 1, 0] * 3)
-    found = Surveyor(fit).survey(None, None)
-    compared = compare(Question.of(fit, people, outcome=("months", "died")), found)
+    found = MeasurementCache(fit).measure_maps(None, None)
+    compared = compare(ComparisonSpec.of(fit, people, outcome=("months", "died")), found)
     bordered = borders(fit, found, 1)
     r, curves = np.linspace(0.1, 5, 50), rng.uniform(0.5, 2, (3, 50))
     clusters = SimpleNamespace(markers=known.markers, names="ab", profiles=rng.normal(size=(2, 60)))
     clustered = replace(cohort, typing=SimpleNamespace(clusters=clusters, renamed={}))
     fpca = SimpleNamespace(components=curves, explained=[0.5, 0.3, 0.1])
     grids = pd.DataFrame({"change": ["shifted", "larger"], "ari": [0.91, 0.72]})
-    cross = {"table": summaries.pcf_bands(fit.census.pcf), "first": "a", "second": "b"}
+    cross = {"table": summaries.pcf_bands(fit.regime_stats.pcf), "first": "a", "second": "b"}
     counts = pd.DataFrame([[5, 1, 2], [1, 7, 3]], ["tumour", "stroma"])
     of, of_groups, of_border = {"fit": fit}, {"analysis": compared}, {"analysis": bordered}
     rows = [

@@ -70,8 +70,8 @@ def test_awkward_names_fit_a_dark_dock_and_one_regime_stands_out(draw):
 @pytest.mark.parametrize("draw", [*BY_REGIME, plots.traces, plots.regime_choice])
 def test_one_image_one_type_and_an_empty_regime(draw):
     fit = make_fit(images_of(("s", None)), ("cell",), shares=np.array([[0.6, 0.4, 0]]))
-    fit.census.pcf.g.value[2] = fit.census.pcf.g.draws[:, 2] = np.nan
-    fit.census.intensities.value[2] = fit.census.intensities.draws[:, 2] = 0
+    fit.regime_stats.pcf.g.value[2] = fit.regime_stats.pcf.g.draws[:, 2] = np.nan
+    fit.regime_stats.intensities.value[2] = fit.regime_stats.intensities.draws[:, 2] = 0
     said = words(drawn(draw, replace(fit, choice=None)))
     expected = {
         plots.group_tests: "no groups",
@@ -102,7 +102,7 @@ def test_a_click_on_the_legend():
 
 def test_a_spike_at_zero_does_not_flatten_the_curves():
     fit = make_fit()
-    fit.census.pcf.g.value[:, :2] = fit.census.pcf.g.draws[..., :2] = 500
+    fit.regime_stats.pcf.g.value[:, :2] = fit.regime_stats.pcf.g.draws[..., :2] = 500
     axes = drawn(plots.pcfs, fit).axes[0]
     assert 2.5 < axes.get_ylim()[1] < 5
     assert "µm" in axes.get_xlabel()
@@ -136,13 +136,13 @@ def test_plots_of_local_curves():
 def test_the_first_plot_names_each_regimes_main_type_in_a_small_dock(types, regimes):
     fit = make_fit(types=[f"CD{n}+ T" for n in range(types)], regimes=regimes)
     main = np.arange(regimes) * 2 % types
-    fit.census.intensities.value[np.arange(regimes), main] *= 6
+    fit.regime_stats.intensities.value[np.arange(regimes), main] *= 6
     figure = Figure((380 / 96, 230 / 96), 96)
     FigureCanvasAgg(figure)
     plots.percentages(figure, fit)
     figure.canvas.draw()
     named = {text.get_text() for text in figure.legends[0].texts}
-    assert {f"CD{n}+ T" for n in fit.census.composition.argmax(axis=1)} <= named
+    assert {f"CD{n}+ T" for n in fit.regime_stats.composition.argmax(axis=1)} <= named
     assert figure.axes[0].bbox.height / regimes >= 11  # Pixels; the letters are 10.7 high.
     assert figure.legends[0].get_window_extent().width <= 380
 

@@ -83,7 +83,10 @@ def test_tables_follow_the_order_of_groups_and_split_to_fit():
     images = images_of(*((f"{group}{n}", group) for group in "abcdefg" for n in range(3)))
     fit = make_fit(images, regimes=9)
     fit = replace(fit, cohort=replace(fit.cohort, group_order=tuple("gca")))
-    page, means = Page(render_report(fit)), fit.census.shares.value.reshape(7, 3, 9).mean(axis=1)
+    page, means = (
+        Page(render_report(fit)),
+        fit.regime_stats.shares.value.reshape(7, 3, 9).mean(axis=1),
+    )
     first, second = page.table("Share of tissue")
     assert [cell[0] for cell in first[0][1:] + second[0][1:2]] == list("gcabdef")
     assert first[9][1].startswith(f"{means[6, 8]:.1%} ")
@@ -92,7 +95,7 @@ def test_tables_follow_the_order_of_groups_and_split_to_fit():
     assert float(pairs[1][4].replace("−", "-")) == round(100 * (means[2, 0] - means[6, 0]), 1)
     wide, rest = page.table("Image")
     assert [row[2] for row in wide[1::3]] == list("gcabdef")
-    assert rest[1][-1].startswith(f"{fit.census.shares.value[18, 8]:.1%} ")
+    assert rest[1][-1].startswith(f"{fit.regime_stats.shares.value[18, 8]:.1%} ")
 
 
 @pytest.mark.parametrize("model", ["counts", "paper"])

@@ -1,7 +1,7 @@
 import numpy as np
 
-from napari_pcm.result.census import Census, Curves
 from napari_pcm.result.names import default_names
+from napari_pcm.result.regime_stats import Curves, RegimeStats
 
 from ..made_up import estimate_of, make_fit
 
@@ -11,7 +11,7 @@ def names_for(types, intensities, g, shares=None):
     r = np.linspace(0.1, 5, 50)
     pcf = Curves(r, estimate_of(np.array(g)[None, :, None] * np.ones(len(r))))
     own = estimate_of(np.array([intensities], float))
-    return default_names(types, Census(estimate_of(shares[None, None]), own, pcf), np.ones(1))
+    return default_names(types, RegimeStats(estimate_of(shares[None, None]), own, pcf), np.ones(1))
 
 
 def test_names_say_what_a_regime_mostly_is_and_then_what_sets_it_apart():
@@ -37,6 +37,6 @@ def test_empty_regimes_and_those_without_cells():
 
 def test_names_are_short_and_unique_for_many_types():
     types = [f"{'marker+ ' * 10}{index}" for index in range(100)]
-    names = default_names(types, make_fit(types=types, regimes=30).census, np.ones(8))
+    names = default_names(types, make_fit(types=types, regimes=30).regime_stats, np.ones(8))
     assert len(set(names)) == 30
     assert max(map(len, names)) < 110

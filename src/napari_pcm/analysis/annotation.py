@@ -23,8 +23,8 @@ def confusion(fit: Fit, annotation: Any) -> tuple[pd.DataFrame, float]:
     """
     codes, names = coded(annotation, len(fit.cohort), "annotations")
     scored = (codes > 0) & (fit.cell_regimes > 0)
-    if fit.lesson is not None and (scored & (fit.lesson.examples == 0)).any():
-        scored &= fit.lesson.examples == 0
+    if fit.corrections is not None and (scored & (fit.corrections.examples == 0)).any():
+        scored &= fit.corrections.examples == 0
     if not scored.any() or len(names) > MOST_NAMES:
         cause = f"has {len(names):,} different names" if scored.any() else "names no cell in tissue"
         raise InputError(f"The annotation {cause}. Choose a column that names kinds of tissue.")

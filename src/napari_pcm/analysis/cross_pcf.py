@@ -8,8 +8,8 @@ from napari_pcm.analysis.summaries import by_regime
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.progress import SILENT, Monitor
 from napari_pcm.features.pooled import pooled_pcf
-from napari_pcm.result.census import Estimate
 from napari_pcm.result.fit import Fit
+from napari_pcm.result.regime_stats import Estimate
 
 
 def cross_pcf(fit: Fit, first: str, second: str, monitor: Monitor = SILENT) -> pd.DataFrame:

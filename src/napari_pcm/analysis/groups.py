@@ -119,19 +119,19 @@ def design_cautions(fit: Fit) -> list[str]:
 
 
 def _about_teaching(fit: Fit) -> list[str]:
-    if fit.lesson is None:
+    if fit.corrections is None:
         return []
     cautions, images = [], fit.cohort.images
     for regime, name in enumerate(fit.names, 1):
-        taught_on = np.unique(fit.cohort.image_index[fit.lesson.examples == regime])
+        taught_on = np.unique(fit.cohort.image_index[fit.corrections.examples == regime])
         groups = {images[image].group for image in taught_on}
         if len(groups) == 1 and None not in groups:
             cautions.append(
                 f"{name!r} was taught on images of {groups.pop()!r} alone, which can make a "
                 "difference between the groups. Add examples from the other groups."
             )
-    fitted = fit.unfamiliar is None
-    if fit.settings.model == "paper" and fitted and fit.census.blind_shares is None:
+    fitted = not fit.is_applied
+    if fit.settings.model == "paper" and fitted and fit.regime_stats.blind_shares is None:
         cautions.append(
             "This map was taught from a fit that saw the groups, so p may be too small."
         )

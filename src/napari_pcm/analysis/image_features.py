@@ -8,9 +8,9 @@ from math import floor, log10
 import numpy as np
 import pandas as pd
 
-from napari_pcm.analysis.findings.design import Rows
+from napari_pcm.analysis.findings.design import Subjects
 from napari_pcm.analysis.findings.measures import measure
-from napari_pcm.analysis.geometry.survey import Survey
+from napari_pcm.analysis.geometry.measurements import MapMeasurements
 from napari_pcm.analysis.summaries import default_distances, image_areas
 from napari_pcm.base.cohort import Cohort
 from napari_pcm.result.fit import Fit, entropy
@@ -47,7 +47,7 @@ class Feature:
 
 
 def regime_shares(fit: Fit) -> list[Feature]:
-    shares = np.where(image_areas(fit)[:, None] > 0, fit.census.shares.value, np.nan)
+    shares = np.where(image_areas(fit)[:, None] > 0, fit.regime_stats.shares.value, np.nan)
     return [
         Feature.of(fit.cohort, f"share_{m}", f"Share of {name}", shares[:, m - 1], True)
         for m, name in enumerate(fit.names, 1)
@@ -83,13 +83,13 @@ def type_shares(cohort: Cohort) -> list[Feature]:
     ]
 
 
-def surveyed(fit: Fit, found: Survey, family: str) -> list[Feature]:
+def surveyed(fit: Fit, found: MapMeasurements, family: str) -> list[Feature]:
     """A family of the features that groups are compared on, for images in place of subjects."""
     count, has_tissue = len(fit.cohort.images), image_areas(fit) > 0
     members = np.eye(count, dtype=np.float32)[has_tissue]
     distances = [min(r, fit.grid.pcf_range) for r in default_distances(fit)]
     measures = measure(
-        fit, found, Rows(pd.DataFrame(index=range(len(members))), members), distances
+        fit, found, Subjects(pd.DataFrame(index=range(len(members))), members), distances
     )
     about = measures.about[measures.about["family"] == family]
     values = np.full((count, len(about)), np.nan)

@@ -26,14 +26,14 @@ def next_places(fit: Fit, count: int = 10) -> pd.DataFrame:
         doubt, weight = (np.append(0, (x[1:] + x[beside].sum(axis=1)) / 5) for x in (doubt, weight))
     mean_doubt = (doubt / np.maximum(weight, 1e-9))[1:]
     worth = mean_doubt * np.minimum(weight[1:] / grid.mean_cells, 1) ** 0.5 * (cells[1:] > 0)
-    if fit.lesson is not None:
-        taught = np.bincount(slots, fit.lesson.examples > 0, size)[1:] > 0
+    if fit.corrections is not None:
+        taught = np.bincount(slots, fit.corrections.examples > 0, size)[1:] > 0
         for _ in range(2):
             taught |= np.append(False, taught)[beside].any(axis=1)
         worth[taught] = 0
     sums = np.column_stack([np.bincount(slots, p, size)[1:] for p in fit.cell_probabilities.T])
     first, second = np.argsort(-sums, axis=1, kind="stable")[:, :2].T
-    question = np.minimum(first, second) * fit.n_regimes + np.maximum(first, second)
+    spec = np.minimum(first, second) * fit.n_regimes + np.maximum(first, second)
     rows: list[tuple] = []
     while len(rows) < count and worth.max() > 0:
         best = int(worth.argmax())
@@ -44,5 +44,5 @@ def next_places(fit: Fit, count: int = 10) -> pd.DataFrame:
         same_image = grid.image == image
         worth[same_image & (np.hypot(grid.col - at[0], grid.row - at[1]) < APART)] = 0
         worth[same_image] *= SAME_QUESTION
-        worth[question == question[best]] *= SAME_QUESTION
+        worth[spec == spec[best]] *= SAME_QUESTION
     return pd.DataFrame(rows, columns=["image", "x", "y", "regime", "rival", "doubt"])

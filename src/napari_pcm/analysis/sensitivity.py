@@ -38,12 +38,12 @@ def grid_sensitivity(
     The fits run one after another in the caller's thread and hand their own tasks to `executor`.
     A task that waited for other tasks of the same executor could starve it.
     """
-    if fit.unfamiliar is not None:
+    if fit.is_applied:
         raise InputError(
             "These images were labelled by a saved model, which fixes the grid. "
             "Check the result that the model was fitted on."
         )
-    if fit.lesson is not None:
+    if fit.corrections is not None:
         raise InputError(
             "This map was taught, and a refit would not be. Check the result that it began from."
         )

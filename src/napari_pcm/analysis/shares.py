@@ -7,8 +7,8 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from napari_pcm.analysis.summaries import LEVEL, SHARE, image_areas, interval, pooled
-from napari_pcm.result.census import Estimate
 from napari_pcm.result.fit import Fit
+from napari_pcm.result.regime_stats import Estimate
 
 NO_GROUP = "no group"
 
@@ -19,7 +19,7 @@ def image_shares(fit: Fit) -> pd.DataFrame:
         [(image.name, image.subject, image.group) for image in fit.cohort.images],
         columns=["image", "subject", "group"],
     )
-    return _long(images, interval(fit.census.shares, SHARE))
+    return _long(images, interval(fit.regime_stats.shares, SHARE))
 
 
 def by_subject(fit: Fit, shares: Estimate | None = None) -> tuple[pd.DataFrame, Estimate]:
@@ -29,7 +29,7 @@ def by_subject(fit: Fit, shares: Estimate | None = None) -> tuple[pd.DataFrame, 
     for each group, and one without tissue has none.
     """
     members: dict[tuple[str, str | None], list[int]] = {}
-    areas, shares = image_areas(fit), shares or fit.census.shares
+    areas, shares = image_areas(fit), shares or fit.regime_stats.shares
     for index, image in enumerate(fit.cohort.images):
         if areas[index] > 0:
             members.setdefault((image.subject, image.group), []).append(index)
@@ -44,8 +44,12 @@ def by_subject(fit: Fit, shares: Estimate | None = None) -> tuple[pd.DataFrame, 
 
 def tested_shares(fit: Fit) -> tuple[pd.DataFrame, np.ndarray]:
     """The same subjects, and their shares on a map that was made without seeing the groups."""
-    census = fit.census
-    blind = census.shares.value if census.blind_shares is None else census.blind_shares
+    regime_stats = fit.regime_stats
+    blind = (
+        regime_stats.shares.value
+        if regime_stats.blind_shares is None
+        else regime_stats.blind_shares
+    )
     subjects, shares = by_subject(fit, Estimate(blind, blind[None]))
     return subjects, shares.value
 
@@ -74,7 +78,7 @@ def offsets(fit: Fit) -> pd.DataFrame:
     """group, regime, mean, lower, upper. Regions are the units here, so this is no test."""
     groups = [*fit.cohort.groups, NO_GROUP]
     count = fit.draws.offsets.shape[1]
-    if fit.unfamiliar is not None:
+    if fit.is_applied:
         # An applied model's offsets belong to the cohort that it was fitted on.
         count = 0
     draws = fit.draws.offsets[:, :count]

@@ -10,8 +10,8 @@ import pandas as pd
 
 from napari_pcm.base.cohort import MICRONS, UNKNOWN_UNITS
 from napari_pcm.base.errors import InputError
-from napari_pcm.result.census import Curves, Estimate
 from napari_pcm.result.fit import Fit
+from napari_pcm.result.regime_stats import Curves, Estimate
 
 LEVEL = 0.95
 ANY, SHARE = (-np.inf, np.inf), (0.0, 1.0)
@@ -55,12 +55,12 @@ def pooled(shares: Estimate, weights: np.ndarray) -> Estimate:
 
 def regime_shares(fit: Fit) -> Estimate:
     """(regimes,) shares of the whole cohort's tissue."""
-    return pooled(fit.census.shares, image_areas(fit))
+    return pooled(fit.regime_stats.shares, image_areas(fit))
 
 
 def intensities(fit: Fit) -> pd.DataFrame:
     """Cells per square unit: regime, cell_type, mean, lower, upper."""
-    return by_regime("cell_type", fit.cohort.modelled_types, fit.census.intensities)
+    return by_regime("cell_type", fit.cohort.modelled_types, fit.regime_stats.intensities)
 
 
 def density_unit(fit: Fit) -> tuple[float, str]:
@@ -80,7 +80,7 @@ def density_unit(fit: Fit) -> tuple[float, str]:
 
 def enrichment(fit: Fit) -> np.ndarray:
     """(regimes, modelled types): log2 of a type's intensity over its mean across all tissue."""
-    own = fit.census.intensities.value.clip(0)
+    own = fit.regime_stats.intensities.value.clip(0)
     overall = regime_shares(fit).value @ np.nan_to_num(own)
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.log2(own / overall)
@@ -93,7 +93,7 @@ def pcf_bands(curves: Curves) -> pd.DataFrame:
 
 def g_at(fit: Fit, distances: Sequence[float]) -> Estimate:
     """(regimes, distances)"""
-    r, g, reach = fit.census.pcf.r, fit.census.pcf.g, fit.grid.pcf_range
+    r, g, reach = fit.regime_stats.pcf.r, fit.regime_stats.pcf.g, fit.grid.pcf_range
     if len(distances) == 0 or not all(0 < value <= reach * (1 + 1e-6) for value in distances):
         raise InputError(
             f"The PCF is known above 0 and up to {reach:.4g} {fit.cohort.units}, half a grid "
@@ -117,8 +117,8 @@ def pcf_at(fit: Fit, distances: Sequence[float]) -> pd.DataFrame:
 
 def default_distances(fit: Fit) -> list[float]:
     """The short distance at which the regimes' PCFs differ most, rounded, and twice that."""
-    r, shares = fit.census.pcf.r, regime_shares(fit).value
-    curves = np.nan_to_num(fit.census.pcf.g.value, nan=1)
+    r, shares = fit.regime_stats.pcf.r, regime_shares(fit).value
+    curves = np.nan_to_num(fit.regime_stats.pcf.g.value, nan=1)
     spread = shares @ (curves - shares @ curves) ** 2
     short = (r >= 0.05 * r[-1]) & (r <= 0.35 * r[-1])
     distance = float(f"{r[short][spread[short].argmax()]:.1g}")

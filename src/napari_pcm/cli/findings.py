@@ -55,15 +55,17 @@ def compare(
     """Tabulate the subjects, and test their features against groups and survival."""
     distances = distances_in(at)
     _check_folder(out)
-    from napari_pcm.analysis.findings.comparison import Question
-    from napari_pcm.analysis.geometry.survey import Surveyor
+    from napari_pcm.analysis.findings.comparison import ComparisonSpec
+    from napari_pcm.analysis.geometry.measurements import MeasurementCache
     from napari_pcm.exports.findings import find_differences
     from napari_pcm.storage import folder
 
     fit, options = folder.load(result), folder.read_options(result)
-    question = Question.of(fit, metadata, group, adjust, survival, distances, options, group_order)
+    spec = ComparisonSpec.of(
+        fit, metadata, group, adjust, survival, distances, options, group_order
+    )
     with reading_monitor() as monitor:
-        findings = find_differences(question, Surveyor(fit), band, monitor)
+        findings = find_differences(spec, MeasurementCache(fit), band, monitor)
     _save(findings, out)
     shown = {
         "contrasts": ["description", "group", "reference", "difference", "q_value"],
@@ -93,16 +95,18 @@ def borders(
 ) -> None:
     """Measure distances to a regime's border, infiltration across it, and all patches."""
     _check_folder(out)
-    from napari_pcm.analysis.findings.comparison import Question
-    from napari_pcm.analysis.geometry.survey import Surveyor
+    from napari_pcm.analysis.findings.comparison import ComparisonSpec
+    from napari_pcm.analysis.geometry.measurements import MeasurementCache
     from napari_pcm.exports.findings import find_borders
     from napari_pcm.pipeline.teaching import regime_number
     from napari_pcm.storage import folder
 
     fit, options = folder.load(result), folder.read_options(result)
-    question = Question.of(fit, metadata, group, read_options=options, group_order=group_order)
+    spec = ComparisonSpec.of(fit, metadata, group, read_options=options, group_order=group_order)
     with reading_monitor() as monitor:
-        findings = find_borders(question, Surveyor(fit), regime_number(fit, regime), band, monitor)
+        findings = find_borders(
+            spec, MeasurementCache(fit), regime_number(fit, regime), band, monitor
+        )
     _save(findings, out)
 
 

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from napari_pcm.analysis.findings.comparison import Question, compare
+from napari_pcm.analysis.findings.comparison import ComparisonSpec, compare
 from napari_pcm.analysis.findings.tables import Analysis, borders
-from napari_pcm.analysis.geometry.survey import Surveyor
+from napari_pcm.analysis.geometry.measurements import MeasurementCache
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.progress import Monitor
 from napari_pcm.base.text import listed
@@ -89,18 +89,22 @@ def _written(record: Path) -> set[str]:
 
 
 def find_borders(
-    question: Question, surveyor: Surveyor, regime: int, band: float | None, monitor: Monitor
+    spec: ComparisonSpec,
+    measurements: MeasurementCache,
+    regime: int,
+    band: float | None,
+    monitor: Monitor,
 ) -> Findings:
-    analysis = borders(question.fit, surveyor.survey(regime, band, monitor), regime)
-    analysis.notes += question.known.notes
-    return of_borders(analysis, regime, question.source)
+    analysis = borders(spec.fit, measurements.measure_maps(regime, band, monitor), regime)
+    analysis.notes += spec.known.notes
+    return of_borders(analysis, regime, spec.source)
 
 
 def find_differences(
-    question: Question, surveyor: Surveyor, band: float | None, monitor: Monitor
+    spec: ComparisonSpec, measurements: MeasurementCache, band: float | None, monitor: Monitor
 ) -> Findings:
-    found = surveyor.survey(None, band, monitor.part(0, 0.5))
-    return of_comparison(compare(question, found, monitor.part(0.5, 1)), question.source)
+    found = measurements.measure_maps(None, band, monitor.part(0, 0.5))
+    return of_comparison(compare(spec, found, monitor.part(0.5, 1)), spec.source)
 
 
 def of_borders(analysis: Analysis, regime: int, source: Path | None) -> Findings:

@@ -29,7 +29,7 @@ MOST_COMPARED = 500_000_000
 
 
 @dataclass(frozen=True, eq=False)
-class Channel:
+class LayerChannel:
     """One plane of a layer. Nothing is read until it is sliced."""
 
     layer: Image
@@ -48,7 +48,7 @@ class Channel:
         return [own[(*self.before, slice(None), slice(None), *self.after)] for own in self.levels]
 
 
-def channels_in(layers: Sequence[Image]) -> dict[str, Channel]:
+def channels_in(layers: Sequence[Image]) -> dict[str, LayerChannel]:
     """A stack's shortest axis counts its channels, which take their names from its file."""
     names, channels = [], []
     for layer in layers:
@@ -56,17 +56,17 @@ def channels_in(layers: Sequence[Image]) -> dict[str, Channel]:
         shape = levels[0].shape
         if len(shape) == 2:
             names.append(layer.name)
-            channels.append(Channel(layer, levels))
+            channels.append(LayerChannel(layer, levels))
         elif layer.rgb and len(shape) == 3:
             names += ["Red", "Green", "Blue"]
-            channels += [Channel(layer, levels, after=(at,)) for at in range(3)]
+            channels += [LayerChannel(layer, levels, after=(at,)) for at in range(3)]
         elif len(shape) == 3 and shape[2] < min(shape[:2]):
             names += _names(layer, shape[2])
-            channels += [Channel(layer, levels, after=(at,)) for at in range(shape[2])]
+            channels += [LayerChannel(layer, levels, after=(at,)) for at in range(shape[2])]
         elif sum(side > 1 for side in shape[:-2]) <= 1:
             places = list(np.ndindex(shape[:-2]))
             names += _names(layer, len(places))
-            channels += [Channel(layer, levels, place) for place in places]
+            channels += [LayerChannel(layer, levels, place) for place in places]
     return dict(zip(unique_names(names), channels, strict=True))
 
 

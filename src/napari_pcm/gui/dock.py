@@ -10,12 +10,12 @@ from qtpy.QtCore import QEvent, QSize, Qt
 from qtpy.QtWidgets import QScrollArea, QSizePolicy, QTabWidget, QWidget
 
 from napari_pcm.gui import theme
-from napari_pcm.gui.arrivals import Arrivals
 from napari_pcm.gui.canvas.mouse import Mouse
 from napari_pcm.gui.canvas.owned import OwnedLayers
 from napari_pcm.gui.canvas.result_view import ResultView
 from napari_pcm.gui.canvas.strokes_view import StrokesView
 from napari_pcm.gui.canvas.tissue_view import TissueView
+from napari_pcm.gui.drop_handler import DropHandler
 from napari_pcm.gui.jobs import Jobs, freeze_the_libraries
 from napari_pcm.gui.layer_data import is_picture
 from napari_pcm.gui.main_window import WindowWatch, dropped_paths, window_of
@@ -60,7 +60,7 @@ class Workbench(QWidget):
         self.result_view = ResultView(session, self.jobs, self.layers)
         self.strokes_view = StrokesView(controller.teaching, self.layers)
         self.mouse = Mouse(viewer, controller)
-        self.arrivals = Arrivals(controller, self.tissue_view, self)
+        self.drop_handler = DropHandler(controller, self.tissue_view, self)
         self.cells_page = CellsPage(controller, self.layers, self.tissue_view)
         self.grid_page = GridPage(controller, self.layers)
         self.run_page = RunPage(controller)
@@ -86,7 +86,7 @@ class Workbench(QWidget):
         self._zoomed = after_a_pause(self, 120, self.tissue_view.fit_lines_to_zoom)
         self._moved = after_a_pause(self, 0, self._follow_dock)
         self._listening = [
-            (viewer.layers.events.inserted, self.arrivals.notice),
+            (viewer.layers.events.inserted, self.drop_handler.notice),
             (viewer.layers.events.removing, self._guard_removal),
             (viewer.events.theme, self._follow_theme),
             (viewer.scene.camera.events.zoom, self._follow_zoom),
@@ -99,7 +99,7 @@ class Workbench(QWidget):
         self.navigator.gallery.showing.textActivated.connect(self.results_page.view.setCurrentText)
         self.grid_page.drag.toggled.connect(lambda _: self._assign_mouse())
         self.results_page.teach.heading.toggled.connect(lambda _: self._follow_step())
-        self.arrivals.took.connect(self._come_into_view)
+        self.drop_handler.took.connect(self._come_into_view)
         controller.finished.connect(self._show_results)
         controller.opened.connect(self._show_cells)
         controller.unreadable.connect(self._show_cells)
@@ -125,7 +125,7 @@ class Workbench(QWidget):
         del _benches[hash(self.viewer)]
         for emitter, listener in self._listening:
             emitter.disconnect(listener)
-        self._listening, self.arrivals.expected = [], False
+        self._listening, self.drop_handler.expected = [], False
         for part in (self.mouse, self.strokes_view, self.layers, self.cells_page.source):
             part.release()
         if self._watch is not None:
@@ -142,7 +142,7 @@ class Workbench(QWidget):
         event.setAccepted(bool(dropped_paths(event)))
 
     def dropEvent(self, event: Any) -> None:
-        if self.arrivals.take_drop(paths := dropped_paths(event)):
+        if self.drop_handler.take_drop(paths := dropped_paths(event)):
             return
         if self.session.cells is not None and len(paths) == 1 and is_picture(paths[0]):
             self.cells_page.picture.use(paths[0])
@@ -155,17 +155,19 @@ class Workbench(QWidget):
 
     def _quit(self) -> None:
         """An application can end without closing its windows."""
-        if self._listening and not self.controller.keeper.has_kept:
-            self.controller.keeper.keep()
+        if self._listening and not self.controller.autosave.has_kept:
+            self.controller.autosave.keep()
         self.jobs.close()
 
     def _follow_dock(self) -> None:
         if not self._listening:
             return
-        self.arrivals.expected = self.parent() is not None
+        self.drop_handler.expected = self.parent() is not None
         self._assign_mouse()
         if self._watch is None and (window := window_of(self)) is not None:
-            self._watch = WindowWatch(window, self.arrivals.take_drop, self.controller.keeper.keep)
+            self._watch = WindowWatch(
+                window, self.drop_handler.take_drop, self.controller.autosave.keep
+            )
             self._watch.destroyed.connect(self.shut_down)
 
     def _follow_theme(self, event: Any = None) -> None:
@@ -260,7 +262,7 @@ class Workbench(QWidget):
         self._assign_mouse()
 
     def _assign_mouse(self) -> None:
-        step = self._step if self.arrivals.expected else None
+        step = self._step if self.drop_handler.expected else None
         self.mouse.drags_grid = step == GRID and self.grid_page.drag.isChecked()
         self.mouse.picks = step == RESULTS
 

@@ -7,8 +7,8 @@ import numpy as np
 from napari_pcm.base.text import listed
 from napari_pcm.features.regional import Features
 from napari_pcm.model.sampling.relabel import TINY_SHARE
-from napari_pcm.result.census import Census
 from napari_pcm.result.fit import Diagnostics
+from napari_pcm.result.regime_stats import RegimeStats
 
 SPARSE_GRID = 8
 STABLE = 0.9
@@ -53,8 +53,8 @@ def about_searches(diagnostics: Diagnostics) -> list[str]:
     return [f"Another seed may give a different map: {cause}."]
 
 
-def about_regimes(census: Census, image_areas: np.ndarray) -> list[str]:
-    shares, notes = np.average(census.shares.value, axis=0, weights=image_areas), []
+def about_regimes(regime_stats: RegimeStats, image_areas: np.ndarray) -> list[str]:
+    shares, notes = np.average(regime_stats.shares.value, axis=0, weights=image_areas), []
     tiny = [
         f"regime {regime + 1} " + (f"holds {shares[regime]:.2%}" if shares[regime] else "is empty")
         for regime in np.flatnonzero(shares < TINY_SHARE)
@@ -64,7 +64,7 @@ def about_regimes(census: Census, image_areas: np.ndarray) -> list[str]:
             f"Under {TINY_SHARE:.0%} of the tissue: {', '.join(tiny)}. "
             "Fewer regimes may describe it as well."
         )
-    blank = np.flatnonzero((shares > 0) & np.isnan(census.pcf.g.value).all(axis=1)) + 1
+    blank = np.flatnonzero((shares > 0) & np.isnan(regime_stats.pcf.g.value).all(axis=1)) + 1
     if len(blank):
         notes.append(
             f"There is no PCF for regime {', '.join(map(str, blank))}: none of its squares lies "

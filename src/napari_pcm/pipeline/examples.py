@@ -59,10 +59,12 @@ def annotations_for(
 
 def with_earlier(fit: Fit, codes: np.ndarray, names: list[str]) -> tuple[np.ndarray, list[str]]:
     """Cells that an earlier lesson painted keep their label, unless they are given another."""
-    if fit.lesson is None:
+    if fit.corrections is None:
         return codes, names
     names = [*names, *(name for name in fit.names if name not in names)]
-    earlier = np.array([0, *(names.index(name) + 1 for name in fit.names)])[fit.lesson.examples]
+    earlier = np.array([0, *(names.index(name) + 1 for name in fit.names)])[
+        fit.corrections.examples
+    ]
     return np.where(codes > 0, codes, earlier), names
 
 

@@ -14,9 +14,9 @@ from napari_pcm.features.window import Tissue
 from napari_pcm.model.cells.refinement import led_by
 from napari_pcm.model.problems import group_offsets
 from napari_pcm.pipeline import cautions
-from napari_pcm.pipeline.census import inheriting, mapped_shares, take_census
+from napari_pcm.pipeline.regime_stats import inheriting, mapped_shares, measure_regimes
+from napari_pcm.result.corrections import Corrections
 from napari_pcm.result.fit import Fit
-from napari_pcm.result.lesson import Lesson
 from napari_pcm.result.warning_kinds import Kind, kind_of
 
 
@@ -44,7 +44,7 @@ def square_means(fit: Fit, cells: np.ndarray) -> np.ndarray:
 def remapped(
     fit: Fit,
     cells: np.ndarray,
-    lesson: Lesson,
+    corrections: Corrections,
     style: tuple[Sequence[str], Sequence[str]],
     monitor: Monitor,
     repeats: Sequence[Tally] = (),
@@ -52,18 +52,24 @@ def remapped(
 ) -> Fit:
     """`style` is names and colours. `into` says, for a merge, what each regime becomes."""
     features, grid, n_regimes = features_of(fit), fit.grid, cells.shape[1]
-    refined, seed, blind = fit.refined or into is None, fit.settings.seed, fit.census.blind_shares
+    refined, seed, blind = (
+        fit.refined or into is None,
+        fit.settings.seed,
+        fit.regime_stats.blind_shares,
+    )
     if into is None:
         regions, blind = square_means(fit, cells), None
     else:
         regions = merged_probabilities(fit.region_probabilities, into)
         blind = None if blind is None else blind @ np.eye(n_regimes)[into]
     shares = mapped_shares(features, regions, cells if refined else None, monitor.part(0, 0.7))
-    census = take_census(features, shares, cells, [repeats] if repeats else [], seed, monitor)
+    regime_stats = measure_regimes(
+        features, shares, cells, [repeats] if repeats else [], seed, monitor
+    )
     inside = grid.cell_region >= 0
     pairs = (fit.cell_regimes[inside].astype(int) - 1) * n_regimes + cells[inside].argmax(axis=1)
     flow = np.bincount(pairs, minlength=fit.n_regimes * n_regimes).reshape(-1, n_regimes)
-    census = replace(inheriting(census, fit.census, flow), blind_shares=blind)
+    regime_stats = replace(inheriting(regime_stats, fit.regime_stats, flow), blind_shares=blind)
 
     labels = regions.argmax(axis=1).astype(np.uint8)[None]
     psi = float(fit.draws.psi.mean())
@@ -76,11 +82,11 @@ def remapped(
         region_probabilities=regions,
         cell_probabilities=cells,
         refined=refined,
-        census=census,
+        regime_stats=regime_stats,
         draws=replace(fit.draws, labels=labels, offsets=offsets),
         names=tuple(style[0]),
         colours=tuple(style[1]),
         rebuilt_pcf=None,
-        lesson=lesson,
-        warnings=(*kept, *cautions.about_regimes(census, areas)),
+        corrections=corrections,
+        warnings=(*kept, *cautions.about_regimes(regime_stats, areas)),
     )

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from napari_pcm.features.regional import Features
-from napari_pcm.model.averaging.grids import GridModel, Placement
+from napari_pcm.model.averaging.grids import GridModel, GridPlacement
 from napari_pcm.model.likelihoods.counts import CountEmission
 from napari_pcm.model.likelihoods.gaussian import GaussianEmission
 from napari_pcm.model.sampling.posterior import thinned
@@ -55,4 +55,4 @@ def model_state(features: Features, solution: Solution) -> dict[str, np.ndarray]
 def grid_models(state: dict[str, np.ndarray]) -> list[GridModel]:
     """Those of the other grids; none where the map rested on the user's grid alone."""
     rows = zip(*(state.get(key, ()) for key in GRID_KEYS), strict=True)
-    return [GridModel(Placement(size, offset), *rest) for size, offset, *rest in rows]
+    return [GridModel(GridPlacement(size, offset), *rest) for size, offset, *rest in rows]

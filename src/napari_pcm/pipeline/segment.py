@@ -30,8 +30,8 @@ from napari_pcm.model.search.modes import (
     run_searches,
 )
 from napari_pcm.pipeline import cautions, verdict
-from napari_pcm.pipeline.census import take_census
 from napari_pcm.pipeline.regime_count import choose_regimes
+from napari_pcm.pipeline.regime_stats import measure_regimes
 from napari_pcm.pipeline.saved_model import model_state
 from napari_pcm.pipeline.solving import by_averaging, by_the_paper
 from napari_pcm.result.fit import Fit, RegimeChoice
@@ -93,8 +93,10 @@ def run(
     order = np.argsort(-(areas @ solution.shares), kind="stable")
     solution = solution.reordered(order)
     posterior, repeats = solution.posterior, solution.repeats(features)
-    census = take_census(features, solution.shares, solution.cells, repeats, settings.seed, monitor)
-    census = replace(census, blind_shares=solution.blind_shares)
+    regime_stats = measure_regimes(
+        features, solution.shares, solution.cells, repeats, settings.seed, monitor
+    )
+    regime_stats = replace(regime_stats, blind_shares=solution.blind_shares)
     draws, groups = posterior.draws(), offset_groups(cohort)[0]
     if consensus is None:
         diagnostics = posterior.diagnostics(found, groups)
@@ -108,7 +110,7 @@ def run(
             offsets = group_offsets(features, labels, n_regimes, psi, settings.seed)
             draws = replace(draws, offsets=offsets)
     notes = [] if diagnostics.converged else [diagnostics.verdict]
-    notes += rivals + cautions.about_regimes(census, areas)
+    notes += rivals + cautions.about_regimes(regime_stats, areas)
     notes += cautions.about_cells(features, observed)
     with suppress(OSError):
         (cache_folder() / f"{settings.model}.compiled").touch()
@@ -120,11 +122,11 @@ def run(
         region_probabilities=posterior.probabilities,
         cell_probabilities=solution.cells,
         refined=settings.refines,
-        census=census,
+        regime_stats=regime_stats,
         draws=draws,
         diagnostics=diagnostics,
         model_state=model_state(features, solution),
-        names=default_names(cohort.modelled_types, census, areas),
+        names=default_names(cohort.modelled_types, regime_stats, areas),
         colours=regime_colours(n_regimes),
         choice=choice,
         candidate_maps=candidate_maps,

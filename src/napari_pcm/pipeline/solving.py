@@ -22,7 +22,7 @@ from napari_pcm.model.sampling.chain import Problem
 from napari_pcm.model.sampling.posterior import Posterior
 from napari_pcm.model.sampling.sampler import sample
 from napari_pcm.model.search.modes import Searches
-from napari_pcm.pipeline.census import mapped_shares
+from napari_pcm.pipeline.regime_stats import mapped_shares
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,11 +22,11 @@ from napari_pcm.model.teaching.context import Context
 from napari_pcm.model.teaching.learner import Learner
 from napari_pcm.model.teaching.start import Start
 from napari_pcm.model.teaching.strokes import strokes_of
-from napari_pcm.pipeline.census import MOST_FINE_CELLS
 from napari_pcm.pipeline.examples import Examples, with_free_colours
+from napari_pcm.pipeline.regime_stats import MOST_FINE_CELLS
 from napari_pcm.pipeline.remapping import features_of, merged_probabilities, remapped, square_means
+from napari_pcm.result.corrections import Corrections, Step
 from napari_pcm.result.fit import Fit
-from napari_pcm.result.lesson import Lesson, Step
 from napari_pcm.result.maps import COARSE, FINE, RegimeMap, paint_cells
 from napari_pcm.result.names import default_names
 
@@ -41,7 +41,7 @@ class Teacher:
     def __init__(self, fit: Fit, monitor: Monitor = SILENT, context: Context | None = None) -> None:
         """`context` is that of another teacher of the same cells."""
         self.fit = fit
-        basis = {} if fit.lesson is None else fit.lesson.basis
+        basis = {} if fit.corrections is None else fit.corrections.basis
         self.context = context or Context.of(fit.cohort, fit.grid, basis, monitor)
         self.start = Start.of(self.context, fit.cell_probabilities)
 
@@ -60,7 +60,7 @@ class Teacher:
         nodes = np.arange(len(images)) if image is None else np.flatnonzero(images == image)
         return self._cells(self._learn(examples), examples, nodes, monitor)
 
-    def glimpse(self, examples: Examples, image: int, monitor: Monitor) -> RegimeMap:
+    def preview(self, examples: Examples, image: int, monitor: Monitor) -> RegimeMap:
         """One image's map, long before a large result is measured."""
         fit, cells = self.fit, self.probabilities(examples, image, monitor)
         regions = square_means(fit, cells)
@@ -79,9 +79,9 @@ class Teacher:
         features = features_of(fit)
         repeats = [Tally.of_cells(features, graph.cells[nodes], own, n_regimes) for own in others]
         step = Step("examples", learner.state(), _told(fit, examples, strokes.max() + 1, right))
-        lesson = _after(fit, step, self.context.basis, examples.regimes, right)
+        corrections = _after(fit, step, self.context.basis, examples.regimes, right)
         style = examples.names, examples.colours
-        taught = remapped(fit, cells, lesson, style, monitor.part(0.7, 1), repeats)
+        taught = remapped(fit, cells, corrections, style, monitor.part(0.7, 1), repeats)
         return replace(taught, warnings=(*examples.notes, *taught.warnings))
 
     def split(self, regime: int, monitor: Monitor = SILENT) -> Fit:
@@ -99,11 +99,11 @@ class Teacher:
         cells = self._split(learnt, monitor.part(0, 0.3))
         examples = np.where(_examples_of(fit) > 0, cells.argmax(axis=1) + 1, 0).astype(np.uint8)
         text = f"{name!r} was split in two by two-means on its cells' surroundings."
-        lesson = _after(fit, Step("split", learnt, text), self.context.basis, examples, None)
+        corrections = _after(fit, Step("split", learnt, text), self.context.basis, examples, None)
         style = (*fit.names, ""), with_free_colours([*fit.colours, None])
-        split = remapped(fit, cells, lesson, style, monitor.part(0.3, 1))
+        split = remapped(fit, cells, corrections, style, monitor.part(0.3, 1))
         areas = fit.grid.cover_by_image
-        new = default_names(fit.cohort.modelled_types, split.census, areas)[-1]
+        new = default_names(fit.cohort.modelled_types, split.regime_stats, areas)[-1]
         while new in fit.names:
             new += f" ({split.n_regimes})"
         return replace(split, names=(*fit.names, new))
@@ -158,11 +158,11 @@ def merge(fit: Fit, regimes: Sequence[int], monitor: Monitor = SILENT) -> Fit:
     into = np.array([left.index(first if m in others else m) for m in range(fit.n_regimes)])
     text = f"{listed(fit.names[m] for m in others)} was merged into {fit.names[first]!r}."
     examples = np.append(0, into + 1).astype(np.uint8)[_examples_of(fit)]
-    basis = {} if fit.lesson is None else fit.lesson.basis
-    lesson = _after(fit, Step("merge", {"into": into}, text), basis, examples, None)
+    basis = {} if fit.corrections is None else fit.corrections.basis
+    corrections = _after(fit, Step("merge", {"into": into}, text), basis, examples, None)
     style = [fit.names[m] for m in left], [fit.colours[m] for m in left]
     cells = merged_probabilities(fit.cell_probabilities, into)
-    return remapped(fit, cells, lesson, style, monitor, into=into)
+    return remapped(fit, cells, corrections, style, monitor, into=into)
 
 
 def regime_number(fit: Fit, regime: str | int) -> int:
@@ -177,36 +177,40 @@ def regime_number(fit: Fit, regime: str | int) -> int:
     )
 
 
-def repeat_lesson(untaught: Fit, model: Fit, monitor: Monitor) -> Fit:
+def repeat_corrections(untaught: Fit, model: Fit, monitor: Monitor) -> Fit:
     """Take new images, labelled by the model's untaught part, through each of its steps."""
-    assert model.lesson is not None
-    lesson = replace(model.lesson, examples=np.zeros(len(untaught.cohort), np.uint8))
+    assert model.corrections is not None
+    corrections = replace(model.corrections, examples=np.zeros(len(untaught.cohort), np.uint8))
     context, style = None, (model.names, model.colours)
-    if lesson.basis:
-        context = Context.of(untaught.cohort, untaught.grid, lesson.basis, monitor.part(0, 0.3))
+    if corrections.basis:
+        context = Context.of(
+            untaught.cohort, untaught.grid, corrections.basis, monitor.part(0, 0.3)
+        )
 
     def after(fit: Fit, numbered: tuple[int, Step]) -> Fit:
-        (index, step), steps = numbered, len(lesson.steps)
+        (index, step), steps = numbered, len(corrections.steps)
         part = monitor.part(0.3, 1).part(index / steps, (index + 1) / steps)
         into = step.learnt.get("into")
         if into is None:
             cells = Teacher(fit, context=context).repeat(step, part.part(0, 0.5))
         else:
             cells = merged_probabilities(fit.cell_probabilities, into)
-        return remapped(fit, cells, lesson, style, part.part(0.5, 1), into=into)
+        return remapped(fit, cells, corrections, style, part.part(0.5, 1), into=into)
 
-    return reduce(after, enumerate(lesson.steps), untaught)
+    return reduce(after, enumerate(corrections.steps), untaught)
 
 
 def _examples_of(fit: Fit) -> np.ndarray:
-    return np.zeros(len(fit.cohort), np.uint8) if fit.lesson is None else fit.lesson.examples
+    return (
+        np.zeros(len(fit.cohort), np.uint8) if fit.corrections is None else fit.corrections.examples
+    )
 
 
 def _after(
     fit: Fit, step: Step, basis: dict[str, np.ndarray], examples: np.ndarray, right: float | None
-) -> Lesson:
-    earlier = () if fit.lesson is None else fit.lesson.steps
-    return Lesson((*earlier, step), basis, examples, right)
+) -> Corrections:
+    earlier = () if fit.corrections is None else fit.corrections.steps
+    return Corrections((*earlier, step), basis, examples, right)
 
 
 def _told(fit: Fit, examples: Examples, strokes: int, right: float | None) -> str:

@@ -22,12 +22,12 @@ from napari_pcm.model.likelihoods.gaussian import GaussianEmission
 from napari_pcm.model.problems import counts_of, offset_groups, problem_on
 from napari_pcm.model.sampling.chain import Chain, Problem
 from napari_pcm.model.sampling.posterior import Posterior
-from napari_pcm.model.sampling.record import Frame, Record
+from napari_pcm.model.sampling.record import Alignment, Record
 from napari_pcm.pipeline import cautions
-from napari_pcm.pipeline.census import take_census
+from napari_pcm.pipeline.regime_stats import measure_regimes
 from napari_pcm.pipeline.saved_model import RARITY, grid_models
 from napari_pcm.pipeline.solving import mapped
-from napari_pcm.pipeline.teaching import repeat_lesson
+from napari_pcm.pipeline.teaching import repeat_corrections
 from napari_pcm.result.fit import Fit
 
 BURN_IN = 100
@@ -38,9 +38,9 @@ DENSITY_RATIO = 2.5
 
 def apply(fit: Fit, cohort: Cohort, monitor: Monitor = SILENT, window: Bounds | None = None) -> Fit:
     """Labels are sampled under the saved draws of every other parameter."""
-    if fit.lesson is not None:
-        untaught = apply(replace(fit, lesson=None), cohort, monitor.part(0, 0.6), window)
-        return repeat_lesson(untaught, fit, monitor.part(0.6, 1))
+    if fit.corrections is not None:
+        untaught = apply(replace(fit, corrections=None), cohort, monitor.part(0, 0.6), window)
+        return repeat_corrections(untaught, fit, monitor.part(0.6, 1))
     started, state = perf_counter(), fit.model_state
     notes = _check_units(fit, cohort)
     cohort, unknown = _with_types_of(fit.cohort, cohort)
@@ -67,7 +67,9 @@ def apply(fit: Fit, cohort: Cohort, monitor: Monitor = SILENT, window: Bounds | 
     sampled = perf_counter()
 
     repeats, seed = solution.repeats(features), fit.settings.seed
-    census = take_census(features, solution.shares, solution.cells, repeats, seed, monitor)
+    regime_stats = measure_regimes(
+        features, solution.shares, solution.cells, repeats, seed, monitor
+    )
     unfamiliar = _unfamiliar(fit, features, posterior, unknown) & observed
     notes += _about_novelty(fit, features, unknown, unfamiliar)
     draws, n_groups = posterior.draws(), len(offset_groups(cohort)[0])
@@ -80,7 +82,7 @@ def apply(fit: Fit, cohort: Cohort, monitor: Monitor = SILENT, window: Bounds | 
         region_probabilities=posterior.probabilities,
         cell_probabilities=solution.cells,
         refined=bool(levels),
-        census=census,
+        regime_stats=regime_stats,
         candidate_maps=None,
         draws=replace(draws, offsets=draws.offsets.repeat(n_groups, axis=1)),
         unfamiliar=unfamiliar,
@@ -165,13 +167,15 @@ def _label(fit: Fit, problem: Problem, features: Features, monitor: Monitor) -> 
     chain.monitor = monitor
     chain.theta[:] = thetas[0]
     chain.run(BURN_IN, learn=False)
-    frame = Frame(chain.labels[:-1], grid.image[nodes], grid.cover[nodes], len(grid.windows))
+    alignment = Alignment(
+        chain.labels[:-1], grid.image[nodes], grid.cover[nodes], len(grid.windows)
+    )
     record = Record.empty(parameters.shape[1], len(problem))
     for index, (drawn, theta) in enumerate(zip(parameters, thetas, strict=True)):
         monitor.report("Labelling", index / len(thetas))
         chain.emission.parameters[:], chain.theta[:] = drawn, theta
         chain.run(SWEEPS_PER_DRAW, learn=False)
-        record.add_draw(chain, frame, with_labels=True, relabel=False)
+        record.add_draw(chain, alignment, with_labels=True, relabel=False)
     return record
 
 

@@ -7,13 +7,15 @@ import numpy as np
 from napari_pcm.base.text import listed
 from napari_pcm.features.regional import Features
 from napari_pcm.model.averaging.consensus import Consensus
-from napari_pcm.result.fit import HALVES_ARI, HALVES_GAP, Diagnostics, Halves
+from napari_pcm.result.fit import HALVES_ARI, HALVES_GAP, Diagnostics, SplitHalfAgreement
 
 NOTABLE_RIVALS = 0.25
 NAMED_IMAGES = 3
 
 
-def judged(diagnostics: Diagnostics, halves: Halves, could_run_longer: bool) -> Diagnostics:
+def judged(
+    diagnostics: Diagnostics, halves: SplitHalfAgreement, could_run_longer: bool
+) -> Diagnostics:
     """With the verdict on the map in place of the one on the chains."""
     compared = (
         f"two independent halves of the work give {halves.same_cells:.0%} of the cells the same "

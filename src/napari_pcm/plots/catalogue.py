@@ -29,8 +29,8 @@ BY_NAME: dict[str, Plot] = {
 
 def applies(plot: Plot, fit: Fit) -> bool:
     """Whether it can show anything of this result. Metadata may yet bring groups or survival."""
-    cohort, is_applied = fit.cohort, fit.unfamiliar is not None
-    is_own_fit = not is_applied and fit.lesson is None
+    cohort, is_applied = fit.cohort, fit.is_applied
+    is_own_fit = not is_applied and fit.corrections is None
     has_subjects = len({(image.subject, image.group) for image in cohort.images}) > 1
     return {
         markers.marker_levels: cohort.intensities is not None,

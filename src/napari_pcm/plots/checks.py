@@ -22,8 +22,8 @@ TRACES = {
 
 def traces(figure: Figure, fit: Fit, *, theme: Theme = PRINT) -> None:
     """One line a chain, under the verdict."""
-    if fit.unfamiliar is not None or fit.lesson is not None:
-        source = "This map was taught" if fit.lesson else "A saved model labelled these images"
+    if fit.is_applied or fit.corrections is not None:
+        source = "This map was taught" if fit.corrections else "A saved model labelled these images"
         say(figure, theme, f"{source}. Of its first run: {fit.diagnostics.verdict}")
         return
     draws = fit.draws

@@ -42,7 +42,7 @@ def percentages(
     figure: Figure, fit: Fit, *, theme: Theme = PRINT, highlight: int | None = None
 ) -> None:
     """A bar for each regime, divided among its cell types, which are named in it where they fit."""
-    cohort, percents, width = fit.cohort, 100 * fit.census.composition, figure.get_figwidth()
+    cohort, percents, width = fit.cohort, 100 * fit.regime_stats.composition, figure.get_figwidth()
     shown = _stacked(percents, int(width * STACKED_AN_INCH))
     palette = dict(zip(cohort.cell_types, cohort.type_colours, strict=True))
     names = [cohort.modelled_types[index] for index in shown]
@@ -93,7 +93,7 @@ def intensities(
 ) -> None:
     """A bar for each type and regime, with its 95% interval."""
     area, unit = summaries.density_unit(fit)
-    band = {part: area * x for part, x in summaries.interval(fit.census.intensities).items()}
+    band = {part: area * x for part, x in summaries.interval(fit.regime_stats.intensities).items()}
     room = figure.get_figwidth() - 0.7
     shown = _commonest(band["mean"], min(int(room * 7), int(room * 35 / fit.n_regimes)))
     band = {part: values[:, shown] for part, values in band.items()}
@@ -121,10 +121,10 @@ def enrichment(
     area, unit = summaries.density_unit(fit)
     make_room(figure, 1.9 + 0.16 * fit.n_regimes, 2.3 + 0.3 * fit.n_regimes)
     room = max(figure.get_figwidth() - max(map(width_of, row_names(figure, fit))) - 0.3, 0.5)
-    shown = _commonest(fit.census.intensities.value, int(room * 8))
+    shown = _commonest(fit.regime_stats.intensities.value, int(room * 8))
     names = [fit.cohort.modelled_types[index] for index in shown]
     means, ratios = (
-        fit.census.intensities.value[:, shown] * area,
+        fit.regime_stats.intensities.value[:, shown] * area,
         summaries.enrichment(fit)[:, shown],
     )
     values = ratios.clip(-MOST_ENRICHED, MOST_ENRICHED)

@@ -14,8 +14,8 @@ from napari_pcm.analysis import summaries
 from napari_pcm.plots.record import make_room
 from napari_pcm.plots.regimes import by_regime, label, mark, named, regime_legend
 from napari_pcm.plots.style import PRINT, Theme, decimal, heading, legend, plain, say, sheet
-from napari_pcm.result.census import Estimate
 from napari_pcm.result.fit import Fit
+from napari_pcm.result.regime_stats import Estimate
 
 CHANCE = "above 1 together, below 1 apart"
 SPIKE_RANGE = 0.08
@@ -25,7 +25,12 @@ SPIKE_RANGE = 0.08
 def pcfs(figure: Figure, fit: Fit, *, theme: Theme = PRINT, highlight: int | None = None) -> None:
     """Each regime's PCF with its 95% band."""
     _bands(
-        figure, fit, summaries.pcf_bands(fit.census.pcf), f"All cells: {CHANCE}", theme, highlight
+        figure,
+        fit,
+        summaries.pcf_bands(fit.regime_stats.pcf),
+        f"All cells: {CHANCE}",
+        theme,
+        highlight,
     )
 
 
@@ -60,7 +65,7 @@ def region_pcf(
     """One region's own PCF against its regime's."""
     regime = int(fit.region_regimes[region])
     r = fit.grid.pcf_range * np.arange(1, len(curve) + 1) / len(curve)
-    pcf = fit.census.pcf
+    pcf = fit.regime_stats.pcf
     band = pd.DataFrame({"r": pcf.r, **summaries.interval(pcf.g[regime - 1])})
     square = pd.DataFrame({"curve": "This square", "r": r, "mean": curve})
     table = pd.concat([square, band.assign(curve=label(fit, regime))], ignore_index=True)

@@ -35,7 +35,7 @@ class Spots:
 
 
 @dataclass(eq=False)
-class Record:
+class FigureRecord:
     numbers: Numbers = None
     spots: list[Spots] = field(default_factory=list)
     least_height: float = 0
@@ -43,11 +43,11 @@ class Record:
     """How far a plot may change the figure's height. Set by whoever made the figure."""
 
 
-_RECORDS: WeakKeyDictionary[Figure, Record] = WeakKeyDictionary()
+_RECORDS: WeakKeyDictionary[Figure, FigureRecord] = WeakKeyDictionary()
 
 
-def record_of(figure: Figure) -> Record:
-    return _RECORDS.setdefault(figure, Record())
+def record_of(figure: Figure) -> FigureRecord:
+    return _RECORDS.setdefault(figure, FigureRecord())
 
 
 def numbers_of(figure: Figure) -> pd.DataFrame | None:

@@ -31,7 +31,7 @@ COLOUR_BAR = [to_hex(colour / 255) for colour in SHADE_COLOURS]
 
 
 @dataclass(frozen=True)
-class Tile:
+class MapTile:
     image: ImageInfo
     regimes: str
     uncertainty: str
@@ -50,25 +50,25 @@ class Tile:
 
 
 @dataclass(frozen=True)
-class Section:
+class MapSection:
     group: str | None
-    tiles: tuple[Tile, ...]
+    tiles: tuple[MapTile, ...]
 
     @property
     def subjects(self) -> int:
         return len({tile.image.subject for tile in self.tiles})
 
 
-def tiles(fit: Fit, executor: Executor) -> Iterator[Tile]:
+def tiles(fit: Fit, executor: Executor) -> Iterator[MapTile]:
     """Start painting every image, in the order shown."""
     images, doubtful = fit.cohort.images, doubtful_by_image(fit)
     colours = np.round(255 * to_rgba_array(["white", *fit.colours])[:, :3]).astype(np.uint8)
     shades = np.vstack([colours[:1], SHADE_COLOURS])
 
-    def tile(index: int) -> Tile:
+    def tile(index: int) -> MapTile:
         painted = paint(fit, index)
         if not painted.regimes.any():
-            return Tile(images[index], "", "", 1, 1, np.nan, False)
+            return MapTile(images[index], "", "", 1, 1, np.nan, False)
         # The grid's last row and column reach past the tissue.
         (box,) = find_objects(np.minimum(painted.regimes, 1))
         whole = painted.regimes[box]
@@ -83,13 +83,15 @@ def tiles(fit: Fit, executor: Executor) -> Iterator[Tile]:
         doubt = _averaged(painted, corners, tissue)
         codes = np.nan_to_num(1 + np.round(doubt * (SHADES - 1))).astype(np.uint8)
         urls = indexed_url(regimes, colours), indexed_url(codes, shades)
-        return Tile(images[index], *urls, width, height, doubtful[index], regimes.size < whole.size)
+        return MapTile(
+            images[index], *urls, width, height, doubtful[index], regimes.size < whole.size
+        )
 
     return executor.map(tile, fit.cohort.ordered_images)
 
 
-def sections(made: Iterable[Tile]) -> list[Section]:
-    return [Section(group, tuple(own)) for group, own in groupby(made, lambda t: t.image.group)]
+def sections(made: Iterable[MapTile]) -> list[MapSection]:
+    return [MapSection(group, tuple(own)) for group, own in groupby(made, lambda t: t.image.group)]
 
 
 def _sampled(regimes: np.ndarray, pixels: float) -> np.ndarray:

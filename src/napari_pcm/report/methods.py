@@ -30,7 +30,7 @@ LIKELIHOODS = {
 
 
 def methods(fit: Fit, comparison: Comparison) -> str:
-    applied = fit.unfamiliar is not None
+    applied = fit.is_applied
     sentences = [
         _data(fit),
         f"Regions were assigned to {_untaught_regimes(fit)} spatial regimes with a Potts "
@@ -106,21 +106,21 @@ def _averaging(fit: Fit) -> str:
 
 
 def _untaught_regimes(fit: Fit) -> int:
-    return fit.draws.square_shares.shape[1] if fit.lesson else fit.n_regimes
+    return fit.draws.square_shares.shape[1] if fit.corrections else fit.n_regimes
 
 
 def _teaching(fit: Fit) -> str:
-    if fit.lesson is None:
+    if fit.corrections is None:
         return ""
-    by_examples = any(step.kind == "examples" for step in fit.lesson.steps)
-    return fit.lesson.text + by_examples * (
+    by_examples = any(step.kind == "examples" for step in fit.corrections.steps)
+    return fit.corrections.text + by_examples * (
         " Example cells kept their label. Other cells were labelled by Gaussian-process "
         "regression on their surroundings and positions, with the earlier map as its prior."
     )
 
 
 def _measuring(fit: Fit) -> str:
-    if not fit.census.of_the_map:
+    if not fit.regime_stats.of_the_map:
         return "Shares, intensities and pair correlations are posterior means over the regions."
     return (
         "Shares, intensities and composition were measured on the resulting map. Each regime's "
@@ -167,7 +167,7 @@ def _groups(fit: Fit, comparison: Comparison) -> str:
         " Pairs of groups were compared by t tests of the transformed shares, adjusted in the same "
         "way across all regimes and pairs."
     )
-    refitted = fit.census.of_the_map and fit.census.blind_shares is not None
+    refitted = fit.regime_stats.of_the_map and fit.regime_stats.blind_shares is not None
     return (
         ("The tests used a second fit that did not see the groups. " if refitted else "")
         + "Shares of the most probable regimes were pooled within subjects, arcsine square-root "

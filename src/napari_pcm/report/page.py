@@ -21,8 +21,8 @@ from napari_pcm.analysis.groups import ALPHA, compare
 from napari_pcm.analysis.sensitivity import verdict
 from napari_pcm.analysis.statements import wording
 from napari_pcm.analysis.statements.certainty import DOUBTFUL
-from napari_pcm.analysis.statements.opening import opening
 from napari_pcm.analysis.statements.pairs import share_contrasts
+from napari_pcm.analysis.statements.summary import report_summary
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.text import counted
 from napari_pcm.plots.catalogue import applies
@@ -83,7 +83,7 @@ def render_report(fit: Fit, sensitivity: pd.DataFrame | None = None) -> bytes:
                 few=few,
                 data=_data_name(fit),
                 colours=[to_hex(colour) for colour in fit.colours],
-                opening=opening(fit, comparison, pairs),
+                report_summary=report_summary(fit, comparison, pairs),
                 verdict=trust.verdict(fit)[1],
                 comparison=comparison,
                 figure=figure,

@@ -25,7 +25,9 @@ def tables(fit: Fit, comparison: Comparison, pairs: pd.DataFrame) -> dict[str, A
     by_image = result_tables.images(fit).to_dict("records")
     return {
         "regimes": result_tables.regimes(fit).to_dict("records"),
-        "composition": dict(zip(cohort.modelled_types, fit.census.composition.T, strict=True)),
+        "composition": dict(
+            zip(cohort.modelled_types, fit.regime_stats.composition.T, strict=True)
+        ),
         "intensities": _grouped(intensities, "cell_type"),
         "area_unit": unit,
         "g_at": _grouped(g_at, "r"),

@@ -13,8 +13,8 @@ from scipy.special import entr
 from napari_pcm.base.cohort import Cohort
 from napari_pcm.base.settings import Settings
 from napari_pcm.features.grid import Grid
-from napari_pcm.result.census import Census, Curves
-from napari_pcm.result.lesson import Lesson
+from napari_pcm.result.corrections import Corrections
+from napari_pcm.result.regime_stats import Curves, RegimeStats
 
 HALVES_ARI = 0.8
 HALVES_GAP = 0.03
@@ -49,7 +49,7 @@ class Quantity(BaseModel):
     ess: float | None
 
 
-class Halves(BaseModel):
+class SplitHalfAgreement(BaseModel):
     """The maps that two independent halves of the runs give, compared cell by cell."""
 
     grids: int
@@ -85,7 +85,7 @@ class Diagnostics(BaseModel):
     normaliser: Normaliser
     dic: float
     waic: float
-    halves: Halves | None = None
+    halves: SplitHalfAgreement | None = None
     """What the default model's verdict rests on. The paper's rests on `quantities`."""
 
 
@@ -121,7 +121,7 @@ class Fit:
     """(cells, regimes) float32; all 0 outside tissue."""
     refined: bool
     """Whether cells have their own probabilities, not their region's."""
-    census: Census
+    regime_stats: RegimeStats
     draws: Draws
     diagnostics: Diagnostics
     model_state: dict[str, np.ndarray]
@@ -134,7 +134,7 @@ class Fit:
     """The paper's model only: curves rebuilt from each regime's mean scores."""
     candidate_maps: np.ndarray | None = None
     """(candidates, regions) uint8: the map that each of `choice.candidates` was judged by."""
-    lesson: Lesson | None = None
+    corrections: Corrections | None = None
     """Where it is set, `diagnostics` and the chains' traces are those of the untaught run."""
     unfamiliar: np.ndarray | None = None
     """(regions,) regions that fit no regime. Set only where a saved model was applied."""
@@ -145,6 +145,11 @@ class Fit:
     @property
     def n_regimes(self) -> int:
         return self.region_probabilities.shape[1]
+
+    @property
+    def is_applied(self) -> bool:
+        """Whether a saved model labelled these cells, with no fit of their own."""
+        return self.unfamiliar is not None
 
     @cached_property
     def region_regimes(self) -> np.ndarray:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import rel_entr
 
-from napari_pcm.result.census import Census, Curves
+from napari_pcm.result.regime_stats import Curves, RegimeStats
 
 EMPTY_SHARE = 1e-4
 MOSTLY = 0.5
@@ -22,12 +22,12 @@ LONGEST_TYPE = 28
 
 
 def default_names(
-    cell_types: Sequence[str], census: Census, image_areas: np.ndarray
+    cell_types: Sequence[str], regime_stats: RegimeStats, image_areas: np.ndarray
 ) -> tuple[str, ...]:
     """Unique names such as "Mostly CK+, CD68+ rich". `cell_types` are the modelled types."""
-    shares = np.average(census.shares.value, axis=0, weights=image_areas)
-    intensities = np.nan_to_num(census.intensities.value).clip(0)
-    overall, patterns = shares @ intensities, _patterns(census.pcf, shares)
+    shares = np.average(regime_stats.shares.value, axis=0, weights=image_areas)
+    intensities = np.nan_to_num(regime_stats.intensities.value).clip(0)
+    overall, patterns = shares @ intensities, _patterns(regime_stats.pcf, shares)
     parts = []
     for share, own, pattern in zip(shares, intensities, patterns, strict=True):
         if share < EMPTY_SHARE:

@@ -26,6 +26,9 @@ from napari_pcm.storage.migration import upgraded
 
 T = TypeVar("T")
 
+STORED_AS = {"regime_stats": "census", "corrections": "lesson"}
+"""Fields whose key in the files is not their name."""
+
 
 def write_model(fit: Fit, description: Path, arrays: Path) -> None:
     write_data(fit, description, arrays, "fit")
@@ -65,7 +68,7 @@ def _encode(value: Any, key: str, store: dict[str, Any]) -> Any:
     if isinstance(value, shapely.Geometry):
         return shapely.to_wkb(value, hex=True)
     if is_dataclass(value):
-        value = {field.name: getattr(value, field.name) for field in fields(value)}
+        value = {STORED_AS.get(f.name, f.name): getattr(value, f.name) for f in fields(value)}
     if isinstance(value, dict):
         return {name: _encode(item, f"{key}.{name}", store) for name, item in value.items()}
     if isinstance(value, tuple | list):
@@ -88,8 +91,8 @@ def _decode(value: Any, kind: Any, store: Any) -> Any:
         return {name: _decode(item, parts[1], store) for name, item in value.items()}
     if isinstance(kind, type) and is_dataclass(kind):
         hints = get_type_hints(kind, localns={"Geometry": shapely.Geometry})
-        known = [name for name in hints if name in value]
-        return kind(**{name: _decode(value[name], hints[name], store) for name in known})
+        keys = {name: key for name in hints if (key := STORED_AS.get(name, name)) in value}
+        return kind(**{name: _decode(value[key], hints[name], store) for name, key in keys.items()})
     if isinstance(kind, type) and issubclass(kind, BaseModel):
         return kind(**{name: value[name] for name in kind.model_fields.keys() & value.keys()})
     if kind in (str, bool, int, float) and type(value) is kind:
@@ -130,7 +133,7 @@ def _check_agreement(fit: Fit) -> None:
     checks = {
         "regime names": len(fit.names) == fit.n_regimes,
         "colours": len(fit.colours) == fit.n_regimes and all(map(is_color_like, fit.colours)),
-        "images": len(cohort.images) == len(fit.grid.windows) == len(fit.census.shares.value),
+        "images": len(cohort.images) == len(fit.grid.windows) == len(fit.regime_stats.shares.value),
         "cell types": cohort.type_index.max() < len(cohort.cell_types),
     }
     for name, holds in checks.items():

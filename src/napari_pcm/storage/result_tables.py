@@ -13,8 +13,8 @@ import pandas as pd
 from napari_pcm.analysis import shares, summaries
 from napari_pcm.analysis.groups import compare
 from napari_pcm.reading.options import GUESS, ReadOptions
-from napari_pcm.result.census import Estimate
 from napari_pcm.result.fit import Fit, entropy
+from napari_pcm.result.regime_stats import Estimate
 
 FORMAT = "napari-pcm result"
 FORMAT_VERSION = 2
@@ -35,8 +35,8 @@ def cells(fit: Fit) -> pd.DataFrame:
     )
     if cohort.cell_ids is not None:
         table["cell_id"] = cohort.cell_ids
-    if fit.lesson is not None:
-        table["is_example"] = fit.lesson.examples > 0
+    if fit.corrections is not None:
+        table["is_example"] = fit.corrections.examples > 0
     return table
 
 
@@ -58,7 +58,7 @@ def regions(fit: Fit) -> pd.DataFrame:
             "cover": grid.cover,
         }
     )
-    if fit.unfamiliar is not None:
+    if fit.is_applied:
         table["unfamiliar"] = fit.unfamiliar
     return table
 
@@ -77,14 +77,14 @@ def regimes(fit: Fit) -> pd.DataFrame:
         "share_lower": share["lower"],
         "share_upper": share["upper"],
     }
-    types, percents = fit.cohort.modelled_types, 100 * fit.census.composition.T
-    columns |= _wide("intensity", types, summaries.interval(fit.census.intensities))
+    types, percents = fit.cohort.modelled_types, 100 * fit.regime_stats.composition.T
+    columns |= _wide("intensity", types, summaries.interval(fit.regime_stats.intensities))
     columns |= {f"percent_{name}": own for name, own in zip(types, percents, strict=True)}
     return pd.DataFrame(columns)
 
 
 def pcf(fit: Fit) -> pd.DataFrame:
-    return summaries.pcf_bands(fit.census.pcf)
+    return summaries.pcf_bands(fit.regime_stats.pcf)
 
 
 def rebuilt_pcf(fit: Fit) -> pd.DataFrame:
@@ -95,7 +95,7 @@ def rebuilt_pcf(fit: Fit) -> pd.DataFrame:
 def images(fit: Fit) -> pd.DataFrame:
     cohort, areas = fit.cohort, summaries.image_areas(fit)
     blank = np.where(areas[:, None] > 0, 0, np.nan)
-    own = Estimate(fit.census.shares.value + blank, fit.census.shares.draws + blank)
+    own = Estimate(fit.regime_stats.shares.value + blank, fit.regime_stats.shares.draws + blank)
     columns = {
         "image": [image.name for image in cohort.images],
         "subject": [image.subject for image in cohort.images],
@@ -142,14 +142,17 @@ def summary(fit: Fit, options: ReadOptions = GUESS) -> dict[str, Any]:
         "units": cohort.units,
         "region_size": fit.grid.size.tolist(),
         "refined": fit.refined,
-        "applied": fit.unfamiliar is not None,
+        "applied": fit.is_applied,
         "sources": list(cohort.sources),
         "reading": options.model_dump(mode="json", exclude_defaults=True),
         "input_notes": list(cohort.notes),
         "diagnostics": fit.diagnostics.model_dump(mode="json"),
         "regime_choice": fit.choice and fit.choice.model_dump(mode="json"),
-        "teaching": fit.lesson
-        and {"steps": [step.text for step in fit.lesson.steps], "held_out": fit.lesson.held_out},
+        "teaching": fit.corrections
+        and {
+            "steps": [step.text for step in fit.corrections.steps],
+            "held_out": fit.corrections.held_out,
+        },
         "group_test": list(compare(fit).notes) if cohort.groups else None,
     }
 

@@ -97,7 +97,7 @@ def test_metadata_can_name_subjects_and_pair_them():
     table = table.assign(when=np.repeat(["pre", "post"], 4), months=[1, 2, 3, 4] * 2, died=1)
     found = Result(fit).compare(table, group="when", survival=OUTCOME)
     assert "compared with themselves: 4" in " ".join(found.cautions)
-    shares = np.arcsin(np.sqrt(fit.census.shares.value[:, 0]))
+    shares = np.arcsin(np.sqrt(fit.regime_stats.shares.value[:, 0]))
     changes = shares[4:] - shares[:4]
     flips = np.array(np.meshgrid(*[(-1, 1)] * 4)).reshape(4, -1)
     assert found["tests"]["p_value"][0] == (abs(changes @ flips) > abs(sum(changes)) - 1e-9).mean()

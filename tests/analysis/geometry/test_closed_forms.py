@@ -4,18 +4,18 @@ import numpy as np
 import pytest
 
 from napari_pcm.analysis.geometry.borders import at_cells, band_areas, band_counts, distance_map
-from napari_pcm.analysis.geometry.ground import Ground
+from napari_pcm.analysis.geometry.label_raster import LabelRaster
 from napari_pcm.analysis.geometry.patches import find_patches
 
 ORIGIN, SIZE = np.array([-200.0, -150.0]), np.array([400, 300])
 EDGES = np.arange(-5, 6) * 7.5
 
 
-def ground(regime_at, pixel=(1.0, 1.0), cells=2000):
+def raster(regime_at, pixel=(1.0, 1.0), cells=2000):
     x, y = (np.arange(p / 2, n, p) + o for p, n, o in zip(pixel, SIZE, ORIGIN, strict=True))
     xy = ORIGIN + SIZE * np.random.default_rng(0).random((cells, 2))
     regimes = regime_at(*np.meshgrid(x, y)).astype(np.uint8)
-    return Ground(regimes, ORIGIN, np.array(pixel), np.arange(cells), xy)
+    return LabelRaster(regimes, ORIGIN, np.array(pixel), np.arange(cells), xy)
 
 
 def disc(x, y):
@@ -24,7 +24,7 @@ def disc(x, y):
 
 @pytest.mark.parametrize("pixel", [(1.0, 1.0), (1.0, 0.8)])
 def test_a_disc(pixel):
-    own = ground(disc, pixel)
+    own = raster(disc, pixel)
     distances, truth = distance_map(own, 1), np.hypot(*(own.xy - (30, 0)).T) - 80
     assert np.abs(at_cells(own, distances) - truth).max() < 1
     rings = np.pi * np.diff((80 + EDGES) ** 2)
@@ -39,7 +39,7 @@ def test_a_disc(pixel):
 
 
 def test_a_stripe_has_no_border_at_the_edge_of_the_image_or_of_a_hole():
-    own = ground(lambda x, y: np.where((x < -100) & (abs(y) < 20), 0, np.where(x < 0, 1, 2)))
+    own = raster(lambda x, y: np.where((x < -100) & (abs(y) < 20), 0, np.where(x < 0, 1, 2)))
     distances = distance_map(own, 1)
     on_tissue = own.regimes[own.spots] > 0
     assert at_cells(own, distances)[on_tissue] == pytest.approx(own.xy[on_tissue, 0], abs=0.51)
@@ -52,18 +52,18 @@ def test_a_stripe_has_no_border_at_the_edge_of_the_image_or_of_a_hole():
 
 @pytest.mark.parametrize("slope", [0.2, 0.5, 0.7])
 def test_a_slanting_border_has_its_true_length(slope):
-    found = find_patches(ground(lambda x, y: np.where(y < slope * x, 1, 2)), 2)
+    found = find_patches(raster(lambda x, y: np.where(y < slope * x, 1, 2)), 2)
     assert found.contacts[0, 1] == pytest.approx(400 * np.hypot(1, slope), rel=0.02)
 
 
 def test_regimes_parted_by_glass_have_no_border():
-    own = ground(lambda x, y: np.select([x < -5, x > 5], [1, 2], 0))
+    own = raster(lambda x, y: np.select([x < -5, x > 5], [1, 2], 0))
     assert np.isnan(distance_map(own, 1)).all()
     assert not find_patches(own, 2).contacts.any()
 
 
 def test_uniform_cells_give_a_flat_profile_where_the_edge_and_glass_cut_the_bands():
-    own = ground(lambda x, y: disc(x - 150, y - 120) * (abs(x - 150) > 10), (2.0, 2.0), 600_000)
+    own = raster(lambda x, y: disc(x - 150, y - 120) * (abs(x - 150) > 10), (2.0, 2.0), 600_000)
     distances, types = distance_map(own, 1), np.zeros(len(own.xy), int)
     counts = band_counts(own, at_cells(own, distances), types, 1, EDGES)[:, 0]
     assert counts / band_areas(own, distances, EDGES) == pytest.approx(np.full(10, 5), rel=0.05)

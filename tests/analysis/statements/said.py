@@ -3,16 +3,16 @@
 import re
 
 from napari_pcm.analysis.groups import compare
-from napari_pcm.analysis.statements.opening import opening
 from napari_pcm.analysis.statements.pairs import share_contrasts
+from napari_pcm.analysis.statements.summary import report_summary
 
 
-def opening_of(fit):
-    return opening(fit, compare(fit), share_contrasts(fit))
+def summary_of(fit):
+    return report_summary(fit, compare(fit), share_contrasts(fit))
 
 
 def finding(fit, topic):
-    return next(found for found in opening_of(fit).findings if found.topic == topic)
+    return next(found for found in summary_of(fit).findings if found.topic == topic)
 
 
 def about(found, regime):

@@ -155,8 +155,8 @@ def test_groups_that_are_each_wholly_one_regime_differ_without_an_interval():
 
 def test_a_fit_that_saw_the_groups_is_quoted_from_the_one_that_did_not():
     (fit, _), (other, (a, b)) = cohort([0.1, 0.6], [5, 5]), cohort([0.3, 0.4], [5, 5])
-    blind = replace(fit.census, blind_shares=other.census.shares.value)
-    found = finding(replace(fit, census=blind), "groups")
+    blind = replace(fit.regime_stats, blind_shares=other.regime_stats.shares.value)
+    found = finding(replace(fit, regime_stats=blind), "groups")
     assert numbers(about(found, 1).text)[:6] == pytest.approx(claim(b[:, 0], a[:, 0], 1)[:6])
     assert "did not see the groups" in " ".join(found.cautions)
 

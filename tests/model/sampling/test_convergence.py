@@ -7,7 +7,7 @@ from sklearn.metrics import adjusted_rand_score
 from napari_pcm.model.likelihoods.gaussian import GaussianEmission
 from napari_pcm.model.sampling import convergence
 from napari_pcm.model.sampling.chain import Chain, ChainState
-from napari_pcm.model.sampling.record import Frame, Record, draw
+from napari_pcm.model.sampling.record import Alignment, Record, draw
 from napari_pcm.model.sampling.relabel import adjusted_rand, contingency, undo_switch
 
 from ...layouts import problem_of
@@ -26,8 +26,8 @@ def record_from(problem, labels, reference, seed=0):
     state = ChainState.from_labels(problem, labels[problem.regions], n, np.random.default_rng(seed))
     chain = Chain(problem, problem.pseudolikelihood, state)
     chain.run(100, adaptation=0.1)
-    frame = Frame(reference[problem.regions], np.zeros(100, int), np.ones(100), 1)
-    return draw(problem, chain.prior, chain.state(), frame, [(10, True)] * 300)[1]
+    alignment = Alignment(reference[problem.regions], np.zeros(100, int), np.ones(100), 1)
+    return draw(problem, chain.prior, chain.state(), alignment, [(10, True)] * 300)[1]
 
 
 def test_switched_labels_are_undone_in_labels_means_and_offsets(problem):

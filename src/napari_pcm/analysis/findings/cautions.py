@@ -7,11 +7,11 @@ import pandas as pd
 from scipy.special import fdtrc
 
 from napari_pcm.analysis.findings.between import Grouping
-from napari_pcm.analysis.findings.design import Rows, as_matrix
+from napari_pcm.analysis.findings.design import Subjects, as_matrix
 from napari_pcm.analysis.groups import ALPHA
 from napari_pcm.analysis.summaries import image_areas
 from napari_pcm.base.text import counted, listed
-from napari_pcm.reading.study.characteristics import BATCH, Characteristics
+from napari_pcm.reading.study.characteristics import BATCH, SubjectMetadata
 from napari_pcm.result.fit import Fit
 
 MOST_OF_IT = 0.8
@@ -21,10 +21,10 @@ EVENTS_A_TERM = 10
 FEWEST_TO_JUDGE = 5
 
 
-def about_regimes(fit: Fit, known: Characteristics) -> list[str]:
+def about_regimes(fit: Fit, known: SubjectMetadata) -> list[str]:
     """Regimes that come from one or two subjects, or follow a batch."""
-    rows, areas, cautions = Rows.of(fit, across_groups=True), image_areas(fit), []
-    shares = np.nan_to_num(fit.census.shares.value).clip(0, 1)
+    rows, areas, cautions = Subjects.of(fit, across_groups=True), image_areas(fit), []
+    shares = np.nan_to_num(fit.regime_stats.shares.value).clip(0, 1)
     held = rows.total(shares * areas[:, None]) / rows.total(areas)[:, None]
     for name, own in zip(fit.names, held.T, strict=True):
         largest = np.argsort(-own, kind="stable")

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from napari_pcm.analysis.findings import between, cautions, design, survival
-from napari_pcm.analysis.findings.design import Rows
+from napari_pcm.analysis.findings.design import Subjects
 from napari_pcm.analysis.findings.measures import SHARES, Measures, measure, subject_pcfs
 from napari_pcm.analysis.findings.tables import Analysis, by_group, by_row
-from napari_pcm.analysis.geometry.survey import Survey
+from napari_pcm.analysis.geometry.measurements import MapMeasurements
 from napari_pcm.analysis.groups import design_cautions, out_of_reach, share_test
 from napari_pcm.analysis.summaries import default_distances, g_at
 from napari_pcm.base.errors import InputError
@@ -21,7 +21,7 @@ from napari_pcm.base.progress import SILENT, Monitor
 from napari_pcm.base.text import counted, listed
 from napari_pcm.reading.group_order import in_stated_order
 from napari_pcm.reading.options import GUESS, ReadOptions
-from napari_pcm.reading.study.characteristics import Characteristics, read_characteristics
+from napari_pcm.reading.study.characteristics import SubjectMetadata, read_characteristics
 from napari_pcm.result.fit import Fit
 
 TESTS = {
@@ -34,11 +34,11 @@ TESTS = {
 
 
 @dataclass(frozen=True, eq=False)
-class Question:
+class ComparisonSpec:
     """A checked request. Making one is quick, so bad input is refused before the long work."""
 
     fit: Fit
-    known: Characteristics
+    known: SubjectMetadata
     adjust: tuple[str, ...]
     outcome: tuple[str, ...]
     distances: tuple[float, ...]
@@ -56,12 +56,12 @@ class Question:
         distances: Sequence[float] | None = None,
         read_options: ReadOptions = GUESS,
         group_order: Sequence[str] = (),
-    ) -> Question:
+    ) -> ComparisonSpec:
         """Without `metadata`, columns are sought in the metadata that the run was given."""
         adjust = tuple(dict.fromkeys([adjust] if isinstance(adjust, str) else adjust))
         if outcome and (isinstance(outcome, str) or len(set(outcome)) != 2):
             raise InputError("Survival takes the names of two columns: the time and the event.")
-        wanted, known = [*filter(None, [group]), *adjust, *(outcome or ())], Characteristics()
+        wanted, known = [*filter(None, [group]), *adjust, *(outcome or ())], SubjectMetadata()
         if metadata is None and set(wanted) - {"group"}:
             metadata = read_options.metadata
         if metadata is not None:
@@ -76,7 +76,7 @@ class Question:
             fit = replace(fit, cohort=in_stated_order(fit.cohort, group_order))
         if "group" in adjust and "group" not in known.columns:
             known.columns["group"] = [set(filter(None, [i.group])) for i in fit.cohort.images]
-        rows = Rows.of(fit, across_groups=bool(outcome))
+        rows = Subjects.of(fit, across_groups=bool(outcome))
         for name, values in design.covariates(known, rows, adjust).items():
             kind = "a number" if values.dtype == float else f"{values.nunique()} categories"
             notes += (f"Adjusted for {name!r}, as {kind}.",)
@@ -90,14 +90,14 @@ class Question:
         return cls(fit, known, adjust, tuple(outcome or ()), tuple(distances), notes, source)
 
 
-def compare(question: Question, found: Survey, monitor: Monitor = SILENT) -> Analysis:
-    fit, rows = question.fit, Rows.of(question.fit)
-    analysis = Analysis(fit, notes=list(question.notes), cautions=design_cautions(fit))
-    measures, curves = measure(fit, found, rows, question.distances), subject_pcfs(found, rows)
-    covariates = design.covariates(question.known, rows, question.adjust)
+def compare(spec: ComparisonSpec, found: MapMeasurements, monitor: Monitor = SILENT) -> Analysis:
+    fit, rows = spec.fit, Subjects.of(spec.fit)
+    analysis = Analysis(fit, notes=list(spec.notes), cautions=design_cautions(fit))
+    measures, curves = measure(fit, found, rows, spec.distances), subject_pcfs(found, rows)
+    covariates = design.covariates(spec.known, rows, spec.adjust)
     parts = [rows.table, covariates, pd.DataFrame(measures.values, columns=measures.about.feature)]
-    if question.outcome:
-        parts.insert(2, design.outcomes(question.known, rows, *question.outcome))
+    if spec.outcome:
+        parts.insert(2, design.outcomes(spec.known, rows, *spec.outcome))
     table = pd.concat(parts, axis=1)
     absent = [", ".join(rows.table["subject"][np.isnan(own)]) for own in measures.values.T]
     pcfs = by_row(rows, {"regime": np.arange(1, fit.n_regimes + 1), "r": found.r}, g=curves)
@@ -115,14 +115,14 @@ def compare(question: Question, found: Survey, monitor: Monitor = SILENT) -> Ana
     bare = {image.subject for image in fit.cohort.images} - set(rows.table["subject"])
     if bare:
         analysis.cautions.append(f"Subjects with no tissue: {listed(sorted(bare), len(bare))}.")
-    analysis.cautions += cautions.about_regimes(fit, question.known)
+    analysis.cautions += cautions.about_regimes(fit, spec.known)
     monitor.report("Comparing the groups", 0)
     if fit.cohort.groups:
-        _test_groups(analysis, question, found, covariates)
+        _test_groups(analysis, spec, found, covariates)
     else:
         analysis.notes.append("The subjects have no groups, so none are compared.")
-    if question.outcome:
-        _test_survival(analysis, question, found, monitor)
+    if spec.outcome:
+        _test_survival(analysis, spec, found, monitor)
     analysis.tables = {name: own for name, own in analysis.tables.items() if not own.empty}
     for name, title in TESTS.items():
         if name in analysis.tables:
@@ -133,13 +133,13 @@ def compare(question: Question, found: Survey, monitor: Monitor = SILENT) -> Ana
 
 
 def _test_groups(
-    analysis: Analysis, question: Question, found: Survey, covariates: pd.DataFrame
+    analysis: Analysis, spec: ComparisonSpec, found: MapMeasurements, covariates: pd.DataFrame
 ) -> None:
-    fit, rows = question.fit, Rows.of(question.fit)
+    fit, rows = spec.fit, Subjects.of(spec.fit)
     needed = [("group", rows.table["group"]), *covariates.items()]
     usable, missing = design.complete(rows, needed, "the group tests")
     grouping = between.Grouping(rows.table, covariates, usable, fit.settings.seed)
-    measures = measure(fit, found, rows, question.distances, blind=True)
+    measures = measure(fit, found, rows, spec.distances, blind=True)
     analysis.tables |= {
         "tests": between.feature_tests(measures, grouping),
         "contrasts": between.contrasts(measures, grouping),
@@ -150,12 +150,12 @@ def _test_groups(
     if model is not None:
         trial = share_test(rows.table.iloc[used], np.zeros((len(used), 0)), grouping.seed)
         analysis.cautions += [f"Permutation tests: {text}" for text in out_of_reach(trial)]
-    elif question.adjust:
+    elif spec.adjust:
         analysis.cautions.append(f"The groups are not compared. {reason}")
-    if fit.census.blind_shares is not None:
+    if fit.regime_stats.blind_shares is not None:
         affected = (
             "Shares are tested on one that did not; the other features are not, so their"
-            if fit.census.of_the_map
+            if fit.regime_stats.of_the_map
             else "Run it again to be rid of that. As it is, all"
         )
         analysis.cautions.append(
@@ -163,21 +163,23 @@ def _test_groups(
         )
 
 
-def _test_survival(analysis: Analysis, question: Question, found: Survey, monitor: Monitor) -> None:
-    fit, paired = question.fit, Rows.of(question.fit).paired
-    rows = Rows.of(fit, across_groups=paired)
-    covariates = design.covariates(question.known, rows, question.adjust)
-    outcomes = design.outcomes(question.known, rows, *question.outcome)
-    needed = [*zip(question.outcome, (outcomes["time"], outcomes["event"]), strict=True)]
+def _test_survival(
+    analysis: Analysis, spec: ComparisonSpec, found: MapMeasurements, monitor: Monitor
+) -> None:
+    fit, paired = spec.fit, Subjects.of(spec.fit).paired
+    rows = Subjects.of(fit, across_groups=paired)
+    covariates = design.covariates(spec.known, rows, spec.adjust)
+    outcomes = design.outcomes(spec.known, rows, *spec.outcome)
+    needed = [*zip(spec.outcome, (outcomes["time"], outcomes["event"]), strict=True)]
     usable, missing = design.complete(rows, [*needed, *covariates.items()], "the Cox models")
     if not usable.any():
         raise InputError(
-            f"{question.known.label}: no subject has all of "
-            f"{listed([*question.outcome, *question.adjust])}. Fill them in, or adjust for less."
+            f"{spec.known.label}: no subject has all of "
+            f"{listed([*spec.outcome, *spec.adjust])}. Fill them in, or adjust for less."
         )
     if paired:
         analysis.notes.append("For survival, each subject's images are pooled over its groups.")
-    measures = measure(fit, found, rows, question.distances)
+    measures = measure(fit, found, rows, spec.distances)
     features = survival.feature_hazards(measures, outcomes, covariates, usable, monitor)
     groups = survival.group_hazards(rows.table["group"], outcomes, covariates, usable)
     shares = features[features["family"] == SHARES]

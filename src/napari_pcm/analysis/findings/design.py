@@ -13,7 +13,7 @@ import pandas as pd
 from napari_pcm.analysis.summaries import image_areas
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.text import counted, listed
-from napari_pcm.reading.study.characteristics import BATCH, Characteristics, number
+from napari_pcm.reading.study.characteristics import BATCH, SubjectMetadata, number
 from napari_pcm.result.fit import Fit
 
 FEWEST_PAIRED = 3
@@ -21,7 +21,7 @@ EVENTS = {"true": 1.0, "false": 0.0}
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class Subjects:
     """The units of an analysis, as in subjects.csv."""
 
     table: pd.DataFrame
@@ -30,7 +30,7 @@ class Rows:
     """(rows, images): 1 where the image has tissue and belongs to the row."""
 
     @classmethod
-    def of(cls, fit: Fit, across_groups: bool = False) -> Rows:
+    def of(cls, fit: Fit, across_groups: bool = False) -> Subjects:
         members: dict[tuple[str, str | None], list[int]] = defaultdict(list)
         for index in np.flatnonzero(image_areas(fit) > 0).tolist():
             image = fit.cohort.images[index]
@@ -55,7 +55,7 @@ class Rows:
         return f"{counted(len(names), 'subject')} ({listed(names, len(names))})"
 
 
-def regrouped(fit: Fit, known: Characteristics, group: str | None) -> Fit:
+def regrouped(fit: Fit, known: SubjectMetadata, group: str | None) -> Fit:
     """The same map with the metadata's groups, and its subjects where the run named none."""
     images, order = fit.cohort.images, fit.cohort.group_order
     if known.subject and all(image.subject == image.name for image in images):
@@ -92,7 +92,7 @@ def regrouped(fit: Fit, known: Characteristics, group: str | None) -> Fit:
     return replace(fit, cohort=replace(fit.cohort, images=images, group_order=order))
 
 
-def covariates(known: Characteristics, rows: Rows, names: Sequence[str]) -> pd.DataFrame:
+def covariates(known: SubjectMetadata, rows: Subjects, names: Sequence[str]) -> pd.DataFrame:
     """Numbers as floats and the rest as text. Batches are categories even when numbered."""
     table = pd.DataFrame(index=rows.table.index)
     for name in names:
@@ -119,7 +119,7 @@ def as_matrix(table: pd.DataFrame) -> np.ndarray:
     return (matrix - matrix.mean(axis=0)) / matrix.std(axis=0)
 
 
-def outcomes(known: Characteristics, rows: Rows, time: str, event: str) -> pd.DataFrame:
+def outcomes(known: SubjectMetadata, rows: Subjects, time: str, event: str) -> pd.DataFrame:
     """time and event, NaN where missing."""
     times, events = _of_rows(known, rows, time), _of_rows(known, rows, event)
     coded = events.map(lambda text: EVENTS.get(text.lower(), number(text)), na_action="ignore")
@@ -142,7 +142,7 @@ def outcomes(known: Characteristics, rows: Rows, time: str, event: str) -> pd.Da
     return table
 
 
-def complete(rows: Rows, columns: Iterable[tuple[str, pd.Series]], what: str) -> tuple:
+def complete(rows: Subjects, columns: Iterable[tuple[str, pd.Series]], what: str) -> tuple:
     """Which rows have every value, and a caution that names the others."""
     kept, cautions = np.ones(len(rows.table), bool), []
     for name, values in columns:
@@ -152,7 +152,7 @@ def complete(rows: Rows, columns: Iterable[tuple[str, pd.Series]], what: str) ->
     return kept, cautions
 
 
-def _numbers(known: Characteristics, name: str, text: pd.Series) -> pd.Series:
+def _numbers(known: SubjectMetadata, name: str, text: pd.Series) -> pd.Series:
     commas = [value for value in text.dropna() if "," in value]
     if commas and all(re.fullmatch(r"[1-9]\d{0,2},\d{3}", value) for value in commas):
         raise InputError(
@@ -162,7 +162,7 @@ def _numbers(known: Characteristics, name: str, text: pd.Series) -> pd.Series:
     return text.map(number, na_action="ignore").astype(float)
 
 
-def _of_images(fit: Fit, known: Characteristics, name: str) -> list[str | None]:
+def _of_images(fit: Fit, known: SubjectMetadata, name: str) -> list[str | None]:
     values = known.columns[name]
     if mixed := [i.name for i, own in zip(fit.cohort.images, values, strict=True) if len(own) > 1]:
         raise InputError(
@@ -172,7 +172,7 @@ def _of_images(fit: Fit, known: Characteristics, name: str) -> list[str | None]:
     return [min(own, default=None) for own in values]
 
 
-def _of_rows(known: Characteristics, rows: Rows, name: str) -> pd.Series:
+def _of_rows(known: SubjectMetadata, rows: Subjects, name: str) -> pd.Series:
     column = known.columns[name]
     values = [set().union(*(column[i] for i in np.flatnonzero(own))) for own in rows.members]
     distinct = [{v if number(v) is None else number(v) for v in own} for own in values]

@@ -9,8 +9,8 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from napari_pcm.analysis.findings.design import Rows
-from napari_pcm.analysis.geometry.survey import BANDS, Survey
+from napari_pcm.analysis.findings.design import Subjects
+from napari_pcm.analysis.geometry.measurements import BANDS, MapMeasurements
 from napari_pcm.analysis.summaries import image_areas
 from napari_pcm.base.cohort import MICRONS
 from napari_pcm.result.fit import Fit
@@ -46,14 +46,18 @@ def densities(fit: Fit, counts: np.ndarray, areas: np.ndarray) -> np.ndarray:
     return counts / np.where(enough, areas / area_unit(fit)[0], np.nan)[..., None]
 
 
-def subject_pcfs(found: Survey, rows: Rows) -> np.ndarray:
+def subject_pcfs(found: MapMeasurements, rows: Subjects) -> np.ndarray:
     """(rows, regimes, distances); NaN where a subject has under one square of the regime."""
     close, pairs, squares = map(rows.total, found.pcf_sums)
     return close / np.where(squares >= 1, pairs, np.nan)[..., None]
 
 
 def measure(
-    fit: Fit, found: Survey, rows: Rows, distances: Sequence[float], blind: bool = False
+    fit: Fit,
+    found: MapMeasurements,
+    rows: Subjects,
+    distances: Sequence[float],
+    blind: bool = False,
 ) -> Measures:
     """With `blind`, the shares are those of a map that did not see the groups."""
     about, columns = [], []
@@ -62,10 +66,15 @@ def measure(
         about.append((feature, family, regime, description))
         columns.append(values)
 
-    cohort, census, areas, (per, unit) = fit.cohort, fit.census, image_areas(fit), area_unit(fit)
+    cohort, regime_stats, areas, (per, unit) = (
+        fit.cohort,
+        fit.regime_stats,
+        image_areas(fit),
+        area_unit(fit),
+    )
     tissue, names = rows.total(areas), list(enumerate(fit.names, 1))
-    held = rows.total(np.nan_to_num(census.shares.value) * areas[:, None])
-    tested = census.blind_shares if blind else None
+    held = rows.total(np.nan_to_num(regime_stats.shares.value) * areas[:, None])
+    tested = regime_stats.blind_shares if blind else None
     shares = held if tested is None else rows.total(np.nan_to_num(tested) * areas[:, None])
     for m, name in names:
         add(SHARES, m, f"share_{m}", f"Share of {name}", shares[:, m - 1] / tissue)

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from napari_pcm.analysis.findings.between import group_means
-from napari_pcm.analysis.findings.design import Rows
+from napari_pcm.analysis.findings.design import Subjects
 from napari_pcm.analysis.findings.measures import FEWEST_CELLS, area_unit, densities
-from napari_pcm.analysis.geometry.survey import Survey
+from napari_pcm.analysis.geometry.measurements import MapMeasurements
 from napari_pcm.analysis.shares import NO_GROUP
 from napari_pcm.base.text import counted, listed
 from napari_pcm.result.fit import Fit
@@ -28,7 +28,7 @@ class Analysis:
 
 
 def by_row(
-    rows: Rows, axes: dict[str, Sequence | np.ndarray], **values: np.ndarray
+    rows: Subjects, axes: dict[str, Sequence | np.ndarray], **values: np.ndarray
 ) -> pd.DataFrame:
     """A long table from arrays of shape (rows, *axes)."""
     index = pd.MultiIndex.from_product([rows.table.index, *axes.values()], names=["row", *axes])
@@ -42,9 +42,11 @@ def by_group(table: pd.DataFrame, keys: list[str], value: str) -> pd.DataFrame:
     return group_means(named, ["group", *keys], value)
 
 
-def infiltration(fit: Fit, found: Survey, regime: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+def infiltration(
+    fit: Fit, found: MapMeasurements, regime: int
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The density of each type in each band: by subject, and by group."""
-    rows, profile = Rows.of(fit), found.profiles[regime]
+    rows, profile = Subjects.of(fit), found.profiles[regime]
     counts, areas = rows.total(profile.counts), rows.total(profile.areas)
     table = by_row(
         rows,
@@ -58,9 +60,9 @@ def infiltration(fit: Fit, found: Survey, regime: int) -> tuple[pd.DataFrame, pd
     return table, by_group(table, ["cell_type", "start", "end"], "density")
 
 
-def borders(fit: Fit, found: Survey, regime: int) -> Analysis:
+def borders(fit: Fit, found: MapMeasurements, regime: int) -> Analysis:
     """Distances and profiles for one regime; patches and contacts for all."""
-    cohort, rows, name = fit.cohort, Rows.of(fit), fit.names[regime - 1]
+    cohort, rows, name = fit.cohort, Subjects.of(fit), fit.names[regime - 1]
     images = pd.DataFrame(
         [(image.name, image.subject, image.group) for image in cohort.images],
         columns=["image", "subject", "group"],
@@ -103,7 +105,7 @@ def borders(fit: Fit, found: Survey, regime: int) -> Analysis:
     return analysis
 
 
-def _patch_summary(fit: Fit, found: Survey, rows: Rows) -> pd.DataFrame:
+def _patch_summary(fit: Fit, found: MapMeasurements, rows: Subjects) -> pd.DataFrame:
     patches, regimes = found.patches, np.arange(1, fit.n_regimes + 1)
     patches = patches[patches["cells"] >= FEWEST_CELLS]
     owners = rows.members.argmax(axis=0)[patches["image"].to_numpy(int)]

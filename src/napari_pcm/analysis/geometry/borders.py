@@ -7,12 +7,12 @@ from itertools import product
 import numpy as np
 from scipy.ndimage import distance_transform_edt
 
-from napari_pcm.analysis.geometry.ground import Ground
+from napari_pcm.analysis.geometry.label_raster import LabelRaster
 
 
-def distance_map(ground: Ground, regime: int) -> np.ndarray:
+def distance_map(raster: LabelRaster, regime: int) -> np.ndarray:
     """At each pixel's centre. NaN outside tissue, and everywhere if the image has no border."""
-    inside, tissue = ground.regimes == regime, ground.regimes > 0
+    inside, tissue = raster.regimes == regime, raster.regimes > 0
     rim = np.zeros(inside.shape, bool)
     for first, second in ((np.s_[:-1], np.s_[1:]), (np.s_[:, :-1], np.s_[:, 1:])):
         meets = (inside[first] != inside[second]) & tissue[first] & tissue[second]
@@ -20,16 +20,16 @@ def distance_map(ground: Ground, regime: int) -> np.ndarray:
         rim[second] |= meets
     if not rim.any():
         return np.full(inside.shape, np.nan, np.float32)
-    distances = distance_transform_edt(~rim, ground.pixel[::-1]).astype(np.float32)
-    distances += ground.pixel.mean() / 2
+    distances = distance_transform_edt(~rim, raster.pixel[::-1]).astype(np.float32)
+    distances += raster.pixel.mean() / 2
     distances[inside] *= -1
     distances[~tissue] = np.nan
     return distances
 
 
-def at_cells(ground: Ground, distances: np.ndarray) -> np.ndarray:
+def at_cells(raster: LabelRaster, distances: np.ndarray) -> np.ndarray:
     """Interpolated between those of the four nearest pixels that are tissue."""
-    place = (ground.xy - ground.origin) / ground.pixel - 0.5
+    place = (raster.xy - raster.origin) / raster.pixel - 0.5
     low, last = np.floor(place), np.array(distances.shape[::-1]) - 1
     total, weights = np.zeros((2, len(place)))
     for step in product((0, 1), repeat=2):
@@ -42,19 +42,23 @@ def at_cells(ground: Ground, distances: np.ndarray) -> np.ndarray:
     return total / np.where(weights > 0, weights, np.nan)
 
 
-def band_areas(ground: Ground, distances: np.ndarray, edges: np.ndarray) -> np.ndarray:
+def band_areas(raster: LabelRaster, distances: np.ndarray, edges: np.ndarray) -> np.ndarray:
     """The tissue between each pair of edges. A pixel that an edge crosses is shared."""
-    side = float(ground.pixel.mean())
+    side = float(raster.pixel.mean())
     near = distances[(distances > edges[0] - side) & (distances < edges[-1] + side)]
     below = [np.clip((float(edge) - near) / side + 0.5, 0, 1).sum(dtype=float) for edge in edges]
-    return np.diff(below) * ground.pixel_area
+    return np.diff(below) * raster.pixel_area
 
 
 def band_counts(
-    ground: Ground, cell_distances: np.ndarray, types: np.ndarray, n_types: int, edges: np.ndarray
+    raster: LabelRaster,
+    cell_distances: np.ndarray,
+    types: np.ndarray,
+    n_types: int,
+    edges: np.ndarray,
 ) -> np.ndarray:
     """(bands, types). Like the areas, it covers only the pixels that are tissue."""
     bands, n_bands = np.searchsorted(edges, cell_distances, side="right") - 1, len(edges) - 1
-    counted = (bands >= 0) & (bands < n_bands) & (ground.regimes[ground.spots] > 0)
+    counted = (bands >= 0) & (bands < n_bands) & (raster.regimes[raster.spots] > 0)
     pairs = (bands * n_types + types)[counted]
     return np.bincount(pairs, minlength=n_bands * n_types).reshape(n_bands, n_types)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from skimage.measure import label
 
-from napari_pcm.analysis.geometry.ground import Ground
+from napari_pcm.analysis.geometry.label_raster import LabelRaster
 
 REACH = 4
 """Pixels on each side of a border from which its direction is judged."""
@@ -24,15 +24,15 @@ class Patches:
     """(regimes, regimes) symmetric lengths."""
 
 
-def find_patches(ground: Ground, n_regimes: int) -> Patches:
+def find_patches(raster: LabelRaster, n_regimes: int) -> Patches:
     """Pixels of one regime join where they share a side."""
-    regimes = np.pad(ground.regimes, REACH)
+    regimes = np.pad(raster.regimes, REACH)
     labels, count = label(regimes, connectivity=1, return_num=True)
     size, flat_labels, flat_regimes = count + 1, labels.ravel(), regimes.ravel()
     perimeter, at_edge = np.zeros((2, size))
     contacts, regime_of = np.zeros((n_regimes + 1,) * 2), np.zeros(size, int)
     for axis in (0, 1):
-        first, second, lengths = _sides(regimes, ground.pixel[::-1], axis)
+        first, second, lengths = _sides(regimes, raster.pixel[::-1], axis)
         for own, other in ((first, second), (second, first)):
             patch, beyond = flat_labels[own], flat_regimes[other]
             regime_of[patch] = flat_regimes[own]
@@ -40,14 +40,14 @@ def find_patches(ground: Ground, n_regimes: int) -> Patches:
             at_edge += np.bincount(patch, beyond == 0, size)
             np.add.at(contacts, (flat_regimes[own], beyond), lengths)
     labels = labels[REACH:-REACH, REACH:-REACH]
-    of_cells = labels[ground.spots]
-    area, x, y, elongation = _moments(labels, count, ground.pixel)
+    of_cells = labels[raster.spots]
+    area, x, y, elongation = _moments(labels, count, raster.pixel)
     table = pd.DataFrame(
         {
             "patch": np.arange(1, size),
             "regime": regime_of[1:],
-            "x": x + ground.origin[0],
-            "y": y + ground.origin[1],
+            "x": x + raster.origin[0],
+            "y": y + raster.origin[1],
             "area": area,
             "cells": np.bincount(of_cells, minlength=size)[1:],
             "perimeter": perimeter[1:],

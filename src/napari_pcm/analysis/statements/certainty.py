@@ -45,7 +45,7 @@ def certainty(fit: Fit) -> Finding:
         # Probabilities only choose among the regimes, so tissue that fits none can look certain.
         share = percent(fit.unfamiliar.mean())
         headline = f"Of the squares, {share} fit none of the model's regimes. {headline}"
-    elif fit.lesson is None and fit.diagnostics.converged:
+    elif fit.corrections is None and fit.diagnostics.converged:
         sentences.append(Sentence(trust.verdict(fit)[1]))
     return Finding("certainty", headline, tuple(sentences), limits=_limits(fit))
 
@@ -55,11 +55,11 @@ def _limits(fit: Fit) -> tuple[str, ...]:
         "Probabilities assume this model and these regimes. They do not say how often a "
         "pathologist would agree. Some doubt along borders is expected."
     ]
-    if fit.unfamiliar is not None:
+    if fit.is_applied:
         limits.append("A square that fits no regime still gets one, and can look certain.")
-    if not fit.refined and fit.lesson is None:
+    if not fit.refined and fit.corrections is None:
         limits.append("Each cell has the probabilities of its square.")
-    if fit.lesson is not None and fit.lesson.examples.any():
+    if fit.corrections is not None and fit.corrections.examples.any():
         limits.append("The cells that were given as examples count as certain.")
     return tuple(limits)
 

@@ -182,16 +182,16 @@ def _about_claims(pairs: list[dict]) -> tuple[str, ...]:
 
 
 def _about_the_map(fit: Fit) -> list[str]:
-    cautions, census = [], fit.census
-    if fit.lesson is not None and fit.unfamiliar is None:
+    cautions, regime_stats = [], fit.regime_stats
+    if fit.corrections is not None and not fit.is_applied:
         cautions.append(
             "This map was taught. The tests do not allow for that: if the groups were known to "
             "whoever taught it, q may be too small."
         )
-    blind = census.blind_shares
-    if blind is not None and not np.allclose(blind, census.shares.value, atol=5e-4):
+    blind = regime_stats.blind_shares
+    if blind is not None and not np.allclose(blind, regime_stats.shares.value, atol=5e-4):
         source = "a second fit that did not see the groups"
-        if not census.of_the_map:
+        if not regime_stats.of_the_map:
             source = "each square's most probable regime, in a fit that saw the groups"
         cautions.append(
             f"The shares that were tested, and are quoted here, come from {source}. Those of the "

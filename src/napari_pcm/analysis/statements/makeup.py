@@ -33,7 +33,7 @@ def makeup(fit: Fit) -> Finding:
 
 
 def _cells(fit: Fit, index: int, enrichment: np.ndarray) -> str:
-    types, parts = fit.cohort.modelled_types, fit.census.composition[index]
+    types, parts = fit.cohort.modelled_types, fit.regime_stats.composition[index]
     if not parts.any():
         return "It has no modelled cells."
     if len(types) == 1:
@@ -47,7 +47,7 @@ def _cells(fit: Fit, index: int, enrichment: np.ndarray) -> str:
     if telling.max() >= RICH:
         name = types[int(telling.argmax())]
         text += f"; {name} is {telling.max():.1f} times as dense as in the tissue overall"
-    totals = np.nan_to_num(fit.census.intensities.value).clip(0).sum(axis=1)
+    totals = np.nan_to_num(fit.regime_stats.intensities.value).clip(0).sum(axis=1)
     crowding = totals[index] / (summaries.regime_shares(fit).value @ totals)
     # Two regimes of one mix can differ in nothing else.
     if not 1 / RICH < crowding < RICH:
@@ -71,14 +71,14 @@ def _limits(fit: Fit) -> tuple[str, ...]:
         )
     if cohort.left_out:
         limits.append(f"Percentages of cells leave out {joined(cohort.left_out)}.")
-    if not fit.census.of_the_map:
+    if not fit.regime_stats.of_the_map:
         limits.append(
             "An earlier release saved this result. Its figures are averages over the squares, so "
             "they can differ from what the map shows."
         )
-    if fit.unfamiliar is not None:
+    if fit.is_applied:
         limits.append("The regimes' names are the saved model's, and may not describe these cells.")
-    elif fit.lesson is None:
+    elif fit.corrections is None:
         how = "was set by the user" if fit.choice is None else "was chosen by a rule"
         limits.append(f"The number of regimes {how}. Another number may fit the tissue as well.")
     return tuple(limits)

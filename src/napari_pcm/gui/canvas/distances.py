@@ -8,8 +8,8 @@ import numpy as np
 from napari.utils.colormaps import Colormap
 
 from napari_pcm.analysis.geometry.borders import distance_map
-from napari_pcm.analysis.geometry.ground import Ground
-from napari_pcm.analysis.geometry.survey import BANDS, band_width
+from napari_pcm.analysis.geometry.label_raster import LabelRaster
+from napari_pcm.analysis.geometry.measurements import BANDS, band_width
 from napari_pcm.gui.coordinates import placement
 from napari_pcm.result.fit import Fit
 
@@ -22,6 +22,6 @@ DISTANCE_LOOK = {
 
 def distance_layer(fit: Fit, image: int, regime: int) -> tuple[np.ndarray, dict[str, Any]]:
     """The layer's data, in the cohort's units, and its attributes."""
-    ground, reach = Ground.of(fit, image), BANDS * band_width(fit, None)
+    raster, reach = LabelRaster.of(fit, image), BANDS * band_width(fit, None)
     attributes = {"name": f"Distance to regime {regime}", "contrast_limits": (-reach, reach)}
-    return distance_map(ground, regime), attributes | placement(ground.origin, ground.pixel)
+    return distance_map(raster, regime), attributes | placement(raster.origin, raster.pixel)

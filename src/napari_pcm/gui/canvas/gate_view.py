@@ -10,7 +10,7 @@ from napari.layers import Image
 from napari_pcm.base.text import key
 from napari_pcm.gui.canvas.owned import OwnedLayers
 from napari_pcm.gui.canvas.styles import cell_points, shown_cells
-from napari_pcm.gui.channels import Channel, channels_in
+from napari_pcm.gui.channels import LayerChannel, channels_in
 from napari_pcm.gui.state.session import Session
 
 CHANNEL, RINGS = "gate channel", "gate rings"
@@ -57,13 +57,13 @@ class GateView:
         self._drawn = ()
         self.layers.remove(CHANNEL, RINGS)
 
-    def _channel(self, *names: str) -> Channel | None:
+    def _channel(self, *names: str) -> LayerChannel | None:
         images = [layer for layer in self.layers.picture if isinstance(layer, Image)]
         channels = channels_in(images or self.layers.theirs((Image,)))
         alike = (own for name, own in channels.items() if key(name) in map(key, names))
         return channels.get(names[0]) or next(alike, None)
 
-    def _draw(self, channel: Channel, name: str) -> None:
+    def _draw(self, channel: LayerChannel, name: str) -> None:
         layer, planes = channel.layer, channel.planes()
         look = {
             "name": f"Gating {name}",

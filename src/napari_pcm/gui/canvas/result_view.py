@@ -77,7 +77,7 @@ class ResultView:
         session.run_changed.connect(self._show_result)
         session.image_changed.connect(self._change_image)
         session.previewed.connect(self._show_preview)
-        session.glimpsed.connect(self._show_glimpse)
+        session.teaching_previewed.connect(self._show_teaching_preview)
         session.style_changed.connect(self._colour)
         session.regime_picked.connect(self._colour)
         session.regime_picked.connect(self._draw_probability)
@@ -155,7 +155,7 @@ class ResultView:
 
         self.jobs.start("map", lambda _: maps.paint_squares(grid, probabilities, image), show)
 
-    def _show_glimpse(self, painted: maps.RegimeMap, names: tuple, colours: tuple) -> None:
+    def _show_teaching_preview(self, painted: maps.RegimeMap, names: tuple, colours: tuple) -> None:
         self._preview = None
         place = placement(painted.origin, painted.pixel)
         self._draw_regimes(painted.regimes, place, self.view == OUTLINES)

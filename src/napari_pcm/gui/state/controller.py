@@ -21,7 +21,7 @@ from napari_pcm.base.text import counted
 from napari_pcm.features.grid import Grid, lay_grid
 from napari_pcm.gui.state import recovery
 from napari_pcm.gui.state.cells import Cells, in_microns, read_like
-from napari_pcm.gui.state.likeness import styled_like
+from napari_pcm.gui.state.label_matching import styled_like
 from napari_pcm.gui.state.runs import Run
 from napari_pcm.gui.state.session import Session
 from napari_pcm.gui.state.teaching import Teaching
@@ -53,7 +53,7 @@ class Controller:
     def __init__(self, session: Session, jobs: Jobs) -> None:
         self.session, self.jobs = session, jobs
         self.teaching = Teaching(session, jobs)
-        self.keeper = recovery.Keeper(session)
+        self.autosave = recovery.Autosave(session)
         self._run_grid: Grid | None = None
         self._run_lineage: object = None
         self._previewed_at = 0.0
@@ -230,7 +230,9 @@ class Controller:
             self._stop_run()
             self.opening.emit((), GUESS)
             fit, cells, options = outcome
-            made_up = default_names(fit.cohort.modelled_types, fit.census, fit.grid.cover_by_image)
+            made_up = default_names(
+                fit.cohort.modelled_types, fit.regime_stats, fit.grid.cover_by_image
+            )
             self.session.given_names.update(set(fit.names) - set(made_up))
             run = Run(fit, cells, f"reopened from {path.name}")
             run.saved_options = options
@@ -252,7 +254,7 @@ class Controller:
                 lost = counted(found.damaged, "run")
                 self.session.say(f"{lost} in {kept_in} cannot be read. The rest is back.", True)
             else:
-                self.keeper.recovered.append(kept_in)
+                self.autosave.recovered.append(kept_in)
             then()
 
         self.session.say("")

@@ -17,8 +17,8 @@ from napari_pcm.gui.state.runs import Run, Taught
 from napari_pcm.reading.cells.outlines import write_areas
 from napari_pcm.reading.options import ReadOptions
 from napari_pcm.report.saving import save_result
+from napari_pcm.result.corrections import Corrections
 from napari_pcm.result.fit import Fit
-from napari_pcm.result.lesson import Lesson
 
 START, EXAMPLES = "start", "examples.parquet"
 
@@ -28,7 +28,7 @@ def needs_lesson_files(run: Run) -> bool:
 
 
 def last_step(run: Run) -> Taught:
-    step = run.taught_by.get(run.fit.lesson)
+    step = run.taught_by.get(run.fit.corrections)
     if step is None:
         raise InputError(
             "This result was taught before it was opened or applied. Its saved folder holds the "
@@ -41,12 +41,14 @@ def write_lesson_files(run: Run, fit: Fit, step: Taught, folder: Path) -> None:
     """The result that the last step began from, and its examples."""
     _make_new(folder)
     start = step.start
-    if step.by_examples and fit.lesson is not None:
-        if start.lesson is not None:
+    if step.by_examples and fit.corrections is not None:
+        if start.corrections is not None:
             # The file holds every example, so that one that was erased stays erased.
-            blank = replace(start.lesson, examples=np.zeros_like(start.lesson.examples))
-            start = replace(start, lesson=blank)
-        names = pd.Categorical.from_codes(fit.lesson.examples.astype(int) - 1, pd.Index(fit.names))
+            blank = replace(start.corrections, examples=np.zeros_like(start.corrections.examples))
+            start = replace(start, corrections=blank)
+        names = pd.Categorical.from_codes(
+            fit.corrections.examples.astype(int) - 1, pd.Index(fit.names)
+        )
         pd.DataFrame({"regime": names}).to_parquet(folder / EXAMPLES)
     save_result(start, folder / START, run.options)
     run.lesson_files = fit, folder
@@ -59,8 +61,8 @@ def lesson_recipe(run: Run, python: bool) -> str:
     return (teaching_python if python else teaching_command)(folder / START, examples, step.flags)
 
 
-def _steps(lesson: Lesson | None) -> object:
-    return lesson and lesson.steps
+def _steps(corrections: Corrections | None) -> object:
+    return corrections and corrections.steps
 
 
 def _make_new(folder: Path) -> None:
@@ -78,12 +80,12 @@ def recipe(run: Run, python: bool) -> str:
     if run.fit.cohort.ordered_groups != run.cells.cohort.ordered_groups:
         options = options.model_copy(update={"group_order": run.fit.cohort.ordered_groups})
     write = as_python if python else as_command
-    if run.fit.unfamiliar is None:
+    if not run.fit.is_applied:
         return write(paths, options, run.fit.settings)
     if (
         run.applied is None
         or run.applied.saved_in is None
-        or _steps(run.applied.saved_lesson) is not _steps(run.fit.lesson)
+        or _steps(run.applied.saved_lesson) is not _steps(run.fit.corrections)
     ):
         raise InputError(
             "This result was labelled by another run's model, which the command needs as a "

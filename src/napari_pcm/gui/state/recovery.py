@@ -103,14 +103,14 @@ class Recovered:
         session.given_names.update(kept.given_names)
         session.group_order = kept.group_order or session.group_order
         for own, cells in zip(kept.cells, self.cells, strict=True):
-            if session.drafts.strokes(cells) is None:
-                session.drafts.give_strokes(cells, own.strokes)
-            session.drafts.aside += [cells] * own.is_aside
+            if session.unsaved_edits.strokes(cells) is None:
+                session.unsaved_edits.give_strokes(cells, own.strokes)
+            session.unsaved_edits.aside += [cells] * own.is_aside
         session.set_cells(self.cells[0], kept.settings)
         return None if kept.chosen is None else self.runs[kept.chosen]
 
 
-class Keeper:
+class Autosave:
     """Keeps one window's work in a folder of its own, unless the user turned that off."""
 
     def __init__(self, session: Session) -> None:
@@ -157,10 +157,12 @@ def discard(folder: Path) -> None:
 def _write(session: Session, folder: Path) -> None:
     """Nothing, if all is saved."""
     runs = [run for run in session.runs if not (run.is_saved and is_result(run.saved_in or ""))]
-    drafts, bench = session.drafts, session.cells
+    unsaved_edits, bench = session.unsaved_edits, session.cells
     if bench is None:
         return
-    unrun = {own: drafts.described(own, session.runs) for own in (bench, *drafts.aside)}
+    unrun = {
+        own: unsaved_edits.described(own, session.runs) for own in (bench, *unsaved_edits.aside)
+    }
     parts = [f"{what} of {own.name}" for own, what in unrun.items() if what]
     if runs:
         names = ", ".join(dict.fromkeys(run.cells.name for run in runs))
@@ -232,8 +234,8 @@ def _kept_cells(session: Session, cells: Cells, lineage: int) -> KeptCells:
     return KeptCells(
         pictured(cells.cohort),
         None if cells.as_read is cells.cohort else pictured(cells.as_read),
-        session.drafts.strokes(cells),
-        cells in session.drafts.aside,
+        session.unsaved_edits.strokes(cells),
+        cells in session.unsaved_edits.aside,
         cells.window,
         lineage,
         *(getattr(cells, name) for name in ORIGIN),

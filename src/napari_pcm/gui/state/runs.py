@@ -13,8 +13,8 @@ if TYPE_CHECKING:
     from napari_pcm.gui.state.cells import Cells
     from napari_pcm.gui.state.strokes import Strokes
     from napari_pcm.reading.options import ReadOptions
+    from napari_pcm.result.corrections import Corrections
     from napari_pcm.result.fit import Fit
-    from napari_pcm.result.lesson import Lesson
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +47,7 @@ class Run:
     history: list[tuple[Strokes, Fit | None]] = field(default_factory=list)
     taught_by: WeakKeyDictionary = field(default_factory=WeakKeyDictionary)
     """A `Taught` for each lesson that was made here."""
-    saved_lesson: Lesson | None = None
+    saved_lesson: Corrections | None = None
     lesson_files: tuple[Fit, Path] | None = None
     """The result whose start and examples were written for a command, and where."""
 
@@ -63,11 +63,11 @@ class Run:
     @property
     def is_saved(self) -> bool:
         """Whether `saved_in` holds this run as it stands."""
-        same = self.saved_lesson is self.fit.lesson and self.saved_style == _style(self.fit)
+        same = self.saved_lesson is self.fit.corrections and self.saved_style == _style(self.fit)
         return self.saved_in is not None and same and self.pending_strokes is None
 
     def mark_saved(self, path: Path, fit: Fit) -> None:
-        self.saved_in, self.saved_style, self.saved_lesson = path, _style(fit), fit.lesson
+        self.saved_in, self.saved_style, self.saved_lesson = path, _style(fit), fit.corrections
 
 
 def _style(fit: Fit) -> tuple[tuple[str, ...], ...]:

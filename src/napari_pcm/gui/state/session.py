@@ -17,8 +17,8 @@ from napari_pcm.base.frame import Frame
 from napari_pcm.base.settings import GRID_OPTIONS, Settings
 from napari_pcm.features.grid import Grid
 from napari_pcm.gui.state.cells import Cells
-from napari_pcm.gui.state.drafts import Drafts
 from napari_pcm.gui.state.runs import Run
+from napari_pcm.gui.state.unsaved_edits import UnsavedEdits
 from napari_pcm.gui.state.wording import in_plain_words
 from napari_pcm.result.fit import Fit
 
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Picture:
+class PictureChoice:
     """The user's own choice of what lies under the cells."""
 
     paths: dict[str, Path] = field(default_factory=dict)
@@ -70,7 +70,7 @@ class Session:
     pointed = Signal()
     previewed = Signal(object, object)
     """A grid and its regions' probabilities so far; both None when the preview is over."""
-    glimpsed = Signal(object, tuple, tuple)
+    teaching_previewed = Signal(object, tuple, tuple)
     """This image's taught map, with names and colours, ahead of the whole result."""
     said = Signal(str, bool)
     """A message, and whether it is an error."""
@@ -78,14 +78,14 @@ class Session:
     def __init__(self) -> None:
         self.cells: Cells | None = None
         self.image = 0
-        self._pictures: dict[object, Picture] = {}
+        self._pictures: dict[object, PictureChoice] = {}
         self.group_order: tuple[str, ...] = ()
         self.settings = Settings()
         self.machines = Machines()
         self.grid: Grid | None = None
         """None while it is being laid, or cannot be."""
         self.features: Features | None = None
-        self.drafts = Drafts()
+        self.unsaved_edits = UnsavedEdits()
         self.runs: list[Run] = []
         self.run: Run | None = None
         self.given_names: set[str] = set()
@@ -96,11 +96,11 @@ class Session:
         """The clicked (x, y)."""
 
     @property
-    def picture(self) -> Picture:
+    def picture(self) -> PictureChoice:
         return self.picture_of(self.cells)
 
-    def picture_of(self, cells: Cells | None) -> Picture:
-        return self._pictures.get(cells and cells.lineage, Picture())
+    def picture_of(self, cells: Cells | None) -> PictureChoice:
+        return self._pictures.get(cells and cells.lineage, PictureChoice())
 
     @property
     def shown(self) -> tuple[Fit, int] | None:
@@ -118,15 +118,17 @@ class Session:
             return []
         then = self.run.fit.settings
         changed = [name for name, value in self.settings if value != getattr(then, name)]
-        changed = [] if self.run.fit.lesson else changed
+        changed = [] if self.run.fit.corrections else changed
         return changed if self.run.cells.cohort is self.cells.cohort else ["cells", *changed]
 
     def set_cells(self, cells: Cells, settings: Settings | None = None) -> None:
         old = self.cells
-        self.drafts.switch(old, cells, self.runs)
+        self.unsaved_edits.switch(old, cells, self.runs)
         if old is None or cells.lineage is not old.lineage:
             if old is not None and cells.paths and cells.paths == old.paths:
-                kept = self.picture if cells.is_placed_like(old) else Picture(self.picture.paths)
+                kept = (
+                    self.picture if cells.is_placed_like(old) else PictureChoice(self.picture.paths)
+                )
                 self._pictures.setdefault(cells.lineage, kept)
             else:
                 self.image = cells.cohort.ordered_images[0]
@@ -144,7 +146,7 @@ class Session:
             self.image, self.spot = image, None
             self.image_changed.emit()
 
-    def set_picture(self, picture: Picture) -> None:
+    def set_picture(self, picture: PictureChoice) -> None:
         self._pictures[self.cells and self.cells.lineage] = picture
         self.picture_changed.emit()
 

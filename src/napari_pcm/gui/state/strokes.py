@@ -28,7 +28,11 @@ class Strokes:
 
     @classmethod
     def on(cls, fit: Fit) -> Strokes:
-        codes = np.zeros(len(fit.cohort), np.uint8) if fit.lesson is None else fit.lesson.examples
+        codes = (
+            np.zeros(len(fit.cohort), np.uint8)
+            if fit.corrections is None
+            else fit.corrections.examples
+        )
         return cls(fit, codes, fit.names, fit.colours, keep=True)
 
     @property

@@ -51,7 +51,7 @@ class Teaching:
             if not run.history:
                 run.history.append((Strokes.on(run.fit), run.fit))
             return run.history
-        return [] if cells is None else self.session.drafts.history(cells)
+        return [] if cells is None else self.session.unsaved_edits.history(cells)
 
     @property
     def strokes(self) -> Strokes | None:
@@ -60,7 +60,7 @@ class Teaching:
     def resume(self) -> None:
         """Strokes that were painted before the chosen run now correct it."""
         run = self.session.run
-        if run and self.strokes and (first := self.session.drafts.take_strokes(run.cells)):
+        if run and self.strokes and (first := self.session.unsaved_edits.take_strokes(run.cells)):
             self._push(self.strokes.repainted_as(replace(first, keep=True)))
             self.session.say("Your strokes correct this run. The list also has it untaught.")
 
@@ -136,7 +136,7 @@ class Teaching:
             before = run.fit
 
             def done(fit: Fit) -> None:
-                run.taught_by[fit.lesson] = Taught(before, tuple(words))
+                run.taught_by[fit.corrections] = Taught(before, tuple(words))
                 self._own_run().history.append((Strokes.on(fit), fit))
                 self._show()
 
@@ -203,12 +203,12 @@ class Teaching:
             wishes = dict(zip(strokes.names, strokes.colours, strict=True))
             examples = checked(start, strokes.codes, list(strokes.names), strokes.keep, wishes)
             teacher = self._for(start, monitor.part(0, 0.3))
-            return examples, teacher.glimpse(examples, image, monitor.part(0.3, 0.4))
+            return examples, teacher.preview(examples, image, monitor.part(0.3, 0.4))
 
         def then(outcome: tuple[Examples, RegimeMap]) -> None:
             examples, painted = outcome
             if session.image == image:
-                session.glimpsed.emit(painted, examples.names, examples.colours)
+                session.teaching_previewed.emit(painted, examples.names, examples.colours)
             self.jobs.start(
                 LANE,
                 lambda monitor: self._for(start, monitor).teach(examples, monitor.part(0.4, 1)),
@@ -226,12 +226,12 @@ class Teaching:
         if session.run is None:
             assert session.cells is not None
             self._run = Run(fit, session.cells, "from strokes", is_taught=True, history=history)
-            session.drafts.take_strokes(session.cells)
+            session.unsaved_edits.take_strokes(session.cells)
             session.runs.append(self._run)
             session.run = self._run
         if learnt and strokes.start is not None:
             words = () if strokes.keep else ("--no-keep",)
-            session.run.taught_by[fit.lesson] = Taught(strokes.start, words, by_examples=True)
+            session.run.taught_by[fit.corrections] = Taught(strokes.start, words, by_examples=True)
         session.set_fit(fit)
 
     def _for(self, start: Fit, monitor: Monitor) -> teaching.Teacher:
@@ -264,10 +264,10 @@ class Teaching:
         if run is None or before is None or before is run.fit:
             return
         self._seen, pending = run.fit, self.history[-1][1] is None
-        step = run.fit.lesson and run.taught_by.get(run.fit.lesson)
+        step = run.fit.corrections and run.taught_by.get(run.fit.corrections)
         if step and step.by_examples:
             start = Strokes.on(step.start).restyled(before, run.fit).start
-            run.taught_by[run.fit.lesson] = replace(step, start=start)
+            run.taught_by[run.fit.corrections] = replace(step, start=start)
         run.history[:] = [(each.restyled(before, run.fit), None) for each, _ in run.history]
         if not pending:
             run.history[-1] = run.history[-1][0], run.fit

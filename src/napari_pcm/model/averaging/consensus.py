@@ -11,12 +11,12 @@ from napari_pcm.base.progress import Monitor
 from napari_pcm.base.settings import Settings
 from napari_pcm.features.regional import Features
 from napari_pcm.model.averaging.grids import average
-from napari_pcm.model.averaging.runs import Run, aligned, contenders, fits_of, make_runs
+from napari_pcm.model.averaging.runs import SearchRun, aligned, contenders, fits_of, make_runs
 from napari_pcm.model.cells.graph import CellGraph
 from napari_pcm.model.cells.refinement import Refinement, sample_graph, tune
 from napari_pcm.model.sampling.chain import Problem
 from napari_pcm.model.sampling.relabel import agreement, cosines
-from napari_pcm.result.fit import Halves
+from napari_pcm.result.fit import SplitHalfAgreement
 
 ROUNDS = (2, 5)
 CELLS_OVER_ROUNDS = 150_000
@@ -27,12 +27,12 @@ RIVAL_SHARE = 0.02
 
 @dataclass(frozen=True, eq=False)
 class Consensus:
-    runs: list[Run]
+    runs: list[SearchRun]
     """Those that are averaged, with their regimes matched."""
     tried: int
     levels: list[Refinement]
     """Of the cell step; none where the map keeps to the squares."""
-    halves: Halves
+    halves: SplitHalfAgreement
     disputed: np.ndarray
     """(runs, regimes) whether a run puts a sizeable regime somewhere else than the average does."""
     agreements: np.ndarray
@@ -55,7 +55,7 @@ def find_consensus(
     sample = sample_graph(features, monitor.part(0, 0.02))
     each = max(settings.chains, 2)
     allowed = int(np.clip(CELLS_OVER_ROUNDS // len(features.cohort), *ROUNDS))
-    runs: list[Run] = []
+    runs: list[SearchRun] = []
     monitor = monitor.part(0.02, 1)
     for done in range(allowed if settings.iterations is None else 1):
         # No one knows how many rounds will be needed, so each takes most of the bar that is left.
@@ -72,7 +72,11 @@ def find_consensus(
 
 
 def _judged(
-    tried: list[Run], features: Features, sample: CellGraph, settings: Settings, monitor: Monitor
+    tried: list[SearchRun],
+    features: Features,
+    sample: CellGraph,
+    settings: Settings,
+    monitor: Monitor,
 ) -> Consensus:
     runs = aligned(contenders(tried), sample.cells)
     prior, levels = average(fits_of(runs), sample.cells), []
@@ -89,7 +93,7 @@ def _judged(
         runs=runs,
         tried=len(tried),
         levels=levels,
-        halves=Halves(
+        halves=SplitHalfAgreement(
             grids=len(fits_of(runs)),
             same_cells=float((first == second).mean()),
             ari=agreement(first, second),

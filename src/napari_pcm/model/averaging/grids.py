@@ -31,7 +31,7 @@ WARM_PSI = 1.2
 
 
 @dataclass(frozen=True, eq=False)
-class Placement:
+class GridPlacement:
     size: np.ndarray
     offset: np.ndarray
 
@@ -40,7 +40,7 @@ class Placement:
 class GridModel:
     """What labelling new images on one grid needs."""
 
-    placement: Placement
+    placement: GridPlacement
     strata: np.ndarray
     parameters: np.ndarray
     theta: np.ndarray
@@ -58,7 +58,11 @@ class GridFit:
 
     @classmethod
     def of(
-        cls, features: Features, problem: Problem, mode: Mode, placement: Placement | None = None
+        cls,
+        features: Features,
+        problem: Problem,
+        mode: Mode,
+        placement: GridPlacement | None = None,
     ) -> GridFit:
         state, model = mode.state, None
         if placement is not None:
@@ -81,7 +85,7 @@ class GridFit:
         return GridFit(probabilities, self.cell_region, self.tally.reordered(order), model)
 
 
-def placements(grid: Grid, n_regimes: int, detail: int, run: int, seed: int) -> list[Placement]:
+def placements(grid: Grid, n_regimes: int, detail: int, run: int, seed: int) -> list[GridPlacement]:
     """The grids of one run. Sizes are the same in every run, and no origin comes twice."""
     cells = float(grid.n_cells.sum())
     fewest = max(FEWEST_CELLS, 2 * cells / MAX_REGIONS)
@@ -91,7 +95,7 @@ def placements(grid: Grid, n_regimes: int, detail: int, run: int, seed: int) -> 
     sides = np.sqrt(np.maximum(np.minimum(wanted, most), fewest) / grid.mean_cells)
     first = np.random.default_rng(seed).random((len(AREAS), 2))
     return [
-        Placement(grid.size * side, (origin + run * ORIGIN_STEP) % 1)
+        GridPlacement(grid.size * side, (origin + run * ORIGIN_STEP) % 1)
         for side, origin in zip(sides, first, strict=True)
     ]
 
@@ -100,7 +104,7 @@ def fit_on(
     cohort: Cohort,
     tissue: Tissue,
     start: GridFit,
-    wanted: Placement | GridModel,
+    wanted: GridPlacement | GridModel,
     psi: float | None,
     seed: list[int],
     monitor: Monitor,

@@ -26,15 +26,15 @@ first formed, and each search ends with a map of its own."""
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class SearchRun:
     score: float
     state: ChainState
     fits: tuple[GridFit, ...]
     """On the user's grid, then on each other size."""
 
-    def reordered(self, order: np.ndarray) -> Run:
+    def reordered(self, order: np.ndarray) -> SearchRun:
         state = self.state.permuted(order, np.random.default_rng(self.state.generator))
-        return Run(self.score, state, tuple(fit.reordered(order) for fit in self.fits))
+        return SearchRun(self.score, state, tuple(fit.reordered(order) for fit in self.fits))
 
 
 def make_runs(
@@ -45,7 +45,7 @@ def make_runs(
     settings: Settings,
     executor: Executor,
     monitor: Monitor,
-) -> list[Run]:
+) -> list[SearchRun]:
     grid, seed = features.grid, settings.seed
     emission = problem.emission_by_region
     tasks = []
@@ -69,12 +69,12 @@ def make_runs(
     fits = run_tasks(executor, fit_on, others, monitor.part(0.7, 1), "Averaging over grids")
     each = len(fits) // len(modes)
     return [
-        Run(mode.score, mode.state, (start, *fits[index * each : (index + 1) * each]))
+        SearchRun(mode.score, mode.state, (start, *fits[index * each : (index + 1) * each]))
         for index, (mode, start) in enumerate(zip(modes, own, strict=True))
     ]
 
 
-def contenders(runs: list[Run]) -> list[Run]:
+def contenders(runs: list[SearchRun]) -> list[SearchRun]:
     """The runs that fit about as well as the best, and at least two.
 
     Scores differ by chance, and with where the grid fell, by about the root of the squares. Within
@@ -85,7 +85,7 @@ def contenders(runs: list[Run]) -> list[Run]:
     return [run for run in runs if run.score >= least]
 
 
-def aligned(runs: list[Run], cells: np.ndarray) -> list[Run]:
+def aligned(runs: list[SearchRun], cells: np.ndarray) -> list[SearchRun]:
     """The runs with their regimes matched, on these cells, to those of the most typical run."""
     maps = [average(run.fits, cells) for run in runs]
     labels = [each.argmax(axis=1) for each in maps]
@@ -96,7 +96,7 @@ def aligned(runs: list[Run], cells: np.ndarray) -> list[Run]:
     return [run.reordered(order) for run, order in zip(runs, orders, strict=True)]
 
 
-def fits_of(runs: list[Run]) -> list[GridFit]:
+def fits_of(runs: list[SearchRun]) -> list[GridFit]:
     return [fit for run in runs for fit in run.fits]
 
 

@@ -16,8 +16,8 @@ from napari_pcm.model.sampling.chain import Chain, Problem
 from napari_pcm.model.sampling.record import Record
 from napari_pcm.model.sampling.relabel import best_order
 from napari_pcm.model.search.modes import Searches
-from napari_pcm.result.census import Curves, Estimate
 from napari_pcm.result.fit import Diagnostics, Draws, Normaliser
+from napari_pcm.result.regime_stats import Curves, Estimate
 
 PCF_DRAWS = 200
 PCF_STRIDE = 4

@@ -13,7 +13,7 @@ from napari_pcm.model.sampling.relabel import undo_switch
 
 
 @dataclass(frozen=True, eq=False)
-class Frame:
+class Alignment:
     """What draws are measured against. Arrays are in node order."""
 
     reference: np.ndarray
@@ -49,15 +49,17 @@ class Record:
     def mean_probabilities(self) -> np.ndarray:
         return self.probabilities / self.probabilities.sum(axis=0)
 
-    def add_draw(self, chain: Chain, frame: Frame, with_labels: bool, relabel: bool = True) -> None:
+    def add_draw(
+        self, chain: Chain, alignment: Alignment, with_labels: bool, relabel: bool = True
+    ) -> None:
         n, labels = chain.n_regimes, chain.labels[:-1]
-        order = undo_switch(frame.reference, labels, n) if relabel else np.arange(n)
+        order = undo_switch(alignment.reference, labels, n) if relabel else np.arange(n)
         probabilities, log_density = chain.conditionals()
         self.probabilities += probabilities[order]
         self.log_density += log_density
         self.squared_log_density += log_density**2
         self.pooled_density = _log_add(self.pooled_density, log_density)
-        areas = np.bincount(frame.image * n + labels, frame.cover, frame.n_images * n)
+        areas = np.bincount(alignment.image * n + labels, alignment.cover, alignment.n_images * n)
         draw = {
             "psi": chain.theta[0],
             "offsets": reordered_offsets(chain.theta, order),
@@ -122,7 +124,7 @@ def draw(
     problem: Problem,
     prior: Prior,
     state: ChainState,
-    frame: Frame,
+    alignment: Alignment,
     plan: list[tuple[int, bool]],
     monitor: Monitor = SILENT,
 ) -> tuple[ChainState, Record]:
@@ -131,5 +133,5 @@ def draw(
     record = Record.empty(state.n_regimes, len(problem))
     for iterations, with_labels in plan:
         chain.run(iterations)
-        record.add_draw(chain, frame, with_labels)
+        record.add_draw(chain, alignment, with_labels)
     return chain.state(), record

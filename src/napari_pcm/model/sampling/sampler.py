@@ -15,7 +15,7 @@ from napari_pcm.model.sampling import convergence
 from napari_pcm.model.sampling.chain import ChainState, Problem
 from napari_pcm.model.sampling.normaliser import Treatment, choose_treatment
 from napari_pcm.model.sampling.posterior import Posterior
-from napari_pcm.model.sampling.record import Frame, Record, burn, draw
+from napari_pcm.model.sampling.record import Alignment, Record, burn, draw
 from napari_pcm.model.search.modes import Searches, chain_starts
 
 DRAWS = 1000
@@ -50,8 +50,10 @@ def sample(
     monitor.report("Calibrating the spatial prior", 0, first_map)
     treatment = choose_treatment(problem, states[0], monitor, simulate=not brief)
     nodes = problem.regions
-    frame = Frame(states[0].labels[:-1], grid.image[nodes], grid.cover[nodes], len(grid.windows))
-    run = _Run(problem, treatment, frame, states, executor)
+    alignment = Alignment(
+        states[0].labels[:-1], grid.image[nodes], grid.cover[nodes], len(grid.windows)
+    )
+    run = _Run(problem, treatment, alignment, states, executor)
 
     if brief and settings.iterations is None:
         length = int(np.clip(BRIEF_WORK // run.work, *BRIEF_LENGTHS))
@@ -97,7 +99,7 @@ class _Run:
 
     problem: Problem
     treatment: Treatment
-    frame: Frame
+    alignment: Alignment
     states: list[ChainState]
     executor: Executor
 
@@ -123,7 +125,7 @@ class _Run:
         gaps = np.diff(np.arange(n_draws + 1) * iterations // n_draws).tolist()
         per_task = max(self.task_length // max(gaps), 1)
         records = [Record.empty(self.states[0].n_regimes, len(self.problem)) for _ in self.states]
-        frames = [replace(self.frame, reference=state.labels[:-1]) for state in self.states]
+        frames = [replace(self.alignment, reference=state.labels[:-1]) for state in self.states]
         for first in range(0, n_draws, per_task):
             last = min(first + per_task, n_draws)
             excess = max(gaps[first] - self.task_length, 0)

@@ -17,8 +17,8 @@ from scipy.special import softmax
 
 from napari_pcm.base.progress import Monitor
 from napari_pcm.model.teaching.context import BROAD
+from napari_pcm.model.teaching.pseudo_labels import PseudoLabels
 from napari_pcm.model.teaching.start import Start
-from napari_pcm.model.teaching.witnesses import Witnesses
 
 WEIGHTS = np.array([1.0, 0.8, 0.4, 0.4, 0.65, 0.4, 0.1])
 """For the context's `BLOCKS`."""
@@ -59,23 +59,23 @@ class Learner:
         painted = _evenly(labels, rng)
 
         broadly = partial(start.described, weights=BROAD, scaling=scaling / [[1], [MAP_IN_BROAD]])
-        witnesses = Witnesses.of(start, labels, stays_as, n_regimes, broadly, rng)
-        nodes, n = np.append(painted, witnesses.nodes), len(painted)
+        pseudo_labels = PseudoLabels.of(start, labels, stays_as, n_regimes, broadly, rng)
+        nodes, n = np.append(painted, pseudo_labels.nodes), len(painted)
         rows = start.described(nodes, WEIGHTS, scaling)
-        trust = np.array([witnesses.trust])
-        learner = cls(witnesses.flow.astype(f32), trust, scaling, rows, np.empty(0), painted)
+        trust = np.array([pseudo_labels.trust])
+        learner = cls(pseudo_labels.flow.astype(f32), trust, scaling, rows, np.empty(0), painted)
         kernel = learner._kernel(start, rows, nodes)
         kernel[n:, :n] = kernel[:n, n:].T  # witnesses speak for like tissue, not for their place
-        noise = np.where(np.arange(len(nodes)) < n, EXAMPLE_NOISE, witnesses.noise).astype(f32)
+        noise = np.where(np.arange(len(nodes)) < n, EXAMPLE_NOISE, pseudo_labels.noise).astype(f32)
         factor = linalg.cho_factor(kernel + np.diag(noise), check_finite=False)
         prior = learner._prior(start, nodes)
-        targets = np.eye(n_regimes)[np.append(labels[painted], np.zeros_like(witnesses.nodes))]
+        targets = np.eye(n_regimes)[np.append(labels[painted], np.zeros_like(pseudo_labels.nodes))]
         scores = before = prior
         for step in range(STEPS):
             if step < RELABELLING[0]:
-                targets[n:] = witnesses.first_targets(prior[n:], scores[n:])
+                targets[n:] = pseudo_labels.first_targets(prior[n:], scores[n:])
             elif step in RELABELLING:
-                targets[n:] = witnesses.targets(scores[n:])
+                targets[n:] = pseudo_labels.targets(scores[n:])
             # Böhning's bound on the curvature lets one factor serve every step.
             ahead, before = scores + MOMENTUM * (scores - before), scores
             working = ahead + 2 * (targets - softmax(ahead, axis=1))

@@ -59,7 +59,7 @@ def regime_map(
     cohort, areas = fit.cohort, smooth_areas(paint(fit, image))
     if not areas:
         return say(figure, theme, NO_TISSUE)
-    regimes, shares = range(1, fit.n_regimes + 1), fit.census.shares.value[image]
+    regimes, shares = range(1, fit.n_regimes + 1), fit.regime_stats.shares.value[image]
     table = named(fit, pd.DataFrame({"regime": regimes, "share_of_image": shares}))
     patches, names = [Patch(fc=own) for own in fit.colours], [label(fit, n) for n in regimes]
     percents = [

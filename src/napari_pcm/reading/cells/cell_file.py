@@ -12,19 +12,19 @@ import pyarrow.compute as pc
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.progress import Monitor
 from napari_pcm.reading.cells.cell_types import merge_spellings
+from napari_pcm.reading.cells.extra_columns import extra_columns
 from napari_pcm.reading.cells.formats import OLD_ANNOTATION
 from napari_pcm.reading.cells.header import Header, unit_named
 from napari_pcm.reading.cells.layout import Layout, choose_layout, has_positions
 from napari_pcm.reading.cells.markers import MarkerColumns
-from napari_pcm.reading.cells.rows import Rows
-from napari_pcm.reading.cells.spare import spare_columns
+from napari_pcm.reading.cells.rows import RowFilter
 from napari_pcm.reading.files import Source
 from napari_pcm.reading.options import ReadOptions
 from napari_pcm.reading.tables.base import Table
 from napari_pcm.reading.tables.labels import (
+    ExtraColumn,
     LabelColumn,
     Labels,
-    SpareColumn,
     as_bytes,
     as_ids,
     first_values,
@@ -99,10 +99,10 @@ def read_cell_file(
     id_column = roles.pop("cell_id", None)
     markers = MarkerColumns(table, layout.markers, options.decimal, layout.format.named_calls)
     needed = [table.names[0], *layout.x, *layout.y, *layout.roles.values(), *markers.columns]
-    spare = spare_columns(first_values(table), {*needed[1:], *positions})
+    extra = extra_columns(first_values(table), {*needed[1:], *positions})
     names = {name: LabelColumn(table, name) for name in roles.values()}
-    names |= {name: SpareColumn(table, name) for name in spare}
-    wanted = list(dict.fromkeys([*needed, *positions, *spare]))
+    names |= {name: ExtraColumn(table, name) for name in extra}
+    wanted = list(dict.fromkeys([*needed, *positions, *extra]))
     table.optional = frozenset(wanted) - set(needed)
     table.identifying = roles.get("image") or roles.get("subject")
     ids, totals, count = [], [], 0
@@ -126,12 +126,12 @@ def read_cell_file(
     columns.pop(roles.get("type", ""), None)
     xy = _positions(numbers, (layout.x, layout.y), count, decimal)
     units = _fill_from_other_unit(xy, numbers, layout, decimal)
-    rows = Rows(table, layout, xy, labels)
+    rows = RowFilter(table, layout, xy, labels)
     old_kinds = columns.get("Name") if layout.format.name == "QuPath" else None
     old_kinds = old_kinds if old_kinds and OLD_ANNOTATION in old_kinds.names else None
     if kinds := labels.pop("object_kind", None) or old_kinds:
         rows.skip_other_objects(kinds)
-    rows.skip_furniture(numbers, totals)
+    rows.skip_non_data_rows(numbers, totals)
     rows.check_positions(numbers, options)
     numbers.clear()
     pa.default_memory_pool().release_unused()
@@ -182,8 +182,8 @@ def _fill_from_other_unit(
 def _tidy(cells: CellFile) -> None:
     """Put each image's name together, and drop what is blank throughout."""
     labels, roles = cells.labels, cells.layout.roles
-    if (spare := labels.pop("spare_image", None)) and labels["image"].names == ("",):
-        labels["image"], roles["image"] = spare, roles["spare_image"]
+    if (extra := labels.pop("fallback_image", None)) and labels["image"].names == ("",):
+        labels["image"], roles["image"] = extra, roles["fallback_image"]
     for role in [role for role in labels if role.startswith("image+")]:
         labels.setdefault("slide", labels["image"])
         labels["image"] = labels["image"].paired(labels.pop(role))

@@ -33,7 +33,7 @@ class Format:
     units_from_headers: bool = False
     type: str = ""
     image: str = ""
-    spare_image: str = ""
+    fallback_image: str = ""
     """Names the images where the column above is blank throughout."""
     cell_id: str = ""
     id_scope: str = ""
@@ -66,7 +66,7 @@ FORMATS = (
     Format("table", (Position("x", "y"),),
            image="libraryid imagenumber filename roi roiid core fov slide slideid"),
     Format("inForm", (Position("cellxposition", "cellyposition"),), units_from_headers=True,
-           image="annotationid samplename", spare_image="samplename",
+           image="annotationid samplename", fallback_image="samplename",
            markers=r"phenotype[ ._-]+(.+)", named_calls=True),
     Format("QuPath", (Position("centroidx", "centroidy"),),
            signature="objectid parent roi classification class", type="classification class",

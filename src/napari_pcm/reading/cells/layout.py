@@ -80,8 +80,8 @@ def choose_layout(header: Header, options: ReadOptions, not_types: Collection[st
     for role in ("id_scope", "object_kind"):
         if column := header.first_of(getattr(known, role)):
             roles[role] = column
-    if options.image is None and (column := header.first_of(known.spare_image)):
-        roles["spare_image"] = column
+    if options.image is None and (column := header.first_of(known.fallback_image)):
+        roles["fallback_image"] = column
     if options.markers and options.type:
         raise InputError("Give the types with --type or with --markers, not both.")
     markers: tuple[Marker, ...] = ()

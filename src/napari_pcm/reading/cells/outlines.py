@@ -61,8 +61,8 @@ def read_areas(
         ]
         areas.append(shapely.union_all(parts) if parts else None)
     notes.append(f"Took areas for {counted(sum(map(bool, matches)), 'image')} from {path.name}.")
-    if spare := sorted(named.keys() - set(matches)):
-        notes.append(f"No image matches its areas for {listed(spare)}.")
+    if unmatched := sorted(named.keys() - set(matches)):
+        notes.append(f"No image matches its areas for {listed(unmatched)}.")
     return areas
 
 

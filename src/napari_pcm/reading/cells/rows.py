@@ -20,7 +20,7 @@ from napari_pcm.reading.tables.numbers import NumberColumn
 MAX_POSITION = 1e12
 
 
-class Rows:
+class RowFilter:
     """Clears `is_cell` for rows that are plainly something else, and refuses other bad ones."""
 
     def __init__(
@@ -44,7 +44,9 @@ class Rows:
         spots = kinds.where(lambda kind: key(kind) == "detection") & beside_cells
         self._skip(spots, "of plain detections, which beside cells are spots inside them")
 
-    def skip_furniture(self, numbers: Mapping[str, NumberColumn], totals: Sequence[int]) -> None:
+    def skip_non_data_rows(
+        self, numbers: Mapping[str, NumberColumn], totals: Sequence[int]
+    ) -> None:
         """Empty rows, repeated headers, units and totals."""
         is_cell = self.is_cell
         if self._unusable.any():

@@ -29,7 +29,7 @@ MISSING = ("", "na", "n/a", "nan", "null", "<na>", ".", "?")
 
 
 @dataclass(frozen=True, eq=False)
-class Characteristics:
+class SubjectMetadata:
     label: str = "The result"
     columns: dict[str, list[set[str]]] = field(default_factory=dict)
     """The values that each image's rows hold. Blanks are left out."""
@@ -53,7 +53,7 @@ def open_metadata(metadata: str | Path | pd.DataFrame) -> Table:
 
 def read_characteristics(
     metadata: str | Path | pd.DataFrame, cohort: Cohort, wanted: Sequence[str]
-) -> Characteristics:
+) -> SubjectMetadata:
     """The `wanted` columns under the names given, and those of subjects, groups and batches."""
     table = open_metadata(metadata)
     header, notes = Header(table.names, table.label), list[str]()
@@ -104,7 +104,7 @@ def read_characteristics(
         for name, own in columns.items()
         if name in (*wanted, group)
     }
-    return Characteristics(table.label, columns, subject, group, tuple(notes), orders)
+    return SubjectMetadata(table.label, columns, subject, group, tuple(notes), orders)
 
 
 def number(text: str) -> float | None:

@@ -26,7 +26,7 @@ _PROBES_FOUND = 5
 
 
 @dataclass(eq=False)
-class Piece:
+class ImageRows:
     """One image of one file."""
 
     place: Place
@@ -49,14 +49,14 @@ class Piece:
         return len(self.xy) >= FEWEST_CELLS and not on_a_lattice(self.xy)
 
 
-def pieces_of(files: Sequence[CellFile], own: Sequence[Labels]) -> list[Piece]:
+def rows_by_image(files: Sequence[CellFile], own: Sequence[Labels]) -> list[ImageRows]:
     pieces, start = [], 0
     for number, (file, images) in enumerate(zip(files, own, strict=True)):
         order = np.argsort(images.codes, kind="stable")
         parts = np.split(order, np.cumsum(np.bincount(images.codes))[:-1])
         for code, (name, rows) in enumerate(zip(images.names, parts, strict=True)):
             xy = file.xy if len(parts) == 1 else file.xy.take(rows, axis=0)
-            pieces.append(Piece((number, code), file, name, rows + start, xy, start))
+            pieces.append(ImageRows((number, code), file, name, rows + start, xy, start))
         start += len(file)
     return pieces
 
@@ -65,7 +65,7 @@ def is_own_export(file: CellFile) -> bool:
     return {"regime_name", "regime_probability"} <= set(file.table.names)
 
 
-def find_copies(pieces: Sequence[Piece], first: np.ndarray) -> dict[Place, Place]:
+def find_copies(pieces: Sequence[ImageRows], first: np.ndarray) -> dict[Place, Place]:
     """Which images are others again. Points `first` from their rows to the rows that are kept."""
     same = _match(pieces, first, ())
     copies = defaultdict(list)
@@ -77,7 +77,7 @@ def find_copies(pieces: Sequence[Piece], first: np.ndarray) -> dict[Place, Place
     return same
 
 
-def _is_heap(whole: Piece, parts: Sequence[Piece]) -> bool:
+def _is_heap(whole: ImageRows, parts: Sequence[ImageRows]) -> bool:
     """Whether samples were put end to end without their names, beside their own files."""
     if len(parts) < 2 or sum(len(part.xy) for part in parts) != len(whole.xy):
         return False
@@ -86,8 +86,10 @@ def _is_heap(whole: Piece, parts: Sequence[Piece]) -> bool:
     return bool(set.intersection(*types)) and sum(areas[1:]) > 1.3 * areas[0]
 
 
-def _match(pieces: Sequence[Piece], first: np.ndarray, last: Sequence[Piece]) -> dict[Place, Place]:
-    def standing(piece: Piece) -> tuple[Any, ...]:
+def _match(
+    pieces: Sequence[ImageRows], first: np.ndarray, last: Sequence[ImageRows]
+) -> dict[Place, Place]:
+    def standing(piece: ImageRows) -> tuple[Any, ...]:
         file = piece.file
         path = file.source.location if file.source else None
         size = (len(path.parts), len(path.name)) if path else ()
@@ -110,7 +112,7 @@ def _match(pieces: Sequence[Piece], first: np.ndarray, last: Sequence[Piece]) ->
     return same
 
 
-def _candidates(pieces: Sequence[Piece]) -> Iterator[tuple[int, int]]:
+def _candidates(pieces: Sequence[ImageRows]) -> Iterator[tuple[int, int]]:
     """Pairs worth a closer look, found without comparing all with all."""
     by_name, by_size = defaultdict(list), defaultdict(list)
     for index, piece in enumerate(pieces):
@@ -132,7 +134,7 @@ def _normalised(xy: np.ndarray) -> np.ndarray:
     return xy / (np.abs(xy).max() or 1)
 
 
-def _sharing_probes(pieces: Sequence[Piece]) -> Iterator[tuple[int, int]]:
+def _sharing_probes(pieces: Sequence[ImageRows]) -> Iterator[tuple[int, int]]:
     """Look for a few cells of each image in all the others."""
     probes = [p.xy[np.unique(np.linspace(0, len(p.xy) - 1, _PROBES).astype(int))] for p in pieces]
     areas = [np.ptp(own, axis=0).prod() / len(p.xy) for own, p in zip(probes, pieces, strict=True)]
@@ -156,7 +158,7 @@ def _sharing_probes(pieces: Sequence[Piece]) -> Iterator[tuple[int, int]]:
         yield from ((index, other) for other in others[:200] if other != index)
 
 
-def _twins(copy: Piece, original: Piece) -> np.ndarray | None:
+def _twins(copy: ImageRows, original: ImageRows) -> np.ndarray | None:
     """For each cell of the copy, its row in the original or -1. None for another image."""
     columns = [list(map(key, piece.file.image_columns)) for piece in (copy, original)]
     same_name = image_key(copy.name) == image_key(original.name)
@@ -182,7 +184,7 @@ def _twins(copy: Piece, original: Piece) -> np.ndarray | None:
     return twins
 
 
-def _unrelated_types(copy: Piece, original: Piece) -> bool:
+def _unrelated_types(copy: ImageRows, original: ImageRows) -> bool:
     """Simulations and permutations deal the same types out anew on the same positions."""
     if (
         copy.types is None
@@ -194,11 +196,11 @@ def _unrelated_types(copy: Piece, original: Piece) -> bool:
     return alike and association(copy.types.codes, original.types.codes) < 0.25
 
 
-def _scale(copy: Piece, original: Piece) -> float:
+def _scale(copy: ImageRows, original: ImageRows) -> float:
     return float(np.abs(original.xy).sum() / (np.abs(copy.xy).sum() or 1))
 
 
-def _row_for_row(copy: Piece, original: Piece, tolerance: float) -> bool:
+def _row_for_row(copy: ImageRows, original: ImageRows, tolerance: float) -> bool:
     """The same positions in the same order, in whatever unit."""
     if copy.xy.shape != original.xy.shape:
         return False

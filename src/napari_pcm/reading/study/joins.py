@@ -12,8 +12,8 @@ import pyarrow.compute as pc
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.text import counted, key, listed
 from napari_pcm.reading.cells.cell_file import CellFile
+from napari_pcm.reading.cells.extra_columns import are_numbers
 from napari_pcm.reading.cells.header import Header
-from napari_pcm.reading.cells.spare import are_numbers
 from napari_pcm.reading.files import Source
 from napari_pcm.reading.options import ReadOptions
 from napari_pcm.reading.study.keys import (
@@ -214,7 +214,7 @@ def _matched(
     if not found.all():
         count = counted(int((~found).sum()), "cell")
         notes.append(f"It has no row for {count}, such as {examples(ids, ~found)}.")
-    if (spare := ~used & (pc.binary_length(their_ids).to_numpy() > 0)).any():
-        count = counted(int(spare.sum()), "row")
-        notes.append(f"No cell matches {count} of it, such as {examples(their_ids, spare)}.")
+    if (unmatched := ~used & (pc.binary_length(their_ids).to_numpy() > 0)).any():
+        count = counted(int(unmatched.sum()), "row")
+        notes.append(f"No cell matches {count} of it, such as {examples(their_ids, unmatched)}.")
     return Labels.merging(codes[where], [*types.names, ""]).used()

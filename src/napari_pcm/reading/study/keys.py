@@ -11,9 +11,9 @@ from typing import TypeVar
 
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.text import image_key, key
+from napari_pcm.reading.cells.extra_columns import are_numbers
 from napari_pcm.reading.cells.gather import Image, ImageFinder
 from napari_pcm.reading.cells.header import Header
-from napari_pcm.reading.cells.spare import are_numbers
 from napari_pcm.reading.files import Source
 from napari_pcm.reading.options import GUESS, ReadOptions
 from napari_pcm.reading.study.study import Study

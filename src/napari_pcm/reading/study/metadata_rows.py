@@ -8,8 +8,8 @@ from pathlib import Path
 
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.text import counted, key, listed
+from napari_pcm.reading.cells.extra_columns import Meaning, are_numbers, meaning_of
 from napari_pcm.reading.cells.gather import ImageFinder
-from napari_pcm.reading.cells.spare import Meaning, are_numbers, meaning_of
 from napari_pcm.reading.options import ReadOptions
 from napari_pcm.reading.study.keys import FinerImages, Link, find_links, links_within_names
 from napari_pcm.reading.study.study import Study

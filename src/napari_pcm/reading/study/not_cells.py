@@ -10,9 +10,9 @@ import shapely
 
 from napari_pcm.base.errors import InputError
 from napari_pcm.reading.cells.cell_file import CellFile
+from napari_pcm.reading.cells.extra_columns import Meaning, meaning_of
 from napari_pcm.reading.cells.formats import NOT_CELLS
 from napari_pcm.reading.cells.header import Header
-from napari_pcm.reading.cells.spare import Meaning, meaning_of
 from napari_pcm.reading.files import Source
 from napari_pcm.reading.options import ReadOptions
 from napari_pcm.reading.study.repeats import first_of_each

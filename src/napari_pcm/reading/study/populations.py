@@ -13,7 +13,7 @@ from napari_pcm.base.errors import InputError
 from napari_pcm.base.text import image_key, listed
 from napari_pcm.reading.cells.cell_file import CellFile
 from napari_pcm.reading.cells.gather import Place
-from napari_pcm.reading.study.copies import Piece
+from napari_pcm.reading.study.copies import ImageRows
 from napari_pcm.reading.study.repeats import first_of_each
 from napari_pcm.reading.tables.labels import Labels
 
@@ -32,7 +32,7 @@ def name_populations(files: Sequence[CellFile], notes: list[str]) -> None:
     notes.append(f"Took the types {listed(names)} from the names of the files.")
 
 
-def join_populations(pieces: Sequence[Piece], first: np.ndarray) -> dict[Place, Place]:
+def join_populations(pieces: Sequence[ImageRows], first: np.ndarray) -> dict[Place, Place]:
     """As `find_copies`. Gates nest, so a cell may be in several files."""
     folders = _folders(list(dict.fromkeys(piece.file for piece in pieces)))
     images = defaultdict(list)

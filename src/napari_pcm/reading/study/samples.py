@@ -6,9 +6,9 @@ import re
 
 from napari_pcm.base.text import key, listed
 from napari_pcm.reading.cells.cell_file import CellFile
-from napari_pcm.reading.cells.spare import Meaning, meaning_of
+from napari_pcm.reading.cells.extra_columns import Meaning, meaning_of
 from napari_pcm.reading.options import ReadOptions
-from napari_pcm.reading.study.verdicts import Judge, Verdict
+from napari_pcm.reading.study.sample_detection import SampleDetector, Verdict
 from napari_pcm.reading.tables.labels import Labels
 
 _UNSURE_IMAGE_NAMES = ("fov", "roi", "roiid")
@@ -72,19 +72,19 @@ def _dividing(
 ) -> dict[str, Verdict]:
     """Coarse columns go first, so that tiles are judged within their own sample."""
     found = {}
-    judge = Judge(file, images)
+    detector = SampleDetector(file, images)
     for column in sorted(columns, key=lambda c: (c == unsure, len(file.columns[c].names))):
-        verdict = judge.verdict(column, find_cores)
+        verdict = detector.verdict(column, find_cores)
         if verdict is Verdict.NO_SIGN and column == unsure:
             verdict = Verdict.STACKED
         if verdict not in (Verdict.NO_SIGN, Verdict.ONE_TISSUE):
             found[column] = verdict
         if verdict in (Verdict.STACKED, Verdict.CORES):
-            judge = Judge(file, judge.images.paired(file.columns[column]))
+            detector = SampleDetector(file, detector.images.paired(file.columns[column]))
     return {
         column: verdict
         for column, verdict in found.items()
-        if verdict is not Verdict.PERHAPS_STACKED or judge.verdict(column, False) is verdict
+        if verdict is not Verdict.PERHAPS_STACKED or detector.verdict(column, False) is verdict
     }
 
 

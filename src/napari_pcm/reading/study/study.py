@@ -17,7 +17,7 @@ from napari_pcm.reading.cells.gather import Image, name_images, own_images
 from napari_pcm.reading.options import ReadOptions
 from napari_pcm.reading.study.calls import Calls
 from napari_pcm.reading.study.cell_tables import CellTables
-from napari_pcm.reading.study.copies import find_copies, is_own_export, pieces_of
+from napari_pcm.reading.study.copies import find_copies, is_own_export, rows_by_image
 from napari_pcm.reading.study.populations import join_populations, name_populations
 from napari_pcm.reading.study.repeats import repeats_within
 from napari_pcm.reading.study.samples import separate_samples
@@ -75,7 +75,7 @@ def gather(tables: CellTables, options: ReadOptions, notes: list[str]) -> Study:
     same = {}
     if len(files) > 1:
         find = join_populations if options.files_are_types else find_copies
-        same = find(pieces_of(files, own), first)
+        same = find(rows_by_image(files, own), first)
     lookups, images = name_images(files, own, same, notes)
     complete = {
         image

@@ -16,9 +16,9 @@ from napari_pcm.reading.options import ReadOptions
 from napari_pcm.reading.study.cell_tables import CellTables
 from napari_pcm.reading.study.joins import joined_types
 from napari_pcm.reading.study.populations import may_be_populations
+from napari_pcm.reading.study.sample_detection import FEWEST_CELLS
 from napari_pcm.reading.study.study import Study
 from napari_pcm.reading.study.type_tables import cluster_tables, tables_in
-from napari_pcm.reading.study.verdicts import FEWEST_CELLS
 from napari_pcm.reading.tables.labels import Labels
 
 

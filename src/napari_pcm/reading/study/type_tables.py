@@ -14,17 +14,17 @@ import pyarrow.compute as pc
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.text import listed
 from napari_pcm.reading.cells.cell_file import CellFile
+from napari_pcm.reading.cells.extra_columns import Meaning, are_numbers, extra_columns, meaning_of
 from napari_pcm.reading.cells.header import Header
 from napari_pcm.reading.cells.markers import MarkerColumns
-from napari_pcm.reading.cells.spare import Meaning, are_numbers, meaning_of, spare_columns
 from napari_pcm.reading.files import Source, find_files
 from napari_pcm.reading.options import ReadOptions
 from napari_pcm.reading.study.study import Study
 from napari_pcm.reading.tables.base import Table
 from napari_pcm.reading.tables.labels import (
+    ExtraColumn,
     LabelColumn,
     Labels,
-    SpareColumn,
     as_ids,
     first_values,
     read_labels,
@@ -132,8 +132,8 @@ def read_type_table(
             )
         kind = others[0]
     needed = [id_column, *markers.columns, *filter(None, [kind])]
-    spare = [*filter(None, keys), *spare_columns(first_values(table), needed)]
-    gathered: dict[str, LabelColumn] = {n: SpareColumn(table, n) for n in spare if n not in needed}
+    extra = [*filter(None, keys), *extra_columns(first_values(table), needed)]
+    gathered: dict[str, LabelColumn] = {n: ExtraColumn(table, n) for n in extra if n not in needed}
     table.optional = frozenset(gathered)
     gathered |= {kind: LabelColumn(table, kind)} if kind else {}
     wanted = list(dict.fromkeys([*needed, *gathered]))

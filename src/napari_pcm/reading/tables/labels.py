@@ -147,7 +147,7 @@ class LabelColumn:
         return labels
 
 
-class SpareColumn(LabelColumn):
+class ExtraColumn(LabelColumn):
     """A column that nobody asked for, so nothing in it may stop the reading."""
 
     def add(self, batch: pa.Array) -> None:
@@ -230,9 +230,9 @@ def first_values(table: Table) -> dict[str, list[str]]:
 
 
 def read_labels(
-    table: Table, columns: Sequence[str], spare: Sequence[str] = ()
+    table: Table, columns: Sequence[str], extra: Sequence[str] = ()
 ) -> dict[str, Labels]:
-    gathered: dict[str, LabelColumn] = {name: SpareColumn(table, name) for name in spare}
+    gathered: dict[str, LabelColumn] = {name: ExtraColumn(table, name) for name in extra}
     gathered |= {name: LabelColumn(table, name) for name in columns}
     table.optional = frozenset(gathered.keys() - columns)
     for arrays in table.batches(list(gathered)):

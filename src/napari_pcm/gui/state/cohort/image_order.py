@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from psygnal import Signal
 
 from napari_pcm.analysis import image_features
-from napari_pcm.analysis.geometry.survey import Surveyor
+from napari_pcm.analysis.geometry.measurements import MeasurementCache
 from napari_pcm.analysis.image_features import Feature
 from napari_pcm.base.cohort import Cohort
 from napari_pcm.base.progress import Monitor
@@ -64,7 +64,7 @@ class ImageOrder:
         self._lineage: object = None
         self._measured: tuple | None = None
         self._pending: tuple | None = None
-        self._surveyor: Surveyor | None = None
+        self._measurements: MeasurementCache | None = None
         # Early, so that nothing is drawn from the numbers of images that are gone.
         session.cells_changed.connect(self._follow, priority=3)
         session.run_changed.connect(self._follow)
@@ -97,7 +97,7 @@ class ImageOrder:
         run, measured = self.session.run, self._measured
         if self.family not in SURVEYED or run is None:
             return False
-        return measured is None or measured[1] is not run.fit.census
+        return measured is None or measured[1] is not run.fit.regime_stats
 
     @property
     def place(self) -> int:
@@ -143,10 +143,12 @@ class ImageOrder:
         if cells is None:
             return
         if cells.lineage is not self._lineage or self.family not in self.families:
-            self._lineage, self._surveyor, self.reverse = cells.lineage, None, False
+            self._lineage, self._measurements, self.reverse = cells.lineage, None, False
             self._start_over(SUBJECT)
         if self._watched and self.family != SUBJECT:
-            source = cells.cohort if run is None or self.family in OF_CELLS else run.fit.census
+            source = (
+                cells.cohort if run is None or self.family in OF_CELLS else run.fit.regime_stats
+            )
             basis = (self.family, source, run and run.fit.names)
             if basis == self._measured:
                 self._stop()
@@ -174,13 +176,16 @@ class ImageOrder:
         fit = run.fit
         if family in OF_MAP:
             return lambda _: OF_MAP[family](fit)
-        if self._surveyor is None or self._surveyor.fit.census is not fit.census:
-            self._surveyor = Surveyor(fit)
-        surveyor, name = self._surveyor, SURVEYED[family]
+        if (
+            self._measurements is None
+            or self._measurements.fit.regime_stats is not fit.regime_stats
+        ):
+            self._measurements = MeasurementCache(fit)
+        measurements, name = self._measurements, SURVEYED[family]
         # Only infiltration needs every regime's borders, and a survey takes one at least.
         regime = None if name == "infiltration" else 1
         return lambda monitor: image_features.surveyed(
-            fit, surveyor.survey(regime, None, monitor), name
+            fit, measurements.measure_maps(regime, None, monitor), name
         )
 
     def _notice_failure(self) -> None:

@@ -15,13 +15,13 @@ from napari_pcm.gui.state.cells import Cells
 from napari_pcm.gui.state.controller import Controller
 from napari_pcm.gui.state.wording import without_flags
 from napari_pcm.gui.widgets.cells.areas_panel import AreasPanel
-from napari_pcm.gui.widgets.cells.drafts_list import DraftsList
 from napari_pcm.gui.widgets.cells.layer_source import LayerSource
 from napari_pcm.gui.widgets.cells.picture_panel import PicturePanel
 from napari_pcm.gui.widgets.cells.reading_panel import ReadingPanel
 from napari_pcm.gui.widgets.cells.recovery_offer import RecoveryOffer
 from napari_pcm.gui.widgets.cells.type_legend import TypeLegend
 from napari_pcm.gui.widgets.cells.typing_panel import TypingPanel
+from napari_pcm.gui.widgets.cells.unsaved_edits_list import UnsavedEditsList
 from napari_pcm.gui.widgets.common import dialogs
 from napari_pcm.gui.widgets.common.parts import Fold, Note, button, row, stack
 from napari_pcm.reading.files import CELL_SUFFIXES, PICTURE_SUFFIXES
@@ -59,7 +59,7 @@ class CellsPage(QWidget):
             )
         )
         self.recovery = RecoveryOffer(controller)
-        self.drafts = DraftsList(controller)
+        self.unsaved_edits = UnsavedEditsList(controller)
         self.source = LayerSource(controller, layers)
         self.summary = Note(WELCOME)
         self.subset = Note(tone="info")
@@ -76,7 +76,7 @@ class CellsPage(QWidget):
             self,
             self.recovery,
             row(self.files_button, self.folder_button),
-            self.drafts,
+            self.unsaved_edits,
             self.source,
             self.source.hint,
             self.summary,

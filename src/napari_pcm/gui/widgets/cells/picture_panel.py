@@ -23,7 +23,7 @@ from napari_pcm.reading.pictures.layers import Placed
 from napari_pcm.reading.pictures.placement import PixelMap
 
 
-class Position(Number):
+class PositionBox(Number):
     """With the digits that a place far out on a slide needs."""
 
     def textFromValue(self, value: float) -> str:
@@ -51,7 +51,9 @@ class PicturePanel(QWidget):
         explain(self.series, "Which of the pictures in this file the cells belong to.")
         self.series.activated.connect(self._choose_series)
         self.origin = [
-            Position(f"The {axis} of the picture's first pixel, in the cells' units.", -1e12, 1e12)
+            PositionBox(
+                f"The {axis} of the picture's first pixel, in the cells' units.", -1e12, 1e12
+            )
             for axis in "xy"
         ]
         self.flips = [QCheckBox("Flip left to right"), QCheckBox("Flip top to bottom")]

@@ -9,7 +9,7 @@ from napari_pcm.base.settings import validated
 from napari_pcm.gui.canvas.owned import OwnedLayers
 from napari_pcm.gui.state.cells import OWN_TYPES, Cells
 from napari_pcm.gui.state.controller import Controller
-from napari_pcm.gui.state.keeping import Keeping
+from napari_pcm.gui.state.exporter import Exporter
 from napari_pcm.gui.widgets.cells.cluster_panel import ClusterPanel
 from napari_pcm.gui.widgets.cells.gate_panel import GatePanel
 from napari_pcm.gui.widgets.common import dialogs
@@ -70,7 +70,7 @@ class TypingPanel(QWidget):
         cells = self.session.cells
         path = dialogs.target(self, "Save the intensities", "intensities", (".csv",))
         if cells is not None and path is not None:
-            Keeping(self.controller).write(path, lambda: write_csv(by_cell(cells.cohort), path))
+            Exporter(self.controller).write(path, lambda: write_csv(by_cell(cells.cohort), path))
 
     def _follow(self) -> None:
         cells = self.session.cells

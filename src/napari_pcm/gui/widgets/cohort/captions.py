@@ -63,7 +63,7 @@ class Captions:
         ]
         names = [] if run is None else [each.name for each in run.fit.cohort.images]
         if run is not None and info.name in names:
-            shares = run.fit.census.shares.value[names.index(info.name)]
+            shares = run.fit.regime_stats.shares.value[names.index(info.name)]
             largest = (-shares).argsort(kind="stable")[:MOST_REGIMES]
             lines += [f"{shares[m]:.0%}  {run.fit.names[m]}" for m in largest if shares[m] >= 0.005]
         elif run is not None:

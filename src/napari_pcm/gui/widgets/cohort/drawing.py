@@ -9,7 +9,7 @@ from qtpy.QtCore import QPointF, QRect, QRectF, QSizeF, Qt
 from qtpy.QtGui import QColor, QFont, QPainter, QPalette, QPen, QPixmap
 
 from napari_pcm.gui.widgets.cohort.captions import Captions
-from napari_pcm.gui.widgets.cohort.layout import GUTTER, Layout, Row
+from napari_pcm.gui.widgets.cohort.layout import GUTTER, GalleryLayout, Row
 
 LEFT, CENTRE, RIGHT = (
     side | Qt.AlignmentFlag.AlignVCenter
@@ -29,7 +29,7 @@ class Drawing:
     painter: QPainter
     palette: QPalette
     font: QFont
-    layout: Layout
+    layout: GalleryLayout
     captions: Captions
     pixmaps: dict[int, QPixmap]
     current: int

@@ -36,7 +36,7 @@ def tile_width(room: int, columns: int) -> int:
     return max((room - GUTTER) // columns - GUTTER, 1)
 
 
-class Layout:
+class GalleryLayout:
     def __init__(
         self, sections: Sequence[Section], columns: int, shape: TileShape, heading: int
     ) -> None:

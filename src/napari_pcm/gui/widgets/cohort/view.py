@@ -12,7 +12,7 @@ from qtpy.QtWidgets import QAbstractScrollArea, QScrollBar, QToolTip, QWidget
 from napari_pcm.gui.state.cohort.image_order import ImageOrder
 from napari_pcm.gui.widgets.cohort.captions import Captions
 from napari_pcm.gui.widgets.cohort.drawing import Drawing
-from napari_pcm.gui.widgets.cohort.layout import GUTTER, Layout, TileShape, tile_width
+from napari_pcm.gui.widgets.cohort.layout import GUTTER, GalleryLayout, TileShape, tile_width
 from napari_pcm.gui.widgets.cohort.pictures import Pictures
 from napari_pcm.gui.widgets.common.parts import after_a_pause, as_tip
 
@@ -39,7 +39,7 @@ class GalleryView(QAbstractScrollArea):
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self.setAccessibleName("Gallery of images")
         self.sheet.setMouseTracking(True)
-        self.places = Layout((), 1, TileShape(1, 0, 1, 0), 0)
+        self.places = GalleryLayout((), 1, TileShape(1, 0, 1, 0), 0)
         self.captions: Captions | None = None
         self._lineage: object = None
         self._aspect = 1.0
@@ -186,7 +186,7 @@ class GalleryView(QAbstractScrollArea):
         width, above = tile_width(room, columns), (line + 3) * self.captions.has_subjects
         picture = max(round(width * self._aspect), 1)
         shape = TileShape(width, above, picture, line * self.captions.lines)
-        self.places = Layout(self.order.sections, columns, shape, line + 8)
+        self.places = GalleryLayout(self.order.sections, columns, shape, line + 8)
         self.scroll_bar.setRange(0, max(self.places.height - self.sheet.height(), 0))
         self.scroll_bar.setPageStep(self.sheet.height())
         self.scroll_bar.setSingleStep(shape.height // 3)

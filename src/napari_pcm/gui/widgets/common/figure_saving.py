@@ -14,7 +14,7 @@ from qtpy.QtWidgets import QDialog, QLabel, QMenu, QPushButton, QSpinBox, QWidge
 
 from napari_pcm.exports.figures import SUFFIXES, save_plot
 from napari_pcm.gui.state.controller import Controller
-from napari_pcm.gui.state.keeping import Keeping
+from napari_pcm.gui.state.exporter import Exporter
 from napari_pcm.gui.widgets.common import dialogs
 from napari_pcm.gui.widgets.common.parts import Note, after_a_pause, button, explain, row, stack
 from napari_pcm.plots.export import HEIGHTS, MM, PAGE, RESOLUTIONS, WIDTHS, Size, drawn
@@ -71,7 +71,7 @@ class FigureSaving:
         self.session, self.jobs, self._keeping = (
             controller.session,
             controller.jobs,
-            Keeping(controller),
+            Exporter(controller),
         )
         self.owner, self.lane = owner, f"{lane} preview"
         self.size = PAGE

@@ -12,7 +12,7 @@ from qtpy.QtWidgets import QWidget
 from napari_pcm.exports.maps import write_label_image, write_outlines, write_uncertainty_image
 from napari_pcm.gui.state import recipes
 from napari_pcm.gui.state.controller import Controller
-from napari_pcm.gui.state.keeping import Keeping
+from napari_pcm.gui.state.exporter import Exporter
 from napari_pcm.gui.widgets.common import dialogs
 from napari_pcm.gui.widgets.common.parts import Note, button, column, row, stack
 from napari_pcm.reading.files import CELL_SUFFIXES, PICTURE_SUFFIXES
@@ -36,7 +36,7 @@ class KeepPage(QWidget):
     def __init__(self, controller: Controller, save_map: Callable[[], None]) -> None:
         super().__init__()
         self.controller, self.session = controller, controller.session
-        self.keeping = keep = Keeping(controller)
+        self.exporter = keep = Exporter(controller)
         self.saved = Note(tone="quiet")
         self.save_button = self._writer(
             "Save result…",
@@ -103,7 +103,7 @@ class KeepPage(QWidget):
             return
         with self.session.reporting():
             write: Callable[[Path], None] | None = None
-            if run.fit.lesson is not None and (run.is_taught or run.applied is None):
+            if run.fit.corrections is not None and (run.is_taught or run.applied is None):
                 recipe, step = recipes.lesson_recipe, recipes.last_step(run)
                 title = "Name a folder for the examples and the map that they correct"
                 if recipes.needs_lesson_files(run):
@@ -115,7 +115,7 @@ class KeepPage(QWidget):
                     write = partial(recipes.write_own_table, run)
             if write is not None:
                 if path := dialogs.target(self, title, "pcm-cells"):
-                    self.keeping.write(path, partial(write, path), partial(self.copy, python))
+                    self.exporter.write(path, partial(write, path), partial(self.copy, python))
             elif clipboard := QGuiApplication.clipboard():
                 clipboard.setText(text := recipe(run, python))
                 self.session.say(f"Copied:\n{text.strip()}")
@@ -142,7 +142,7 @@ class KeepPage(QWidget):
             self.saved.say("Nothing to save yet. Press Run.")
         elif run.saved_in is None:
             self.saved.say("This run is not saved yet.")
-        elif run.saved_lesson is not run.fit.lesson:
+        elif run.saved_lesson is not run.fit.corrections:
             self.saved.say(f"Taught since it was saved in {run.saved_in}")
         else:
             self.saved.say(f"Saved in {run.saved_in}" + ", and changed since" * (not run.is_saved))

@@ -8,21 +8,21 @@ from functools import partial
 
 from qtpy.QtWidgets import QWidget
 
-from napari_pcm.analysis.findings.comparison import Question, compare
+from napari_pcm.analysis.findings.comparison import ComparisonSpec, compare
 from napari_pcm.analysis.findings.measures import FAMILIES
 from napari_pcm.analysis.findings.tables import Analysis, borders
-from napari_pcm.analysis.geometry.survey import Surveyor
+from napari_pcm.analysis.geometry.measurements import MeasurementCache
 from napari_pcm.base.cohort import Cohort
 from napari_pcm.base.progress import Monitor
 from napari_pcm.exports.findings import of_borders, of_comparison
 from napari_pcm.gui.state.controller import Controller
-from napari_pcm.gui.state.keeping import Keeping
+from napari_pcm.gui.state.exporter import Exporter
 from napari_pcm.gui.state.runs import Run
 from napari_pcm.gui.widgets.common import dialogs
 from napari_pcm.gui.widgets.common.figure_view import Draw
 from napari_pcm.gui.widgets.common.parts import Choice, Note, button, row, stack
+from napari_pcm.gui.widgets.results.comparison_form import Choices, ComparisonForm
 from napari_pcm.gui.widgets.results.plot_list import PLOTS
-from napari_pcm.gui.widgets.results.question_form import Choices, QuestionForm
 from napari_pcm.plots import effects, findings
 from napari_pcm.result.fit import Fit
 
@@ -47,8 +47,8 @@ class FindingsPanel(QWidget):
     def __init__(self, controller: Controller, refresh: Callable[[], None]) -> None:
         super().__init__()
         self.session, self.jobs, self._refresh = controller.session, controller.jobs, refresh
-        self.keeping = Keeping(controller)
-        self._surveyor: Surveyor | None = None
+        self.exporter = Exporter(controller)
+        self._measurements: MeasurementCache | None = None
         self._known: dict[bool, tuple[Key, Analysis]] = {}
         self._pending: Key | None = None
         self._shown: tuple[Key, Analysis] | None = None
@@ -63,7 +63,7 @@ class FindingsPanel(QWidget):
         self.save_button = button(
             "Save tables…", "Write the tables, figures and notes behind this plot.", self._save
         )
-        self.form = QuestionForm(self.session, refresh, self.save_button)
+        self.form = ComparisonForm(self.session, refresh, self.save_button)
         self.remarks = Note(tone="quiet")
         stack(self, self.form.fold, row(*self._choices.values()))
 
@@ -83,7 +83,7 @@ class FindingsPanel(QWidget):
         fit, regime = run.fit, max(self.session.regime, 1)
         self.regime.fill(fit.names, regime - 1)
         self.cell_type.fill(fit.cohort.cell_types)
-        result = fit.census, fit.names, fit.colours
+        result = fit.regime_stats, fit.names, fit.colours
         key: Key = (result, self.form.choices(), regime if plot in OF_BORDERS else None)
         known = self._known.get(key[2] is None)
         if known is None or known[0] != key:
@@ -125,18 +125,21 @@ class FindingsPanel(QWidget):
 
     def _start(self, fit: Fit, key: Key) -> None:
         _, chosen, regime = self._pending = key
-        if self._surveyor is None or self._surveyor.fit.census is not fit.census:
-            self._surveyor = Surveyor(fit)
-        surveyor = self._surveyor
+        if (
+            self._measurements is None
+            or self._measurements.fit.regime_stats is not fit.regime_stats
+        ):
+            self._measurements = MeasurementCache(fit)
+        measurements = self._measurements
 
         def work(monitor: Monitor) -> Analysis:
-            question = Question.of(
+            spec = ComparisonSpec.of(
                 fit, chosen.metadata, chosen.group, chosen.adjust, chosen.outcome, chosen.distances
             )
-            found = surveyor.survey(None, chosen.band, monitor.part(0, 0.5))
+            found = measurements.measure_maps(None, chosen.band, monitor.part(0, 0.5))
             if regime is not None:
-                return borders(question.fit, found, regime)
-            return compare(question, found, monitor.part(0.5, 1))
+                return borders(spec.fit, found, regime)
+            return compare(spec, found, monitor.part(0.5, 1))
 
         def done(analysis: Analysis) -> None:
             self._known[regime is None] = key, analysis
@@ -160,4 +163,4 @@ class FindingsPanel(QWidget):
                 if regime
                 else of_comparison(analysis, chosen.metadata)
             )
-            self.keeping.write(path, lambda: kept.save(path))
+            self.exporter.write(path, lambda: kept.save(path))

@@ -8,7 +8,7 @@ from napari_pcm.base.settings import GRID_OPTIONS
 from napari_pcm.gui.canvas.result_view import SCALES, VIEWS, ResultView
 from napari_pcm.gui.canvas.strokes_view import StrokesView
 from napari_pcm.gui.state.controller import Controller
-from napari_pcm.gui.state.likeness import agreement
+from napari_pcm.gui.state.label_matching import agreement
 from napari_pcm.gui.state.runs import Run
 from napari_pcm.gui.widgets.common.parts import (
     Choice,

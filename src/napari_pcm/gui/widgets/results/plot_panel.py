@@ -22,6 +22,7 @@ from napari_pcm.gui.state.runs import Run
 from napari_pcm.gui.state.session import region_at
 from napari_pcm.gui.widgets.common.figure_view import Draw, FigureView
 from napari_pcm.gui.widgets.common.parts import Choice, Note, button, explain, row, stack
+from napari_pcm.gui.widgets.results.comparison_form import numbers
 from napari_pcm.gui.widgets.results.findings_panel import FINDINGS, FindingsPanel
 from napari_pcm.gui.widgets.results.group_order import GroupOrder
 from napari_pcm.gui.widgets.results.map_choices import Backdrop
@@ -37,7 +38,6 @@ from napari_pcm.gui.widgets.results.plot_list import (
     UNCERTAINTY,
     PlotList,
 )
-from napari_pcm.gui.widgets.results.question_form import numbers
 from napari_pcm.gui.widgets.results.teach_panel import ask_for_annotation
 from napari_pcm.pipeline.examples import annotations_for
 from napari_pcm.result.fit import Fit

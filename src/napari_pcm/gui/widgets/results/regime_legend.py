@@ -49,7 +49,7 @@ class RegimeLegend(Legend):
         if (shown := self.session.shown) is None:
             return self.display([])
         fit, image = shown
-        shares = {"Of tissue": fit.census.shares.value[image]}
+        shares = {"Of tissue": fit.regime_stats.shares.value[image]}
         if len(fit.cohort.images) > 1:
             shares = {"This image": shares["Of tissue"], "Cohort": regime_shares(fit).value}
         rows = [

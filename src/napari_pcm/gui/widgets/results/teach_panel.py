@@ -201,15 +201,15 @@ def ask_for_annotation(parent: QWidget, title: str) -> tuple[list[Path], str | N
     if are_drawings:
         return paths, None
     names = open_table(sources[0], ReadOptions(), lambda header: len(header) > 1).names
-    question = "Which column names the regimes?"
-    column, chosen = QInputDialog.getItem(parent, title, question, names, len(names) - 1, False)
+    spec = "Which column names the regimes?"
+    column, chosen = QInputDialog.getItem(parent, title, spec, names, len(names) - 1, False)
     return (paths, column) if chosen else None
 
 
 def _progress(painted: int, fit: Fit | None) -> str:
     if not painted:
         return "Choose a regime or name a new one, and brush over its cells."
-    right = fit.lesson.held_out if fit is not None and fit.lesson is not None else None
+    right = fit.corrections.held_out if fit is not None and fit.corrections is not None else None
     text = f"{counted(painted, 'cell')} painted."
     if right is None:
         return f"{text} Two strokes of a regime let it be checked."

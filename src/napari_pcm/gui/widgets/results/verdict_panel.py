@@ -7,7 +7,7 @@ import re
 from qtpy.QtWidgets import QWidget
 
 from napari_pcm.analysis import trust
-from napari_pcm.analysis.trust import Gravity
+from napari_pcm.analysis.trust import Severity
 from napari_pcm.base.text import counted
 from napari_pcm.gui.state.wording import without_flags
 from napari_pcm.gui.widgets.common.parts import Fold, Note, stack
@@ -28,9 +28,9 @@ class VerdictPanel(QWidget):
 
     def judge(self, fit: Fit) -> None:
         (title, verdict), cautions = trust.verdict(fit), trust.cautions(fit)
-        warnings = [each for each in cautions if each.gravity > Gravity.NOTE]
+        warnings = [each for each in cautions if each.severity > Severity.NOTE]
         notes = cautions[len(warnings) :]
-        is_grave = bool(warnings) and warnings[0].gravity is Gravity.GRAVE
+        is_grave = bool(warnings) and warnings[0].severity is Severity.GRAVE
         counts = [counted(len(own), noun) for own, noun in ((warnings, "warning"), (notes, "note"))]
         counts = [count for count in counts if not count.startswith("0")]
         self.fold.set_title(" · ".join(["⚠ " * is_grave + title, *counts]))

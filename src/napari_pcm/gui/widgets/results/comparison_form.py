@@ -32,7 +32,7 @@ class Choices:
     band: float | None
 
 
-class QuestionForm:
+class ComparisonForm:
     def __init__(self, session: Session, changed: Callable[[], None], last: QWidget) -> None:
         self.session, self._changed = session, changed
         self._metadata: Path | None = None

@@ -10,7 +10,7 @@ from scipy.special import softmax
 
 from napari_pcm.model.teaching.start import Start
 
-WITNESSES = 400
+PSEUDO_LABELS = 400
 FEWEST_A_REGIME = 8
 DEPTH_POWER, SURENESS_POWER, ANY_CELL, PSEUDO_CELLS = 9, 4, 0.02, 0.3
 """Examples deep in an old regime say what it is. Those on its border are mostly corrections."""
@@ -29,7 +29,7 @@ DISTINCT = 0.72
 
 
 @dataclass(frozen=True, eq=False)
-class Witnesses:
+class PseudoLabels:
     nodes: np.ndarray
     flow: np.ndarray
     """(old, new) regimes, with rows that sum to 1."""
@@ -49,8 +49,8 @@ class Witnesses:
         n_regimes: int,
         described: Callable[[np.ndarray], np.ndarray],
         rng: np.random.Generator,
-    ) -> Witnesses:
-        nodes = rng.choice(len(labels), min(WITNESSES, len(labels)), replace=False)
+    ) -> PseudoLabels:
+        nodes = rng.choice(len(labels), min(PSEUDO_LABELS, len(labels)), replace=False)
         is_painted = np.bincount(labels + 1, minlength=n_regimes + 1)[1:] > 0
         if (stays_as >= 0).all() and not is_painted.all():
             return _for_correcting(start, labels, nodes, n_regimes, described, rng)
@@ -99,7 +99,7 @@ def _for_correcting(
     n_regimes: int,
     described: Callable[[np.ndarray], np.ndarray],
     rng: np.random.Generator,
-) -> Witnesses:
+) -> PseudoLabels:
     """The old map stands, but for tissue that is more like a correction than like its regime."""
     n_old = start.probabilities.shape[1]
     members = [np.flatnonzero(start.labels == regime) for regime in range(n_old)]
@@ -113,7 +113,7 @@ def _for_correcting(
     np.add.at(flow, (old, np.where(claimed >= 0, claimed, old)), 1)
     flow /= flow.sum(axis=1, keepdims=True)
     opinions = np.pad(start.probabilities[nodes], ((0, 0), (0, n_regimes - n_old)))
-    return Witnesses(nodes, flow, 1.0, NOISE, claimed, opinions)
+    return PseudoLabels(nodes, flow, 1.0, NOISE, claimed, opinions)
 
 
 def _claims(

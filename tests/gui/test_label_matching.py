@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 
 from napari_pcm.base.palette import regime_colours
-from napari_pcm.gui.state.likeness import styled_like
+from napari_pcm.gui.state.label_matching import styled_like
 
 from ..made_up import make_fit
 

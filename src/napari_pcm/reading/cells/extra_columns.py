@@ -71,7 +71,7 @@ def are_numbers(values: Collection[str]) -> bool:
     return all(map(_NUMBER.fullmatch, values))
 
 
-def spare_columns(start: Mapping[str, Sequence[str]], taken: Collection[str | None]) -> list[str]:
+def extra_columns(start: Mapping[str, Sequence[str]], taken: Collection[str | None]) -> list[str]:
     """Those with few values, judged by the first rows, the likeliest first."""
     ranks = {}
     for name, values in start.items():

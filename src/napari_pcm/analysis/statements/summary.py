@@ -13,8 +13,8 @@ from napari_pcm.analysis.statements.certainty import certainty
 from napari_pcm.analysis.statements.differences import differences
 from napari_pcm.analysis.statements.makeup import makeup
 from napari_pcm.analysis.statements.wording import Finding, Sentence
-from napari_pcm.analysis.trust import Gravity
-from napari_pcm.reading.study.characteristics import Characteristics
+from napari_pcm.analysis.trust import Severity
+from napari_pcm.reading.study.characteristics import SubjectMetadata
 from napari_pcm.result.fit import Fit
 from napari_pcm.result.warning_kinds import Kind, kind_of
 
@@ -23,7 +23,7 @@ IN_DOUBT = "This rests on a map that may be wrong: see the top of the page."
 
 
 @dataclass(frozen=True)
-class Opening:
+class ReportSummary:
     grave: tuple[str, ...]
     """To be read before any finding."""
     origin: tuple[str, ...]
@@ -33,12 +33,12 @@ class Opening:
     """Cautions too slight to bear on a finding."""
 
 
-def opening(fit: Fit, comparison: Comparison, pairs: pd.DataFrame) -> Opening:
+def report_summary(fit: Fit, comparison: Comparison, pairs: pd.DataFrame) -> ReportSummary:
     """`comparison` is from `groups.compare`, and `pairs` from `share_contrasts`."""
     ranked = trust.cautions(fit)
     grave, warnings, notes = (
-        tuple(caution.text for caution in ranked if caution.gravity is gravity)
-        for gravity in (Gravity.GRAVE, Gravity.WARNING, Gravity.NOTE)
+        tuple(caution.text for caution in ranked if caution.severity is severity)
+        for severity in (Severity.GRAVE, Severity.WARNING, Severity.NOTE)
     )
     warnings = tuple(text for text in warnings if text not in comparison.cautions)
     of_makeup = [text for text in warnings if kind_of(text) in ABOUT_MAKEUP]
@@ -46,13 +46,13 @@ def opening(fit: Fit, comparison: Comparison, pairs: pd.DataFrame) -> Opening:
     findings = [_cautioned(fit, makeup(fit), first, of_makeup)]
     if comparison.tested:
         # Where groups were compared, that is what the study asked.
-        narrow = about_regimes(fit, Characteristics())
+        narrow = about_regimes(fit, SubjectMetadata())
         findings.insert(0, _cautioned(fit, differences(fit, comparison, pairs), first, narrow))
     elif fit.cohort.groups or len(fit.cohort.images) > 1:
         findings.append(differences(fit, comparison, pairs))
     others = [text for text in warnings if text not in of_makeup]
     findings.append(_cautioned(fit, certainty(fit), first, others))
-    return Opening(grave, _origin(fit), tuple(findings), notes)
+    return ReportSummary(grave, _origin(fit), tuple(findings), notes)
 
 
 def _cautioned(fit: Fit, finding: Finding, first: list[str], last: list[str]) -> Finding:
@@ -72,14 +72,15 @@ def _cautioned(fit: Fit, finding: Finding, first: list[str], last: list[str]) ->
 
 def _origin(fit: Fit) -> tuple[str, ...]:
     origin = []
-    if fit.unfamiliar is not None:
+    if fit.is_applied:
         origin.append(
             "A saved model was applied to these cells without refitting. It can find only the "
             "regimes that it learnt before."
         )
-    if fit.lesson is not None:
-        what = "This is a taught result" if fit.unfamiliar is None else "It is a taught model"
+    if fit.corrections is not None:
+        what = "It is a taught model" if fit.is_applied else "This is a taught result"
         origin.append(
-            f"{what}: its regimes follow the user's choices as well as the data. " + fit.lesson.text
+            f"{what}: its regimes follow the user's choices as well as the data. "
+            + fit.corrections.text
         )
     return tuple(origin)

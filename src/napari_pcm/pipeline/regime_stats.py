@@ -11,8 +11,8 @@ from napari_pcm.base.progress import Monitor
 from napari_pcm.features.pooled import count_draws, pooled_pcf
 from napari_pcm.features.regional import Features
 from napari_pcm.features.tally import Tally
-from napari_pcm.result.census import Census, Curves, Estimate
 from napari_pcm.result.maps import COARSE, FINE, paint_cells
+from napari_pcm.result.regime_stats import Curves, Estimate, RegimeStats
 
 DRAWS = 200
 MOST_FINE_CELLS = 50_000
@@ -37,14 +37,14 @@ def mapped_shares(
     return _shares(areas)
 
 
-def take_census(
+def measure_regimes(
     features: Features,
     shares: np.ndarray,
     cells: np.ndarray,
     repeats: Sequence[Sequence[Tally]],
     seed: int,
     monitor: Monitor,
-) -> Census:
+) -> RegimeStats:
     """`repeats` are sets of other labellings. Their spread within each set gives the intervals."""
     cohort, grid, n_regimes = features.cohort, features.grid, cells.shape[1]
     rng = np.random.default_rng(seed)
@@ -74,14 +74,14 @@ def take_census(
     roots = np.sqrt(rng.permuted(count_draws(counts, DRAWS), axis=0) / areas)
     roots += spread([np.array([root_intensity(tally) for tally in each]) for each in repeats])
     r, g, g_draws = pooled_pcf(cohort, grid, cells, None, monitor)
-    return Census(
+    return RegimeStats(
         shares=Estimate(shares, share_draws.astype(np.float32)),
         intensities=Estimate(counts / areas, (roots.clip(0) ** 2).astype(np.float32)),
         pcf=Curves(r, Estimate(g, g_draws.astype(np.float32))),
     )
 
 
-def inheriting(census: Census, parent: Census, flow: np.ndarray) -> Census:
+def inheriting(regime_stats: RegimeStats, parent: RegimeStats, flow: np.ndarray) -> RegimeStats:
     """With the spread of the map that it was made from. `flow` counts cells, (old, new) regimes."""
 
     def spread(draws: np.ndarray) -> np.ndarray:
@@ -89,13 +89,13 @@ def inheriting(census: Census, parent: Census, flow: np.ndarray) -> Census:
         # Shifted, or they would share their random numbers with the new draws.
         return np.roll(draws - draws.mean(axis=0), 1, axis=0)
 
-    shares = census.shares.draws + spread(parent.shares.draws) @ _shares(flow)
+    shares = regime_stats.shares.draws + spread(parent.shares.draws) @ _shares(flow)
     roots = _shares(flow.T) @ spread(np.sqrt(parent.intensities.draws.clip(0)))
-    intensities = (np.sqrt(census.intensities.draws) + roots).clip(0) ** 2
+    intensities = (np.sqrt(regime_stats.intensities.draws) + roots).clip(0) ** 2
     return replace(
-        census,
-        shares=Estimate(census.shares.value, shares.astype(np.float32)),
-        intensities=Estimate(census.intensities.value, intensities.astype(np.float32)),
+        regime_stats,
+        shares=Estimate(regime_stats.shares.value, shares.astype(np.float32)),
+        intensities=Estimate(regime_stats.intensities.value, intensities.astype(np.float32)),
     )
 
 

@@ -15,7 +15,7 @@ from napari_pcm.result.fit import Fit
 History = list[tuple[Strokes, Fit | None]]
 
 
-class Drafts:
+class UnsavedEdits:
     def __init__(self) -> None:
         self.aside: list[Cells] = []
         self._histories: dict[object, History] = {}

@@ -19,7 +19,7 @@ class Step:
 
 
 @dataclass(frozen=True, eq=False)
-class Lesson:
+class Corrections:
     steps: tuple[Step, ...]
     basis: dict[str, np.ndarray]
     """How each cell's surroundings are put into numbers. Empty until a step needs that."""

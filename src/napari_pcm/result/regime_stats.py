@@ -28,7 +28,7 @@ class Curves:
 
 
 @dataclass(frozen=True, eq=False)
-class Census:
+class RegimeStats:
     shares: Estimate
     """(images, regimes) of each image's tissue area. Draws may stray past 0 and 1, so that
     pooling them adds no bias."""

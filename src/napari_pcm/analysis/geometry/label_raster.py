@@ -14,7 +14,7 @@ MOST_PIXELS = 8_000_000
 
 
 @dataclass(frozen=True, eq=False)
-class Ground:
+class LabelRaster:
     regimes: np.ndarray
     """(along y, along x) uint8, from 1; 0 outside tissue."""
     origin: np.ndarray
@@ -25,7 +25,7 @@ class Ground:
     xy: np.ndarray
 
     @classmethod
-    def of(cls, fit: Fit, image: int) -> Ground:
+    def of(cls, fit: Fit, image: int) -> LabelRaster:
         painted = paint(fit, image)
         regimes, pixel = painted.regimes, np.array(painted.pixel)
         if not fit.refined:

@@ -11,7 +11,7 @@ from napari_pcm.storage import folder, result_tables
 
 from ...made_up import images_of, make_fit
 from ...storage.make_format_1 import HOME, simulated_cohort
-from .said import about, finding, numbers, opening_of
+from .said import about, finding, numbers, summary_of
 
 FORMAT_2 = HOME.with_name("format_2")
 
@@ -34,8 +34,10 @@ def test_the_makeup_is_that_of_the_saved_cells(name):
 
 def test_a_regime_that_is_mostly_empty_ground_is_called_sparse():
     fit = make_fit(images_of(("s", None)), shares=np.array([[0.5, 0.25, 0.25]]))
-    intensities = replace(fit.census.intensities, value=np.array([[5, 5], [1, 1], [9, 9.0]]))
-    found = finding(replace(fit, census=replace(fit.census, intensities=intensities)), "regimes")
+    intensities = replace(fit.regime_stats.intensities, value=np.array([[5, 5], [1, 1], [9, 9.0]]))
+    found = finding(
+        replace(fit, regime_stats=replace(fit.regime_stats, intensities=intensities)), "regimes"
+    )
     assert "cells per area" not in about(found, 1).text
     assert "sparse, with 0.2 times" in about(found, 2).text
     assert "dense, with 1.8 times" in about(found, 3).text
@@ -59,8 +61,8 @@ def test_uncertainty_is_that_of_the_cells_in_tissue():
 
 def test_one_image_of_one_type_with_an_empty_regime():
     fit = make_fit(images_of(("s", None)), ("T",), shares=np.array([[0.25, 0.75, 0]]))
-    regimes, certainty = opening_of(fit).findings
-    own = fit.census.intensities.value[:, 0]
+    regimes, certainty = summary_of(fit).findings
+    own = fit.regime_stats.intensities.value[:, 0]
     assert regimes.headline.endswith("into 2 regimes.") and "one image" in regimes.limits[0]
     assert numbers(about(regimes, 1).text)[-1] == round(own[0] / (own[:2] @ [0.25, 0.75]), 2)
     assert about(regimes, 3).text == "holds none of the tissue."
@@ -71,7 +73,7 @@ def test_each_caution_is_told_once_beside_what_it_bears_on():
     tiny, rivals = "Under 1% of the tissue: regime 3 is empty.", "There are rival maps: 2 of 4."
     grave, slight = "The new cells are 9 times as dense.", "7 cells have the same coordinates."
     images = [replace(image, subject=image.name) for image in make_fit().cohort.images]
-    told = opening_of(replace(make_fit(images), warnings=(slight, rivals, tiny, grave)))
+    told = summary_of(replace(make_fit(images), warnings=(slight, rivals, tiny, grave)))
     groups, regimes, certainty = (found.cautions for found in told.findings)
     assert (told.grave, told.notes, told.origin) == ((grave,), (slight,), ())
     assert all("may be wrong" in own[0] for own in (groups, regimes, certainty))
@@ -81,20 +83,22 @@ def test_each_caution_is_told_once_beside_what_it_bears_on():
 
 def test_taught_and_applied_results_say_so_and_borrow_no_verdict():
     taught = folder.load(FORMAT_2 / "taught")
-    (origin,) = opening_of(taught).origin
-    assert origin.startswith("This is a taught result") and taught.lesson.text in origin
+    (origin,) = summary_of(taught).origin
+    assert origin.startswith("This is a taught result") and taught.corrections.text in origin
     applied = pipeline.apply(taught, simulated_cohort())
-    saved, lesson = opening_of(applied).origin
-    assert "without refitting" in saved and lesson.startswith("It is a taught model")
+    saved, corrections = summary_of(applied).origin
+    assert "without refitting" in saved and corrections.startswith("It is a taught model")
     assert f"{applied.unfamiliar.mean():.1%} fit none" in finding(applied, "certainty").headline
     fit = make_fit()
-    assert "The chains agree." in str(opening_of(fit))
-    lesson = replace(taught.lesson, examples=(fit.cohort.image_index == 0).astype(np.uint8))
-    found = finding(replace(fit, lesson=lesson), "groups")
+    assert "The chains agree." in str(summary_of(fit))
+    corrections = replace(
+        taught.corrections, examples=(fit.cohort.image_index == 0).astype(np.uint8)
+    )
+    found = finding(replace(fit, corrections=corrections), "groups")
     assert "whoever taught it" in " ".join(found.cautions)
     assert "taught on images of 'a' alone" in about(found, 1).cautions[0]
     unsure = fit.diagnostics.model_copy(update={"converged": False})
-    found = finding(replace(fit, lesson=lesson, diagnostics=unsure), "certainty")
+    found = finding(replace(fit, corrections=corrections, diagnostics=unsure), "certainty")
     assert "had not converged" in found.cautions[0]
-    for change in ({"lesson": lesson}, {"unfamiliar": fit.grid.row < 0}):
-        assert "The chains agree." not in str(opening_of(replace(fit, **change)))
+    for change in ({"corrections": corrections}, {"unfamiliar": fit.grid.row < 0}):
+        assert "The chains agree." not in str(summary_of(replace(fit, **change)))

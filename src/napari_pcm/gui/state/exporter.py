@@ -19,7 +19,7 @@ from napari_pcm.storage import result_tables
 from napari_pcm.storage.csv_files import write_csv
 
 
-class Keeping:
+class Exporter:
     def __init__(self, controller: Controller) -> None:
         self.session, self.jobs = controller.session, controller.jobs
 

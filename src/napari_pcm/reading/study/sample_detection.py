@@ -10,8 +10,8 @@ import pyarrow.compute as pc
 
 from napari_pcm.base.text import key
 from napari_pcm.reading.cells.cell_file import CellFile
+from napari_pcm.reading.cells.extra_columns import Meaning, are_numbers, meaning_of
 from napari_pcm.reading.cells.overlap import Mixing, Neighbours, association, on_a_lattice
-from napari_pcm.reading.cells.spare import Meaning, are_numbers, meaning_of
 from napari_pcm.reading.tables.labels import Labels
 
 FEWEST_CELLS = 10
@@ -29,7 +29,7 @@ class Verdict(Enum):
     NO_SIGN = auto()
 
 
-class Judge:
+class SampleDetector:
     """Weighs columns within one division into images."""
 
     def __init__(self, file: CellFile, images: Labels) -> None:

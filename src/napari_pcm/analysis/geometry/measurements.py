@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from napari_pcm.analysis.geometry.borders import at_cells, band_areas, band_counts, distance_map
-from napari_pcm.analysis.geometry.ground import Ground
+from napari_pcm.analysis.geometry.label_raster import LabelRaster
 from napari_pcm.analysis.geometry.patches import find_patches
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.progress import SILENT, Monitor
@@ -32,7 +32,7 @@ class Profile:
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class MapMeasurements:
     patches: pd.DataFrame
     """`image` is the image's index."""
     cell_patches: np.ndarray
@@ -57,12 +57,12 @@ def band_width(fit: Fit, band: float | None) -> float:
     return float(band)
 
 
-def survey(
+def measure_maps(
     fit: Fit,
     regimes: Sequence[int] | None = None,
     band: float | None = None,
     monitor: Monitor = SILENT,
-) -> Survey:
+) -> MapMeasurements:
     """Patches, PCFs, and profiles across the borders of these regimes, or of all."""
     cohort, edges = fit.cohort, np.arange(-BANDS, BANDS + 1) * band_width(fit, band)
     n_images, n_types = len(cohort.images), len(cohort.cell_types)
@@ -78,34 +78,36 @@ def survey(
     tables, contacts, cell_patches = [], [], np.zeros(len(cohort), np.int32)
     for image in range(n_images):
         monitor.report("Measuring borders and patches", image / n_images)
-        ground = Ground.of(fit, image)
-        found, types = find_patches(ground, fit.n_regimes), cohort.type_index[ground.cells]
+        raster = LabelRaster.of(fit, image)
+        found, types = find_patches(raster, fit.n_regimes), cohort.type_index[raster.cells]
         tables.append(found.table.assign(image=image))
         contacts.append(found.contacts)
-        cell_patches[ground.cells] = found.of_cells
+        cell_patches[raster.cells] = found.of_cells
         for regime, profile in profiles.items():
             monitor.check()
             if found.contacts[regime - 1].any():
-                distances = distance_map(ground, regime)
-                profile.distances[ground.cells] = own = at_cells(ground, distances)
-                profile.areas[image] = band_areas(ground, distances, edges)
-                profile.counts[image] = band_counts(ground, own, types, n_types, edges)
+                distances = distance_map(raster, regime)
+                profile.distances[raster.cells] = own = at_cells(raster, distances)
+                profile.areas[image] = band_areas(raster, distances, edges)
+                profile.counts[image] = band_counts(raster, own, types, n_types, edges)
     r, sums = pcf_sums_by_image(cohort, fit.grid, fit.cell_probabilities, monitor)
     patches = pd.concat(tables, ignore_index=True)
-    return Survey(patches, cell_patches, np.array(contacts), profiles, r, sums)
+    return MapMeasurements(patches, cell_patches, np.array(contacts), profiles, r, sums)
 
 
-class Surveyor:
+class MeasurementCache:
     """Keeps a map's last survey, so that a new grouping measures nothing again."""
 
     def __init__(self, fit: Fit) -> None:
         self.fit = fit
-        self._last: tuple[float, Survey] | None = None
+        self._last: tuple[float, MapMeasurements] | None = None
 
-    def survey(self, regime: int | None, band: float | None, monitor: Monitor = SILENT) -> Survey:
+    def measure_maps(
+        self, regime: int | None, band: float | None, monitor: Monitor = SILENT
+    ) -> MapMeasurements:
         """With a profile for this regime at least, or for all."""
         width, last = band_width(self.fit, band), self._last
         regimes = [regime] if regime else list(range(1, self.fit.n_regimes + 1))
         if last is None or last[0] != width or not set(regimes) <= set(last[1].profiles):
-            self._last = last = width, survey(self.fit, regimes, width, monitor)
+            self._last = last = width, measure_maps(self.fit, regimes, width, monitor)
         return last[1]

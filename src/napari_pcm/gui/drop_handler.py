@@ -18,7 +18,7 @@ from napari_pcm.gui.widgets.common.parts import after_a_pause
 from napari_pcm.reading.pictures.layers import SHOWS
 
 
-class Arrivals:
+class DropHandler:
     took = Signal()
 
     def __init__(self, controller: Controller, view: TissueView, owner: QObject) -> None:
