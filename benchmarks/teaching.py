@@ -31,7 +31,7 @@ def teacher_of(name):
 
 def labelled(teacher, names):
     """The examples, and each cell's regime by name."""
-    examples = checked(teacher.fit, *coded(names, len(names)), keep=False)
+    examples = checked(teacher.fit, *coded(names, teacher.fit.cohort), keep=False)
     regimes = most_probable(teacher.probabilities(examples))
     return examples, np.array(["", *examples.names], object)[regimes]
 

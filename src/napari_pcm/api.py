@@ -56,7 +56,9 @@ def segment(
     """
     known = [*Settings.model_fields, *ReadOptions.model_fields]
     if unknown := [name for name in options if name not in known]:
-        raise InputError(f"There is no option {unknown[0]!r}. The options are: {', '.join(known)}.")
+        raise InputError(
+            f"There is no option {unknown[0]!r}.", f"The options are: {', '.join(known)}."
+        )
     if "cells_per_region" in options and (options.get("grid") or options.get("grid_size")):
         raise InputError("Give only one of grid_size, grid and cells_per_region.")
     reading = {name: options.pop(name) for name in ReadOptions.model_fields if name in options}
@@ -64,7 +66,7 @@ def segment(
     monitor = _monitor(progress)
     cohort = _read(cells, read_options, monitor.part(0, 0.1))
     if lacks_types(cohort) and read_options.type != NO_COLUMN:
-        warnings.warn(NO_TYPES, stacklevel=2)
+        warnings.warn(str(NO_TYPES), stacklevel=2)
     return Result(pipeline.run(cohort, settings, monitor.part(0.1, 1), executor), read_options)
 
 
@@ -78,7 +80,7 @@ def sample_path(name: Literal["field", "cohort", "subjects"] = "field") -> Path:
     if name == "subjects":
         return samples.COHORT_SUBJECTS
     if name not in ("field", "cohort"):
-        raise InputError(f"There is no sample {name!r}. Choose 'field', 'cohort' or 'subjects'.")
+        raise InputError(f"There is no sample {name!r}.", "Choose 'field', 'cohort' or 'subjects'.")
     return samples.FIELD_CELLS if name == "field" else samples.COHORT_CELLS
 
 
@@ -102,7 +104,10 @@ class Result:
 
     @property
     def cells(self) -> pd.DataFrame:
-        """Each input cell in input order, with its regime and that regime's probability."""
+        """Each input row in input order, with its regime and that regime's probability.
+
+        Where a table lists a cell twice, `is_repeat` marks the later rows. It was counted once.
+        """
         return result_tables.cells(self._fit)
 
     @property
@@ -148,7 +153,8 @@ class Result:
     @property
     def intensities(self) -> pd.DataFrame | None:
         """Each cell's position, type and marker intensities. None where none were read."""
-        return markers.by_cell(self._fit.cohort) if self._fit.cohort.intensities else None
+        cohort = self._fit.cohort
+        return summaries.by_row(markers.by_cell(cohort), cohort) if cohort.intensities else None
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -224,7 +230,7 @@ class Result:
         A new name makes a new regime. Regimes that no example names stay, unless `keep` is false.
         """
         fit, monitor = self._fit, _monitor(progress)
-        named = checked(fit, *with_earlier(fit, *coded(examples, len(fit.cohort))), keep)
+        named = checked(fit, *with_earlier(fit, *coded(examples, fit.cohort)), keep)
         taught = teaching.Teacher(fit, monitor.part(0, 0.4)).teach(named, monitor.part(0.4, 1))
         return Result(taught, self._read_options)
 
@@ -244,8 +250,8 @@ class Result:
         """A name or None for each cell, from GeoJSON drawings or a column of a table of cells."""
         names, notes = annotations_for(self._fit, files, column, self._read_options)
         for note in notes:
-            warnings.warn(note, stacklevel=2)
-        return names
+            warnings.warn(str(note), stacklevel=2)
+        return self._fit.cohort.by_row(names)
 
     def agreement(self, annotation: Sequence[str | None] | Any) -> tuple[pd.DataFrame, float]:
         """Cells by annotation and regime, and the adjusted Rand index. Examples are left out."""
@@ -324,7 +330,7 @@ class Result:
         """`cells`, with a column of labels from each simpler method, or from those named."""
         from napari_pcm.analysis.baselines import cell_labels
 
-        return self.cells.assign(**cell_labels(self._fit, methods, _monitor(progress)))
+        return result_tables.cells(self._fit, **cell_labels(self._fit, methods, _monitor(progress)))
 
 
 def _read(
@@ -335,8 +341,9 @@ def _read(
     paths = list(cells) if isinstance(cells, Iterable) and not isinstance(cells, str) else [cells]
     if isinstance(cells, dict) or not all(isinstance(path, str | Path) for path in paths):
         raise InputError(
-            f"Cells cannot be read from this {type(cells).__name__}. Give a pandas DataFrame with "
-            "x, y and cell_type columns, an AnnData or SpatialData object, or the paths of files."
+            f"Cells cannot be read from this {type(cells).__name__}.",
+            "Give a pandas DataFrame with x, y and cell_type columns, an AnnData or SpatialData "
+            "object, or the paths of files.",
         )
     return read_cells(paths, options, monitor, like)
 

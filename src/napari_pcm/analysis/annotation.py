@@ -21,13 +21,13 @@ def confusion(fit: Fit, annotation: Any) -> tuple[pd.DataFrame, float]:
 
     Cells that were examples are left out, unless no other is annotated: they agree by definition.
     """
-    codes, names = coded(annotation, len(fit.cohort), "annotations")
+    codes, names = coded(annotation, fit.cohort, "annotations")
     scored = (codes > 0) & (fit.cell_regimes > 0)
     if fit.corrections is not None and (scored & (fit.corrections.examples == 0)).any():
         scored &= fit.corrections.examples == 0
     if not scored.any() or len(names) > MOST_NAMES:
         cause = f"has {len(names):,} different names" if scored.any() else "names no cell in tissue"
-        raise InputError(f"The annotation {cause}. Choose a column that names kinds of tissue.")
+        raise InputError(f"The annotation {cause}.", "Choose a column that names kinds of tissue.")
     pairs = (codes[scored] - 1) * fit.n_regimes + fit.cell_regimes[scored] - 1
     counts = np.bincount(pairs, minlength=len(names) * fit.n_regimes).reshape(len(names), -1)
     table = pd.DataFrame(counts, pd.Index(names, name="annotation"), list(fit.names))

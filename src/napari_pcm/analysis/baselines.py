@@ -34,7 +34,9 @@ def cell_labels(
     """Each method's (cells,) labels, with the fit's grid, seed and number of regimes."""
     methods = [methods] if isinstance(methods, str) else methods or BASELINES
     if unknown := [method for method in methods if method not in BASELINES]:
-        raise InputError(f"There is no method {unknown[0]!r}. Choose from: {', '.join(BASELINES)}.")
+        raise InputError(
+            f"There is no method {unknown[0]!r}.", f"Choose from: {', '.join(BASELINES)}."
+        )
     region = fit.grid.cell_region
     features = Features(fit.cohort, Tissue(fit.grid.windows, region >= 0), fit.grid)
     regimes, seed = fit.n_regimes, fit.settings.seed

@@ -17,7 +17,9 @@ def cross_pcf(fit: Fit, first: str, second: str, monitor: Monitor = SILENT) -> p
     known = fit.cohort.cell_types
     for name in (first, second):
         if name not in known:
-            raise InputError(f"There is no cell type {name!r}. The types are: {', '.join(known)}.")
+            raise InputError(
+                f"There is no cell type {name!r}.", f"The types are: {', '.join(known)}."
+            )
     types = known.index(first), known.index(second)
     r, g, draws = pooled_pcf(fit.cohort, fit.grid, fit.cell_probabilities, types, monitor)
     return by_regime("r", r, Estimate(g, draws))

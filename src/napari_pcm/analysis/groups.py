@@ -11,6 +11,7 @@ from scipy.stats import false_discovery_control
 from napari_pcm.analysis.permutation import Outcome, permutation_test
 from napari_pcm.analysis.shares import group_shares, tested_shares
 from napari_pcm.analysis.summaries import image_areas
+from napari_pcm.base.messages import Message, warning
 from napari_pcm.result.fit import Fit
 
 FEWEST_SUBJECTS = 3
@@ -23,7 +24,7 @@ class Comparison:
     """One row a regime, as in groups.csv. p and q are NaN where nothing was tested."""
     method: str
     """How the test was made; empty where it was not."""
-    cautions: tuple[str, ...]
+    cautions: tuple[Message, ...]
 
     @property
     def tested(self) -> bool:
@@ -39,7 +40,9 @@ def compare(fit: Fit) -> Comparison:
     table = pd.DataFrame({"regime": np.arange(1, fit.n_regimes + 1), "name": fit.names})
     table[["p_value", "q_value", "eta_squared"]] = np.nan
     if not fit.cohort.groups:
-        return Comparison(table, "", ("The images have no groups, so there is nothing to test.",))
+        return Comparison(
+            table, "", (warning("The images have no groups, so there is nothing to test."),)
+        )
     subjects, shares = tested_shares(fit)
     enough, cautions = _large_groups(fit, subjects), design_cautions(fit)
     if len(enough) < 2:
@@ -60,13 +63,15 @@ def compare(fit: Fit) -> Comparison:
     return Comparison(_with_shares(table, fit, enough), method, tuple(cautions))
 
 
-def out_of_reach(outcome: Outcome) -> list[str]:
+def out_of_reach(outcome: Outcome) -> list[Message]:
     """A caution if the design cannot give a significant p-value."""
     if outcome.smallest_p <= ALPHA:
         return []
     return [
-        f"With so few subjects no p-value can be under {outcome.smallest_p:.2g}, "
-        "however much the groups differ."
+        warning(
+            f"With so few subjects no p-value can be under {outcome.smallest_p:.2g}, "
+            "however much the groups differ."
+        )
     ]
 
 
@@ -84,7 +89,7 @@ def _large_groups(fit: Fit, subjects: pd.DataFrame) -> list[str]:
     return [group for group in fit.cohort.groups if sizes.get(group, 0) >= FEWEST_SUBJECTS]
 
 
-def design_cautions(fit: Fit) -> list[str]:
+def design_cautions(fit: Fit) -> list[Message]:
     """What limits the tests of this cohort's groups. Quick, as it runs no test."""
     if not fit.cohort.groups:
         return []
@@ -92,33 +97,43 @@ def design_cautions(fit: Fit) -> list[str]:
     cohort, enough, cautions = fit.cohort, _large_groups(fit, subjects), []
     small = ", ".join(group for group in cohort.groups if group not in enough)
     if len(cohort.groups) == 1:
-        cautions.append("There is only one group, so there is no p-value.")
+        cautions.append(warning("There is only one group, so there is no p-value."))
     elif small:
         cautions.append(
-            f"Too few subjects (under {FEWEST_SUBJECTS}) in: {small}. "
-            + ("There is no p-value." if len(enough) < 2 else "The test covers the other groups.")
+            warning(
+                f"Too few subjects (under {FEWEST_SUBJECTS}) in: {small}. "
+                + (
+                    "There is no p-value."
+                    if len(enough) < 2
+                    else "The test covers the other groups."
+                )
+            )
         )
     if bare := int((image_areas(fit) == 0).sum()):
-        cautions.append(f"Images with no tissue are left out: {bare}.")
+        cautions.append(warning(f"Images with no tissue are left out: {bare}."))
     if len(enough) < 2:
         return cautions
     if ungrouped := sum(image.group is None for image in cohort.images):
-        cautions.append(f"Images with no group are left out of the test: {ungrouped}.")
+        cautions.append(warning(f"Images with no group are left out of the test: {ungrouped}."))
     tested = subjects["subject"][subjects["group"].isin(enough)]
     if repeated := tested[tested.duplicated()].nunique():
         cautions.append(
-            f"Subjects with images in several groups are compared with themselves: {repeated}. "
-            "If they are different people, give them different subject ids."
+            warning(
+                f"Subjects with images in several groups are compared with themselves: {repeated}.",
+                "If they are different people, give them different subject ids.",
+            )
         )
     if all(image.subject == image.name for image in cohort.images):
         cautions.append(
-            "Each image counts as its own subject. If several come from one subject, name the "
-            "subjects, or the p-values will be too small."
+            warning(
+                "Each image counts as its own subject. If several come from one subject, name "
+                "the subjects, or the p-values will be too small."
+            )
         )
     return cautions + _about_teaching(fit)
 
 
-def _about_teaching(fit: Fit) -> list[str]:
+def _about_teaching(fit: Fit) -> list[Message]:
     if fit.corrections is None:
         return []
     cautions, images = [], fit.cohort.images
@@ -127,13 +142,17 @@ def _about_teaching(fit: Fit) -> list[str]:
         groups = {images[image].group for image in taught_on}
         if len(groups) == 1 and None not in groups:
             cautions.append(
-                f"{name!r} was taught on images of {groups.pop()!r} alone, which can make a "
-                "difference between the groups. Add examples from the other groups."
+                warning(
+                    f"{name!r} was taught on images of {groups.pop()!r} alone, which can make a "
+                    "difference between the groups.",
+                    "Add examples from the other groups.",
+                    about=name,
+                )
             )
     fitted = not fit.is_applied
     if fit.settings.model == "paper" and fitted and fit.regime_stats.blind_shares is None:
         cautions.append(
-            "This map was taught from a fit that saw the groups, so p may be too small."
+            warning("This map was taught from a fit that saw the groups, so p may be too small.")
         )
     return cautions
 

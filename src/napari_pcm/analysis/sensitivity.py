@@ -40,12 +40,12 @@ def grid_sensitivity(
     """
     if fit.is_applied:
         raise InputError(
-            "These images were labelled by a saved model, which fixes the grid. "
-            "Check the result that the model was fitted on."
+            "These images were labelled by a saved model, which fixes the grid.",
+            "Check the result that the model was fitted on.",
         )
     if fit.corrections is not None:
         raise InputError(
-            "This map was taught, and a refit would not be. Check the result that it began from."
+            "This map was taught, and a refit would not be.", "Check the result that it began from."
         )
     tissue = features_of(fit).tissue
     rows = []

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from napari_pcm.base.cohort import MICRONS, UNKNOWN_UNITS
+from napari_pcm.base.cohort import MICRONS, UNKNOWN_UNITS, Cohort
 from napari_pcm.base.errors import InputError
 from napari_pcm.result.fit import Fit
 from napari_pcm.result.regime_stats import Curves, Estimate
@@ -39,6 +39,14 @@ def by_regime(column: str, keys: Sequence | np.ndarray, estimate: Estimate) -> p
     )
     columns = {name: values.ravel() for name, values in interval(estimate).items()}
     return pd.DataFrame(columns, index).reset_index()
+
+
+def by_row(of_cells: pd.DataFrame, cohort: Cohort) -> pd.DataFrame:
+    """With a row for each input row. Where a cell has several, all but the first are marked."""
+    if cohort.listed_rows is None:
+        return of_cells
+    rows = of_cells.take(cohort.listed_rows)
+    return rows.assign(is_repeat=rows.index.duplicated()).reset_index(drop=True)
 
 
 def image_areas(fit: Fit) -> np.ndarray:
@@ -97,7 +105,8 @@ def g_at(fit: Fit, distances: Sequence[float]) -> Estimate:
     if len(distances) == 0 or not all(0 < value <= reach * (1 + 1e-6) for value in distances):
         raise InputError(
             f"The PCF is known above 0 and up to {reach:.4g} {fit.cohort.units}, half a grid "
-            "square. Choose distances in that range, or fit again with larger squares."
+            "square.",
+            "Choose distances in that range, or fit again with larger squares.",
         )
     position = np.interp(distances, r, np.arange(len(r)))
     low = np.minimum(position.astype(int), len(r) - 2)

@@ -10,6 +10,7 @@ import numpy as np
 
 from napari_pcm.base.frame import Frame
 from napari_pcm.base.intensities import Intensities, Typing
+from napari_pcm.base.messages import Message
 from napari_pcm.base.palette import colours_by_count
 from napari_pcm.base.text import natural_order
 
@@ -19,6 +20,18 @@ if TYPE_CHECKING:
 MICRONS = "µm"
 PIXELS = "px"
 UNKNOWN_UNITS = "units"
+
+
+@dataclass(frozen=True)
+class ImageKeys:
+    """What the input knew an image by. Other tables are joined to it on these."""
+
+    aliases: tuple[str, ...] = ()
+    """Its names, surest first: in the cohort, in its table, then of its slide, file and folder."""
+    folders: tuple[str, ...] = ()
+    """The nearest above its table."""
+    columns: tuple[tuple[str, str], ...] = ()
+    """Columns in which all its cells have one value, and that value."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +49,7 @@ class ImageInfo:
     raw_image: str | None = None
     """Path of the picture that these cells were found in."""
     frame: Frame = field(default_factory=Frame)
+    keys: ImageKeys = field(default_factory=ImageKeys)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,15 +72,19 @@ class Cohort:
     left_out: tuple[str, ...] = ()
     """Types that the model ignores. Their cells still get the regime that they lie in."""
     sources: tuple[str, ...] = ()
-    notes: tuple[str, ...] = ()
+    notes: tuple[Message, ...] = ()
     """What the reader decided or changed, in plain words."""
     cell_of_row: np.ndarray | None = None
     """Where the sources list some cells more than once: the cell that each of their rows is."""
+    sources_overlap: bool = True
+    """Whether, of several sources, some may hold the same cells."""
     intensities: Intensities | None = None
     typing: Typing | None = None
     """Where the types were made from the intensities."""
     group_order: tuple[str, ...] = ()
     """The user's order of the groups. It changes what is shown, and no number."""
+    metadata: str | None = None
+    """Path of the table of subjects that was read with the cells."""
 
     def __len__(self) -> int:
         return len(self.xy)
@@ -79,6 +97,17 @@ class Cohort:
             return measured or "The cell table"
         more = len(self.sources) - 1
         return self.sources[0] + (f" and {more} more" if more else "")
+
+    @property
+    def listed_rows(self) -> np.ndarray | None:
+        """The cell on each row that the user gets back. None where each cell has one row.
+
+        A table that lists cells twice gets all its rows. Tables of the same cells share theirs.
+        """
+        return None if len(self.sources) > 1 and self.sources_overlap else self.cell_of_row
+
+    def by_row(self, of_cells: np.ndarray) -> np.ndarray:
+        return of_cells if self.listed_rows is None else of_cells[self.listed_rows]
 
     @cached_property
     def groups(self) -> tuple[str, ...]:

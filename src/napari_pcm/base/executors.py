@@ -16,7 +16,11 @@ WORKER_SECONDS = 60
 def open_executor(workers: int | None, scheduler: str | None) -> Iterator[Executor | None]:
     """None, with neither given, leaves the choice to the pipeline."""
     if workers is not None and scheduler is not None:
-        raise InputError("Give --workers for this machine or --scheduler for a cluster, not both.")
+        raise InputError(
+            "The work can run on this machine or on a cluster, not both.",
+            "Leave out --workers.",
+            "Leave out --scheduler.",
+        )
     if scheduler is not None:
         with _cluster(scheduler) as executor:
             yield executor
@@ -36,21 +40,21 @@ def _cluster(address: str) -> Iterator[Executor]:
         from distributed import Client
     except ImportError:
         raise InputError(
-            '--scheduler needs dask. Install it with: pip install "dask[distributed]"'
+            "A cluster needs dask.", 'Install it with: pip install "dask[distributed]"'
         ) from None
     try:
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise InputError(
-            f"Cannot reach a dask scheduler at {address!r} ({error}). Start one with "
-            "'dask scheduler', and give the address that it prints."
+            f"Cannot reach a dask scheduler at {address!r} ({error}).",
+            "Start one with 'dask scheduler', and give the address that it prints.",
         ) from None
     with client:
         try:
             client.wait_for_workers(1, timeout=WORKER_SECONDS)
         except TimeoutError:
             raise InputError(
-                f"The scheduler at {address} has had no worker for {WORKER_SECONDS} s. "
-                f"Start some with: dask worker {address}"
+                f"The scheduler at {address} has had no worker for {WORKER_SECONDS} s.",
+                f"Start some with: dask worker {address}",
             ) from None
         yield client.get_executor(pure=False)

@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from napari_pcm.base.messages import Message
+
 _BLOCK_VALUES = 2_000_000
 
 
@@ -130,7 +132,7 @@ class Typing:
     """The user's names for combinations or clusters."""
     patterns: tuple[str, ...] = ()
     grow: float | None = None
-    notes: tuple[str, ...] = ()
+    notes: tuple[Message, ...] = ()
     """Those of the cohort's notes that other gates or clusters would outdate."""
 
 

@@ -128,7 +128,9 @@ def validated(kind: type[Options], /, **options: Any) -> Options:
         name = str(problem["loc"][0])
         if name not in kind.model_fields:
             known = ", ".join(kind.model_fields)
-            raise InputError(f"There is no option {name!r}. The options are: {known}.") from None
+            raise InputError(
+                f"There is no option {name!r}.", f"The options are: {known}."
+            ) from None
         advice = kind.model_fields[name].description or ""
         raise InputError(
             f"{name.replace('_', '-')} cannot be {options.get(name)!r}. {cause}. {advice}".strip()

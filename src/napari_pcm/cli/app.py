@@ -11,7 +11,7 @@ import click
 from napari_pcm import __version__
 from napari_pcm.base.errors import InputError
 from napari_pcm.cli import figure, findings, from_cells, from_result, simulate, teaching, viewer
-from napari_pcm.cli.terminal import say, stop_on_signal
+from napari_pcm.cli.terminal import in_the_terminal, say, stop_on_signal
 
 BAD_INPUT = 2
 
@@ -20,6 +20,14 @@ class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         """In the order of use, not of the alphabet."""
         return list(self.commands)
+
+    def invoke(self, ctx: click.Context) -> int | None:
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            command = self.commands[ctx.invoked_subcommand or ""]
+            say(f"Error: {in_the_terminal(error.message, command)}")
+            return BAD_INPUT
 
 
 app = _Commands(
@@ -56,14 +64,16 @@ def run(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with stop_on_signal():
-            return app.main(arguments, "napari-pcm", standalone_mode=False) or 0
+            # On Windows click would expand a pattern of markers, such as CD*, to names of files.
+            status = app.main(
+                arguments, "napari-pcm", standalone_mode=False, windows_expand_args=False
+            )
+            return status or 0
     except click.exceptions.NoArgsIsHelpError as error:
         say(error.format_message())
     except click.UsageError as error:
         command = error.ctx.command_path if error.ctx else "napari-pcm"
         say(f"Error: {error.format_message()} See '{command} --help'.")
-    except InputError as error:
-        say(f"Error: {error}")
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
         say(f"Error: {place}{error.strerror or error}.")

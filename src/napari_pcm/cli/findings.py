@@ -10,7 +10,7 @@ import click
 from napari_pcm.base.errors import InputError
 from napari_pcm.cli.flags import PATH, order_flag, out_folder, result_argument
 from napari_pcm.cli.from_result import deliver, distances_in
-from napari_pcm.cli.terminal import reading_monitor, say
+from napari_pcm.cli.terminal import reading_monitor, tell_of
 
 if TYPE_CHECKING:
     from napari_pcm.exports.findings import Findings
@@ -112,13 +112,11 @@ def borders(
 
 def _check_folder(out: Path) -> None:
     if out.exists() and not out.is_dir():
-        raise InputError(f"{out} is a file. Give --out a folder.")
+        raise InputError(f"{out} is a file.", "Give --out a folder.")
 
 
 def _save(findings: Findings, out: Path) -> None:
     findings.save(out)
-    for note in findings.notes:
-        say(f"Note: {note}")
-    for caution in findings.cautions:
-        say(f"Caution: {caution}")
+    tell_of("Note", findings._analysis.notes)
+    tell_of("Caution", findings._analysis.cautions)
     click.echo(f"Saved {len(findings)} tables and their figures in {out}")

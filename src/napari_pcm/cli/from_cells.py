@@ -19,7 +19,7 @@ from napari_pcm.cli.flags import (
     out_folder,
     result_argument,
 )
-from napari_pcm.cli.terminal import progress_monitor, reading_monitor, say
+from napari_pcm.cli.terminal import progress_monitor, reading_monitor, say, tell_of
 from napari_pcm.reading.options import NO_COLUMN, ReadOptions
 
 if TYPE_CHECKING:
@@ -69,7 +69,7 @@ def segment(
         read = _share_of_reading(options)
         cohort = read_cells(files, options, monitor.part(0, read))
         if lacks_types(cohort) and options.type != NO_COLUMN:
-            say(f"Warning: {NO_TYPES}")
+            tell_of("Warning", [NO_TYPES])
         fit = pipeline.run(cohort, settings, monitor.part(read, 0.97), executor)
         monitor.report("Saving", 0.97)
         save_result(fit, out, options)
@@ -115,7 +115,7 @@ def check_beside(result: Path, out: Path) -> None:
     from napari_pcm.storage import folder
 
     if out.resolve() == (result if result.is_dir() else result.parent).resolve():
-        raise InputError(f"{out} holds the fitted model. Give --out another folder.")
+        raise InputError(f"{out} holds the fitted model.", "Give --out another folder.")
     folder.check_target(out)
 
 
@@ -123,12 +123,10 @@ def tell(fit: Fit, out: Path) -> None:
     from napari_pcm.analysis import trust
     from napari_pcm.analysis.summaries import regime_shares
 
-    for note in fit.cohort.notes:
-        say(f"Note: {note}")
+    tell_of("Note", fit.cohort.notes)
     verdict = trust.verdict(fit)[1]
-    for caution in trust.cautions(fit):
-        if caution.text not in (*fit.cohort.notes, verdict):
-            say(f"Warning: {caution.text}")
+    told = (*fit.cohort.notes, verdict)
+    tell_of("Warning", (caution for caution in trust.cautions(fit) if caution not in told))
     (width, height), images = fit.grid.size, len(fit.cohort.images)
     click.echo(
         f"{len(fit.cohort):,} cells in {images:,} image{'s' * (images != 1)}, on "

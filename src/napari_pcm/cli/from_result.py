@@ -123,7 +123,7 @@ def baselines(result: Path, methods: tuple[str, ...], out: Path | None) -> None:
     for method, found in labels.items():
         click.echo(f"  {method:<12}{agreement(method, found[inside], ours, image):5.2f}")
     if out is not None:
-        deliver(cells(fit).assign(**labels), out)
+        deliver(cells(fit, **labels), out)
 
 
 def distances_in(at: str | None) -> list[float] | None:
@@ -141,14 +141,14 @@ def open_result(result: Path, out: Path | None = None, suffix: str = "") -> Fit:
     if out is None:
         return fit
     if out.is_dir() or not out.suffix.lower().startswith(suffix[:4]):
-        raise InputError(f"{out} is not the name of a {suffix} file. Give --out one.")
+        raise InputError(f"{out} is not the name of a {suffix} file.", "Give --out one.")
     nearest = next(place for place in out.resolve().parents if place.exists())
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
-        raise InputError(f"{out} cannot be written in {nearest}. Give --out another place.")
+        raise InputError(f"{out} cannot be written in {nearest}.", "Give --out another place.")
     is_input = out.resolve() in [Path(source).resolve() for source in fit.cohort.sources]
     is_table = out.name in folder.EVERY_TABLE and folder.is_result(out.parent)
     if is_input or is_table:
-        raise InputError(f"{out} is part of a result or its input. Give --out another name.")
+        raise InputError(f"{out} is part of a result or its input.", "Give --out another name.")
     return fit
 
 

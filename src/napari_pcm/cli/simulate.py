@@ -30,7 +30,7 @@ def simulate(out: Path, **scenario: Any) -> None:
     folder = out.expanduser().resolve()
     present = [name for name in FILES if (folder / name).exists()]
     if folder.is_file() or (present and not _is_simulation(folder)):
-        raise InputError(f"{out} holds other data, so it is left alone. Name a new folder.")
+        raise InputError(f"{out} holds other data, so it is left alone.", "Name a new folder.")
     cells, regions = simulate_cohort(**scenario)
     with swap.staging(folder) as stage:
         cells.to_csv(stage / "cells.csv", index=False, lineterminator="\n")

@@ -10,7 +10,7 @@ from napari_pcm.base.errors import InputError
 from napari_pcm.cli.flags import PATH, out_folder, result_argument
 from napari_pcm.cli.from_cells import check_beside, tell
 from napari_pcm.cli.from_result import deliver, open_result, out_table
-from napari_pcm.cli.terminal import progress_monitor, say
+from napari_pcm.cli.terminal import progress_monitor, tell_of
 
 PLACES_SHOWN = 3
 column_flag = click.option(
@@ -63,9 +63,8 @@ def teach(
     fit, options = folder.load(result), folder.read_options(result)
     if files:
         names, notes = annotations_for(fit, files, column, options)
-        examples = checked(fit, *with_earlier(fit, *coded(names, len(names))), keep)
-        for note in notes:
-            say(f"Note: {note}")
+        examples = checked(fit, *with_earlier(fit, *coded(names, fit.cohort)), keep)
+        tell_of("Note", notes)
     with progress_monitor() as monitor:
         first, then = monitor.part(0, 0.4), monitor.part(0.4, 0.97)
         if files:
@@ -89,15 +88,14 @@ def teach(
 def agreement(result: Path, files: tuple[Path, ...], column: str | None, out: Path | None) -> None:
     """Compare the map with an annotation: a confusion table and the adjusted Rand index."""
     if out is not None and out.resolve() in [file.resolve() for file in files]:
-        raise InputError(f"{out} is the annotation. Give --out another name.")
+        raise InputError(f"{out} is the annotation.", "Give --out another name.")
     fit = open_result(result, out, ".csv")
     from napari_pcm.analysis.annotation import confusion
     from napari_pcm.pipeline.examples import annotations_for
     from napari_pcm.storage.folder import read_options
 
     names, notes = annotations_for(fit, files, column, read_options(result))
-    for note in notes:
-        say(f"Note: {note}")
+    tell_of("Note", notes)
     table, ari = confusion(fit, names)
     deliver(table.reset_index(allow_duplicates=True), out)
     click.echo(f"Adjusted Rand index on {table.to_numpy().sum():,} cells: {ari:.3f}")

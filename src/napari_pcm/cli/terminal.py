@@ -7,9 +7,12 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
+import click
+
+from napari_pcm.base.messages import Message
 from napari_pcm.base.progress import Monitor, Progress
 
 GRACE_SECONDS = 1.0
@@ -20,6 +23,18 @@ stopping = threading.Event()
 
 def say(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
+
+
+def in_the_terminal(message: Message, command: click.Command | None = None) -> str:
+    """With the remedies that this command, or else the running one, has the flags for."""
+    options = (command or click.get_current_context().command).params
+    flags = [flag for option in options for flag in (*option.opts, *option.secondary_opts)]
+    return message.worded(dict(zip(flags, flags, strict=True)))
+
+
+def tell_of(label: str, messages: Iterable[Message]) -> None:
+    for message in messages:
+        say(f"{label}: {in_the_terminal(message)}")
 
 
 def leave_now(signal_number: int) -> None:

@@ -20,7 +20,9 @@ def demo(screenshot: Path | None, out: Path | None) -> None:
     if screenshot is None and out is not None:
         raise InputError("--out goes with --screenshot. In the window, use Save.")
     if screenshot is not None and (screenshot.suffix.lower() != ".png" or screenshot.is_dir()):
-        raise InputError(f"{screenshot} is not the name of a PNG file. Give one such as demo.png.")
+        raise InputError(
+            f"{screenshot} is not the name of a PNG file.", "Give one such as demo.png."
+        )
     if out is not None:
         from napari_pcm.storage.folder import check_target
 
@@ -41,7 +43,7 @@ def demo(screenshot: Path | None, out: Path | None) -> None:
 def view(files: tuple[Path, ...]) -> None:
     """Open napari with the plugin docked."""
     if missing := [path for path in files if not path.exists()]:
-        raise InputError(f"There is no file or folder {missing[0]}. Check the path.")
+        raise InputError(f"There is no file or folder {missing[0]}.", "Check the path.")
     _need_display()
     from napari_pcm.gui import app
 

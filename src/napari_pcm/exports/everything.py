@@ -20,7 +20,7 @@ def export_all(fit: Fit, folder: str | Path, options: ReadOptions = GUESS) -> li
     """Each input table with its regimes, and each image's outlines and maps, in a new folder."""
     folder = Path(folder)
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        raise InputError(f"{folder} is in use. Export to a new or empty folder.")
+        raise InputError(f"{folder} is in use.", "Export to a new or empty folder.")
     tables = tables_with_regimes(fit, options) if fit.cohort.sources else []
     written = []
     taken: set[str] = set()

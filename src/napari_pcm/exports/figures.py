@@ -35,11 +35,13 @@ def save_plot(
     if suffix not in SUFFIXES:
         raise InputError(f"{path}: a figure's name must end in .svg, .pdf, .png or .csv.")
     if size.width * (size.height or size.width) * (size.dpi / 25.4) ** 2 > MOST_PIXELS:
-        raise InputError(f"{path} would have too many pixels. Lower its size or its resolution.")
+        raise InputError(f"{path} would have too many pixels.", "Lower its size or its resolution.")
     figure = drawn(draw, size.inches, size.dpi)
     table = numbers_of(figure) if suffix == ".csv" else None
     if suffix == ".csv" and table is None:
-        raise InputError(f"{path} is not written: this plot shows no numbers. Choose another plot.")
+        raise InputError(
+            f"{path} is not written: this plot shows no numbers.", "Choose another plot."
+        )
     with new_file(path, cohort) as draft:
         if table is None:
             draft.write_bytes(encoded(figure, suffix[1:]))
@@ -58,9 +60,14 @@ def named_plot(
     """A checked request for one of the plots that need nothing but a result."""
     offered = [own for own, plot in BY_NAME.items() if applies(plot, fit)]
     if name not in offered:
-        raise InputError(f"This result has no figure {name!r}. Choose from {listed(offered, 20)}.")
+        raise InputError(
+            f"This result has no figure {name!r}.", f"Choose from {listed(offered, 20)}."
+        )
     if (image is not None and name not in MAPS) or (over is not None and name != "map"):
-        raise InputError("--image is for 'map' and 'uncertainty', and --over for 'map' alone.")
+        raise InputError(
+            f"The figure {name!r} does not take these options.",
+            "Give --image only for 'map' and 'uncertainty', and --over for 'map' alone.",
+        )
     if group_order:
         fit = replace(fit, cohort=in_stated_order(fit.cohort, group_order))
     draw = partial(BY_NAME[name], fit=fit)
@@ -78,15 +85,17 @@ def _image_number(cohort: Cohort, image: str | None) -> int:
         return 0
     if image is None or str(image) not in names:
         cause = f"has {len(names):,} images" if image is None else f"has no image {image!r}"
-        raise InputError(f"This result {cause}. Give --image one of {listed(names)}.")
+        raise InputError(f"This result {cause}.", f"Give --image one of {listed(names)}.")
     return names.index(str(image))
 
 
 def _backdrop(cohort: Cohort, image: int, over: str | None) -> str:
     info, found = cohort.images[image], has_picture(cohort, image)
     if over is not None and over not in BACKDROPS:
-        raise InputError(f"A map cannot be drawn over {over!r}. Choose from {listed(BACKDROPS)}.")
+        raise InputError(
+            f"A map cannot be drawn over {over!r}.", f"Choose from {listed(BACKDROPS)}."
+        )
     if over == PICTURE and not found:
         cause = f"{info.raw_image} is gone" if info.raw_image else f"{info.name!r} has no picture"
-        raise InputError(f"{cause}. Draw the map over 'cells', or 'plain'.")
+        raise InputError(f"{cause}.", "Draw the map over 'cells', or 'plain'.")
     return over or (PICTURE if found else PLAIN)

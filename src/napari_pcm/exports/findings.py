@@ -30,7 +30,10 @@ class Findings(Mapping[str, pd.DataFrame]):
         self, analysis: Analysis, kind: str, figures: Figures, source: Path | None = None
     ) -> None:
         self._analysis, self._kind, self._figures, self._source = analysis, kind, figures, source
-        self.notes, self.cautions = tuple(analysis.notes), tuple(analysis.cautions)
+        self.notes, self.cautions = (
+            tuple(map(str, analysis.notes)),
+            tuple(map(str, analysis.cautions)),
+        )
 
     def __getitem__(self, name: str) -> pd.DataFrame:
         return self._analysis.tables[name].copy()
@@ -54,9 +57,9 @@ class Findings(Mapping[str, pd.DataFrame]):
         names = [f"{name}.csv" for name in self] + [f"{name}.pdf" for name in self._figures]
         earlier = _written(record)
         if self._source and self._source.resolve() in [(folder / n).resolve() for n in names]:
-            raise InputError(f"{self._source} would be overwritten. Save in another folder.")
+            raise InputError(f"{self._source} would be overwritten.", "Save in another folder.")
         if theirs := [name for name in names if name not in earlier and (folder / name).exists()]:
-            raise InputError(f"{folder} already holds {listed(theirs)}. Save in another folder.")
+            raise InputError(f"{folder} already holds {listed(theirs)}.", "Save in another folder.")
 
         def keep_record(files: list[str]) -> None:
             lines = [*self.notes, *self._cautions(), "", FILES, *files, ""]
@@ -84,7 +87,7 @@ def _written(record: Path) -> set[str]:
         return set()
     lines = record.read_text(encoding="utf-8", errors="replace").splitlines()
     if FILES not in lines:
-        raise InputError(f"{record} was not written by napari-pcm. Save in another folder.")
+        raise InputError(f"{record} was not written by napari-pcm.", "Save in another folder.")
     return {file.name for file in record.parent.iterdir()} & set(lines[lines.index(FILES) + 1 :])
 
 

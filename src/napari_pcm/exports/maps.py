@@ -90,7 +90,7 @@ def _write_map(
     pixels, (rows, columns) = _covering(canvas_of(fit.cohort, image, scale), painted)
     if rows * columns > MAX_PIXELS:
         raise InputError(
-            f"A map of {columns:,} x {rows:,} pixels is too large. Check the pixel size."
+            f"A map of {columns:,} x {rows:,} pixels is too large.", "Check the pixel size."
         )
     to_map = PixelMap(
         pixels.steps / np.array(painted.pixel)[:, None],

@@ -60,7 +60,9 @@ def tables_with_regimes(fit: Fit, options: ReadOptions) -> list[TableWithRegimes
     """Reads the inputs again, and checks that they still hold the same cells."""
     cohort = fit.cohort
     if not cohort.sources:
-        raise InputError("These cells did not come from a file. Save the result for its cells.csv.")
+        raise InputError(
+            "These cells did not come from a file.", "Save the result for its cells.csv."
+        )
     positions = options.model_dump(include={"x", "y", "encoding", "delimiter", "decimal", "sheet"})
     bare = ReadOptions(**positions, skip_bad_rows=True, type="none", cell_id="none")
     tables: list[TableWithRegimes] = []
@@ -74,7 +76,9 @@ def tables_with_regimes(fit: Fit, options: ReadOptions) -> list[TableWithRegimes
         if (last and start != len(cell_of_row)) or not _same_cells(cells.xy, fit, own):
             raise InputError(
                 f"{source} does not hold the cells that were segmented. It has changed since, or "
-                "was read with other --x and --y. The result's cells.csv has each cell's regime."
+                "its positions were read from other columns.",
+                "Take each cell's regime from the result's cells.csv.",
+                "Give the same --x and --y as then.",
             )
         added = _new_columns(fit, own, cells.is_cell, cells.table.names)
         images = np.flatnonzero(np.bincount(cohort.image_index[own])).tolist()
@@ -120,7 +124,7 @@ def write_tables(fit: Fit, tables: Sequence[TableWithRegimes], path: Path) -> No
         if suffix in (".h5ad", ".zarr"):
             if len(tables) != 1 or own_format(tables[0].source) != suffix:
                 raise InputError(
-                    f"{path}: this format needs the input to be one {suffix}. Use CSV."
+                    f"{path}: this format needs the input to be one {suffix}.", "Use CSV."
                 )
             (only,) = tables
             if isinstance(only.table, StoreTable):
@@ -191,7 +195,7 @@ def _write_sheet(frame: pd.DataFrame, path: Path) -> None:
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
     if len(frame) > _EXCEL_ROWS:
-        raise InputError(f"{len(frame):,} rows do not fit on an Excel sheet. Export as CSV.")
+        raise InputError(f"{len(frame):,} rows do not fit on an Excel sheet.", "Export as CSV.")
     book = Workbook(write_only=True)
     sheet = book.create_sheet("cells")
 

@@ -111,7 +111,7 @@ def region_size(cohort: Cohort, tissue: Tissue, settings: Settings) -> np.ndarra
         return (bounds[:, 2:] - bounds[:, :2]).max(axis=0) / settings.grid[::-1]
     cells = np.count_nonzero(tissue.inside & (cohort.modelled_type_index >= 0))
     if cells == 0:
-        raise InputError(f"{cohort.described}: every cell is left out. Keep at least one type.")
+        raise InputError(f"{cohort.described}: every cell is left out.", "Keep at least one type.")
     area = sum(window.area for window in tissue.windows)
     return np.full(2, np.sqrt(settings.cells_per_region * area / cells))
 
@@ -134,9 +134,10 @@ def lay_grid_of_size(
         squares = extents.prod(axis=1).sum()
     if squares > MAX_SQUARES or regions > MAX_REGIONS:
         raise InputError(
-            f"{cohort.described}: squares of {size[0]:g} x {size[1]:g} {cohort.units} would number "
-            f"{squares:.3g}; the limit is {MAX_REGIONS:,} on tissue and {MAX_SQUARES:,} in all. "
-            "Use larger squares, or give far-apart pieces of tissue their own image names."
+            f"{cohort.described}: squares of {size[0]:g} x {size[1]:g} {cohort.units} would "
+            f"number {squares:.3g}; the limit is {MAX_REGIONS:,} on tissue and {MAX_SQUARES:,} in "
+            "all.",
+            "Use larger squares, or give far-apart pieces of tissue their own image names.",
         )
     shapes = extents[:, ::-1].astype(np.int64)
     cell_region = np.full(len(cohort), -1, np.int32)

@@ -35,7 +35,8 @@ class Features:
         if fullest > MAX_CELLS_IN_REGION:
             raise InputError(
                 f"{self.cohort.described}: one square holds {fullest:,} cells, and the limit is "
-                f"{MAX_CELLS_IN_REGION:,}. Use smaller squares, or remove cells piled on one spot."
+                f"{MAX_CELLS_IN_REGION:,}.",
+                "Use smaller squares, or remove cells piled on one spot.",
             )
 
     @cached_property

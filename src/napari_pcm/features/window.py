@@ -97,7 +97,8 @@ def find_tissue(cohort: Cohort, rectangle: Bounds | None, monitor: Monitor = SIL
         else:
             raise InputError(
                 f"{cohort.described}: the cells are too few, or lie on one spot or one line, so "
-                "they cover no area. Check which columns are read as x, y and image."
+                "they cover no area.",
+                "Check which columns are read as x, y and image.",
             )
         windows.append(window)
     if not inside.any():
@@ -117,7 +118,7 @@ def _outlined(
         outline = outline.difference(shapely.make_valid(image.excluded))
     if outline.area == 0:
         raise InputError(
-            f"The window of image {image.name!r} covers no area. Draw it again, or remove it."
+            f"The window of image {image.name!r} covers no area.", "Draw it again, or remove it."
         )
     bounds = outline.bounds
     if outline.area >= outline.envelope.area * (1 - 1e-12):

@@ -50,7 +50,7 @@ def open_window() -> Workbench:
     try:
         import qtpy  # noqa: F401
     except ImportError:
-        raise InputError('The window needs Qt. Install it with: pip install "PyQt6"') from None
+        raise InputError("The window needs Qt.", 'Install it with: pip install "PyQt6"') from None
     import napari
 
     viewer = napari.Viewer(title="napari-pcm")

@@ -13,6 +13,7 @@ from napari.layers import Image, Labels, Layer
 
 from napari_pcm.base.cohort import MICRONS, Cohort
 from napari_pcm.base.errors import InputError
+from napari_pcm.base.messages import Message
 from napari_pcm.base.progress import Monitor
 from napari_pcm.base.text import counted, listed
 from napari_pcm.gui.coordinates import physical
@@ -74,28 +75,33 @@ def measuring(
     mask: Labels, images: Sequence[Image], grow: float
 ) -> Callable[[ReadOptions, Monitor], Cohort]:
     """Looks at the layers at once, and returns the slow part."""
-    labels, channels, notes = finest(mask), channels_in(images), list[str]()
+    labels, channels, notes = finest(mask), channels_in(images), list[Message]()
     if not channels:
         raise InputError(
-            "There is no channel to measure. Tick an Image layer under “Channels”: one plane, or "
-            "a stack of channels without depth or time."
+            "There is no channel to measure.",
+            "Tick an Image layer under “Channels”: one plane, or "
+            "a stack of channels without depth or time.",
         )
     fitting = {name: own for name, own in channels.items() if own.shape == labels.shape} or channels
     if others := [name for name in channels if name not in fitting]:
-        notes.append(f"Not measured: {listed(others)}, of another size than the mask.")
+        notes.append(Message(f"Not measured: {listed(others)}, of another size than the mask."))
     image = next(iter(fitting.values())).layer
     placed: Layer = mask
     if image.ndim == 2 == mask.ndim and not np.allclose(_corners(image), _corners(mask)):
         # A segmentation tool's mask often lacks the scale of its image.
         placed = image
-        notes.append("The mask does not lie on the image. It was matched to it pixel for pixel.")
+        notes.append(
+            Message("The mask does not lie on the image. It was matched to it pixel for pixel.")
+        )
     to_world, in_microns = to_world_of(placed), physical(placed.units)[0] == MICRONS
     origin, *steps = _corners(placed)
     width, height = np.linalg.norm(steps - origin, axis=1).tolist()
     names = f"The layer {mask.name!r}", f"the layer {image.name!r}"
     path = _file_of(image)
     name = path.stem.removesuffix(".ome") if path else "image"
-    notes.append(f"Measured {counted(len(fitting), 'channel')} under the cells of {mask.name!r}.")
+    notes.append(
+        Message(f"Measured {counted(len(fitting), 'channel')} under the cells of {mask.name!r}.")
+    )
 
     def build(options: ReadOptions, monitor: Monitor) -> Cohort:
         found = measure(labels, fitting, names, grow, (width, height), monitor.part(0, 0.8))

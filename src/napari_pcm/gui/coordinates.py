@@ -41,7 +41,8 @@ def world_xy(layer: Layer, data: ArrayLike) -> np.ndarray:
     if layer.ndim != 2:
         raise InputError(
             f"The layer {layer.name!r} has {layer.ndim} dimensions, and regimes are found in 2-D "
-            "sections. Make a layer of one plane, or a projection, and choose that."
+            "sections.",
+            "Make a layer of one plane, or a projection, and choose that.",
         )
     # data_to_world takes one point at a time; three of them fix the affine map.
     origin, down, across = (np.array(layer.data_to_world(p)) for p in ((0, 0), (1, 0), (0, 1)))

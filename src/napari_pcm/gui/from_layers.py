@@ -15,6 +15,7 @@ from napari.layers import Labels, Layer, Points
 
 from napari_pcm.base.cohort import MICRONS, Cohort
 from napari_pcm.base.errors import InputError
+from napari_pcm.base.messages import Kind
 from napari_pcm.gui.coordinates import physical, swapped, world_xy
 from napari_pcm.reading.options import NO_COLUMN, ReadOptions
 from napari_pcm.reading.pictures import masks
@@ -38,7 +39,9 @@ def cohort_of(layer: Layer, type_feature: str | None) -> Callable[[], Cohort]:
             ids, pixels = masks.centroids(np.asarray(data))
             table = _by_label(features, ids).assign(cell_id=ids)
         if len(pixels) == 0:
-            raise InputError(f"The layer {name!r} holds no cells. Choose another, or open a table.")
+            raise InputError(
+                f"The layer {name!r} holds no cells.", "Choose another, or open a table."
+            )
         frame = table[[column for column in CARRIED_FEATURES if column in table]].copy()
         frame["x"], frame["y"] = to_world(pixels).T
         if type_feature is not None:
@@ -49,7 +52,7 @@ def cohort_of(layer: Layer, type_feature: str | None) -> Callable[[], Cohort]:
         )
         cohort = cohort_from_frame(frame, options)
         # The reader's advice on where to find types is about tables.
-        notes = tuple(note for note in cohort.notes if "--types-from" not in note)
+        notes = tuple(note for note in cohort.notes if note.kind is not Kind.NO_TYPES)
         return replace(cohort, sources=(), notes=notes)
 
     return build
@@ -75,8 +78,8 @@ def outline_of(layer: Layer) -> Callable[[], shapely.Geometry]:
             area = shapely.union_all([shapely.make_valid(shapely.Polygon(r)) for r in rings])
         if area.area == 0:
             raise InputError(
-                f"The layer {name!r} covers no area. Draw a polygon, rectangle or ellipse in it, "
-                "or paint it, and try again."
+                f"The layer {name!r} covers no area.",
+                "Draw a polygon, rectangle or ellipse in it, or paint it, and try again.",
             )
         return shapely.transform(area, to_world)
 

@@ -36,7 +36,8 @@ def emission_of(features: Features, model: str, monitor: Monitor) -> Emission:
     if emission.parameters_per_regime == 0:
         raise InputError(
             f"{features.cohort.described}: every square holds the same cells in the same pattern, "
-            "so there is nothing to tell regimes apart by. Try another size of grid."
+            "so there is nothing to tell regimes apart by.",
+            "Try another size of grid.",
         )
     return emission
 

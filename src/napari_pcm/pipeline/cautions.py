@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from napari_pcm.base.messages import Kind, Message, Severity, warning
 from napari_pcm.base.text import listed
 from napari_pcm.features.regional import Features
 from napari_pcm.model.sampling.relabel import TINY_SHARE
@@ -14,35 +15,51 @@ SPARSE_GRID = 8
 STABLE = 0.9
 
 
-def about_cells(features: Features, observed: np.ndarray) -> list[str]:
+def about_cells(features: Features, observed: np.ndarray) -> list[Message]:
     cohort, grid, notes = features.cohort, features.grid, _about_windows(features)
     outside = np.count_nonzero(grid.cell_region < 0)
     if outside:
         notes.append(
-            f"{outside:,} of {len(cohort):,} cells lie outside the window, in an area that is left "
-            "out, or far from all the others. They have regime 0."
+            warning(
+                f"{outside:,} of {len(cohort):,} cells lie outside the window, in an area that is "
+                "left out, or far from all the others. They have regime 0.",
+                kind=Kind.OUTSIDE,
+            )
         )
     unused = int(grid.n_cells[~observed].sum())
     if unused:
         notes.append(
-            f"{unused:,} cells ({unused / grid.n_cells.sum():.1%}) lie in squares that cross the "
-            "tissue's edge. Those squares take their regime from their neighbours."
+            Message(
+                f"{unused:,} cells ({unused / grid.n_cells.sum():.1%}) lie in squares that cross "
+                "the tissue's edge. Those squares take their regime from their neighbours.",
+                kind=Kind.BOOKKEEPING,
+            )
         )
     repeated = features.cells.repeated()
     if repeated:
         notes.append(
-            f"{repeated:,} cells have the same coordinates as another. They count as cells, but "
-            "not as pairs at distance 0."
+            Message(
+                f"{repeated:,} cells have the same coordinates as another. They count as cells, "
+                "but not as pairs at distance 0.",
+                kind=Kind.BOOKKEEPING,
+            )
         )
     if grid.mean_cells < SPARSE_GRID:
         notes.append(
-            f"The squares hold {grid.mean_cells:.1f} cells on average, too few for a reliable "
-            "PCF. About 20 works well."
+            warning(
+                f"The squares hold {grid.mean_cells:.1f} cells on average, too few for a reliable "
+                "PCF. About 20 works well.",
+                kind=Kind.SPARSE,
+            )
         )
     return notes
 
 
-def about_searches(diagnostics: Diagnostics) -> list[str]:
+def unconverged(diagnostics: Diagnostics) -> Message:
+    return Message(diagnostics.verdict, kind=Kind.UNCONVERGED, severity=Severity.GRAVE)
+
+
+def about_searches(diagnostics: Diagnostics) -> list[Message]:
     found, tried = diagnostics.searches_agreeing, diagnostics.searches
     if found < tried:
         cause = f"only {found} of {tried} independent searches found this one, which fits best"
@@ -50,10 +67,10 @@ def about_searches(diagnostics: Diagnostics) -> list[str]:
         cause = f"independent searches agree with it at an ARI of only {diagnostics.stability:.2f}"
     else:
         return []
-    return [f"Another seed may give a different map: {cause}."]
+    return [warning(f"Another seed may give a different map: {cause}.", kind=Kind.SEARCHES)]
 
 
-def about_regimes(regime_stats: RegimeStats, image_areas: np.ndarray) -> list[str]:
+def about_regimes(regime_stats: RegimeStats, image_areas: np.ndarray) -> list[Message]:
     shares, notes = np.average(regime_stats.shares.value, axis=0, weights=image_areas), []
     tiny = [
         f"regime {regime + 1} " + (f"holds {shares[regime]:.2%}" if shares[regime] else "is empty")
@@ -61,19 +78,26 @@ def about_regimes(regime_stats: RegimeStats, image_areas: np.ndarray) -> list[st
     ]
     if tiny:
         notes.append(
-            f"Under {TINY_SHARE:.0%} of the tissue: {', '.join(tiny)}. "
-            "Fewer regimes may describe it as well."
+            warning(
+                f"Under {TINY_SHARE:.0%} of the tissue: {', '.join(tiny)}. Fewer regimes may "
+                "describe it as well.",
+                kind=Kind.REGIMES,
+            )
         )
     blank = np.flatnonzero((shares > 0) & np.isnan(regime_stats.pcf.g.value).all(axis=1)) + 1
     if len(blank):
         notes.append(
-            f"There is no PCF for regime {', '.join(map(str, blank))}: none of its squares lies "
-            "wholly in the tissue and holds two cells. For narrow tissue, use smaller squares."
+            warning(
+                f"There is no PCF for regime {', '.join(map(str, blank))}: none of its squares "
+                "lies wholly in the tissue and holds two cells.",
+                "For narrow tissue, use smaller squares.",
+                kind=Kind.REGIMES,
+            )
         )
     return notes
 
 
-def _about_windows(features: Features) -> list[str]:
+def _about_windows(features: Features) -> list[Message]:
     cohort, grid, notes = features.cohort, features.grid, []
     counted = (grid.cell_region >= 0) & (cohort.modelled_type_index >= 0)
     empty, loose = [], []
@@ -87,13 +111,22 @@ def _about_windows(features: Features) -> list[str]:
             loose.append(image.name)
     if empty:
         notes.append(
-            f"No modelled cell lies in the window of image {listed(empty)}: its regimes mean "
-            "nothing. Check the window and the types that are left out, or remove the image."
+            Message(
+                f"No modelled cell lies in the window of image {listed(empty)}: its regimes mean "
+                "nothing.",
+                "Check the window and the types that are left out, or remove the image.",
+                kind=Kind.WINDOW,
+                severity=Severity.GRAVE,
+            )
         )
     if loose:
         notes.append(
-            f"The cells span under half of the given window in image {listed(loose)}, and empty "
-            f"ground may form a regime. Check that the window is in {cohort.units}, or let it be "
-            "inferred."
+            Message(
+                f"The cells span under half of the given window in image {listed(loose)}, and "
+                "empty ground may form a regime.",
+                f"Check that the window is in {cohort.units}, or let it be inferred.",
+                kind=Kind.WINDOW,
+                severity=Severity.GRAVE,
+            )
         )
     return notes

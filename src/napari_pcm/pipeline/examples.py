@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from napari_pcm.base.cohort import Cohort
 from napari_pcm.base.errors import InputError
+from napari_pcm.base.messages import Kind, Message, warning
 from napari_pcm.base.palette import regime_colours
 from napari_pcm.base.settings import MAX_REGIMES
 from napari_pcm.base.text import counted, listed, natural_order
@@ -28,31 +30,51 @@ class Examples:
     colours: tuple[str, ...]
     stays_as: np.ndarray
     """(old regimes,) each one's new number from 0, or -1 where it goes."""
-    notes: tuple[str, ...]
+    notes: tuple[Message, ...]
 
 
-def coded(values: Any, cells: int, what: str = "examples") -> tuple[np.ndarray, list[str]]:
-    """One name or None for each cell, as codes from 1 (0 for none) and the names."""
+def coded(values: Any, cohort: Cohort, what: str = "examples") -> tuple[np.ndarray, list[str]]:
+    """A name or None for each cell or each input row, as the cells' codes from 1 and the names."""
     if isinstance(values, str | bytes | Mapping | pd.DataFrame) or not hasattr(values, "__len__"):
         raise InputError(
-            f"The {what} cannot be a {type(values).__name__}. Give a list with a name or None "
-            "for each cell."
+            f"The {what} cannot be a {type(values).__name__}.",
+            "Give a list with a name or None for each cell.",
         )
-    if len(values) != cells or getattr(values, "ndim", 1) != 1:
+    rows = len(cohort) if cohort.listed_rows is None else len(cohort.listed_rows)
+    if len(values) not in (rows, len(cohort)) or getattr(values, "ndim", 1) != 1:
         raise InputError(
-            f"There are {len(values):,} {what} for {counted(cells, 'cell')}. Give one for each "
-            "cell, in input order, with None where there is none."
+            f"There are {len(values):,} {what} for {counted(len(cohort), 'cell')}"
+            + f" on {rows:,} rows" * (rows != len(cohort))
+            + ".",
+            "Give one for each cell, in input order, with None where there is none.",
         )
     codes, found = pd.factorize(np.asarray(values, object))
     names = [str(int(n)) if isinstance(n, float) and n.is_integer() else str(n) for n in found]
     unique = [name for name in dict.fromkeys(names) if name.strip()]
     position = {name: number for number, name in enumerate(unique, 1)}
-    return np.array([*(position.get(name, 0) for name in names), 0])[codes], unique
+    codes = np.array([*(position.get(name, 0) for name in names), 0])[codes]
+    return (codes if len(codes) == len(cohort) else _of_cells(codes, unique, cohort, what)), unique
+
+
+def _of_cells(of_rows: np.ndarray, names: list[str], cohort: Cohort, what: str) -> np.ndarray:
+    """A cell that is listed twice has the name on either of its rows."""
+    named = np.flatnonzero(of_rows)
+    cells, codes = cohort.by_row(np.arange(len(cohort)))[named], np.zeros(len(cohort), int)
+    codes[cells] = of_rows[named]
+    if len(clashes := np.flatnonzero(codes[cells] != of_rows[named])):
+        row, cell = named[clashes[0]], cells[clashes[0]]
+        both = names[of_rows[row] - 1], names[codes[cell] - 1]
+        raise InputError(
+            f"The {what} give two names to {counted(len(set(cells[clashes])), 'cell')} that the "
+            f"table lists twice, such as {listed(both)} to the one at position {row:,}.",
+            "Give each cell one name, or None on the rows that result.cells marks as is_repeat.",
+        )
+    return codes
 
 
 def annotations_for(
     fit: Fit, paths: Paths, column: str | None, options: ReadOptions
-) -> tuple[np.ndarray, list[str]]:
+) -> tuple[np.ndarray, list[Message]]:
     """A name or None for each cell, and notes."""
     return read_annotations(paths, fit.cohort, fit.grid.spacing, column, options)
 
@@ -82,35 +104,36 @@ def checked(
     )
     named = [name for name, count in zip(names, usable, strict=True) if count]
     if not given.any():
-        raise InputError("There are no examples. Paint some cells, or name a regime for some.")
+        raise InputError("There are no examples.", "Paint some cells, or name a regime for some.")
     if lost := [
         name for name, count in zip(names, given, strict=True) if count and name not in named
     ]:
         raise InputError(
-            f"Every example of {listed(lost)} lies outside the tissue, where cells have no "
-            "regime. Give examples inside it, or run again with a wider outline."
+            f"Every example of {listed(lost)} lies outside the tissue, where cells have no regime.",
+            "Give examples inside it, or run again with a wider outline.",
         )
     if not keep and len(named) < 2:
         raise InputError(
-            f"The examples name only {listed(named)}, and a map needs two regimes. Add examples "
-            "of another, or keep the other regimes."
+            f"The examples name only {listed(named)}, and a map needs two regimes.",
+            "Add examples of another, or keep the other regimes.",
         )
     staying = [name for name in fit.names if keep or name in named]
     final = staying + sorted((name for name in named if name not in staying), key=natural_order)
     if len(final) > MAX_REGIMES:
         raise InputError(
-            f"The examples would make {len(final):,} regimes, and the limit is {MAX_REGIMES}. "
-            "Check that they name kinds of tissue, not single cells or structures."
+            f"The examples would make {len(final):,} regimes, and the limit is {MAX_REGIMES}.",
+            "Check that they name kinds of tissue, not single cells or structures.",
         )
     lookup = np.array([0, *(final.index(n) + 1 if n in final else 0 for n in names)], np.uint8)
     wished = dict(colours or {}) | dict(zip(fit.names, fit.colours, strict=True))
     outside = int(given.sum() - usable.sum())
+    unused = warning(f"Examples outside the tissue were not used: {outside:,}.", kind=Kind.EXAMPLES)
     return Examples(
         regimes=lookup[codes] * inside,
         names=tuple(final),
         colours=with_free_colours([wished.get(name) for name in final]),
         stays_as=np.array([staying.index(name) if name in staying else -1 for name in fit.names]),
-        notes=(f"Examples outside the tissue were not used: {outside:,}.",) if outside else (),
+        notes=(unused,) if outside else (),
     )
 
 

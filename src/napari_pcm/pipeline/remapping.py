@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from napari_pcm.base.messages import Kind
 from napari_pcm.base.progress import Monitor
 from napari_pcm.features.regional import Features
 from napari_pcm.features.tally import Tally
@@ -17,7 +18,6 @@ from napari_pcm.pipeline import cautions
 from napari_pcm.pipeline.regime_stats import inheriting, mapped_shares, measure_regimes
 from napari_pcm.result.corrections import Corrections
 from napari_pcm.result.fit import Fit
-from napari_pcm.result.warning_kinds import Kind, kind_of
 
 
 def features_of(fit: Fit) -> Features:
@@ -76,7 +76,7 @@ def remapped(
     offsets = group_offsets(features, labels.repeat(4, axis=0), n_regimes, psi, seed)
     areas = grid.cover_by_image
     # Warnings that count regimes are about the old numbering.
-    kept = [text for text in fit.warnings if kind_of(text) not in (Kind.REGIMES, Kind.RIVALS)]
+    kept = [each for each in fit.warnings if each.kind not in (Kind.REGIMES, Kind.RIVALS)]
     return replace(
         fit,
         region_probabilities=regions,

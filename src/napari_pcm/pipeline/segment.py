@@ -109,7 +109,7 @@ def run(
             labels, psi = thinned(draws.labels, OFFSET_MAPS), float(draws.psi.mean())
             offsets = group_offsets(features, labels, n_regimes, psi, settings.seed)
             draws = replace(draws, offsets=offsets)
-    notes = [] if diagnostics.converged else [diagnostics.verdict]
+    notes = [] if diagnostics.converged else [cautions.unconverged(diagnostics)]
     notes += rivals + cautions.about_regimes(regime_stats, areas)
     notes += cautions.about_cells(features, observed)
     with suppress(OSError):
@@ -184,8 +184,9 @@ def _most_regimes(features: Features, observed: np.ndarray, settings: Settings) 
             "lie wholly in the tissue and hold cells" if settings.model == "paper" else "hold cells"
         )
         raise InputError(
-            f"{features.cohort.described}: only {usable} of the grid's regions {which}, fewer than "
-            f"the {needed} regimes asked for. Use smaller squares or fewer regimes."
+            f"{features.cohort.described}: only {usable} of the grid's regions {which}, fewer "
+            f"than the {needed} regimes asked for.",
+            "Use smaller squares or fewer regimes.",
         )
     return min(settings.max_regimes, usable)
 

@@ -89,11 +89,13 @@ class Teacher:
         fit, name = self.fit, self.fit.names[regime - 1]
         members = np.flatnonzero(self.start.labels == regime - 1)
         if fit.n_regimes == MAX_REGIMES:
-            raise InputError(f"There are {MAX_REGIMES} regimes, the most allowed. Merge two first.")
+            raise InputError(
+                f"There are {MAX_REGIMES} regimes, the most allowed.", "Merge two first."
+            )
         if len(members) < FEWEST_TO_SPLIT:
             raise InputError(
-                f"{name!r} holds only {counted(len(members), 'cell')}, too few to split. "
-                "Choose a larger regime."
+                f"{name!r} holds only {counted(len(members), 'cell')}, too few to split.",
+                "Choose a larger regime.",
             )
         learnt = splitting.learn_split(self.context, members) | {"regime": np.array([regime - 1])}
         cells = self._split(learnt, monitor.part(0, 0.3))
@@ -154,7 +156,7 @@ def merge(fit: Fit, regimes: Sequence[int], monitor: Monitor = SILENT) -> Fit:
     first, *others = dict.fromkeys(regime - 1 for regime in regimes)
     left = [regime for regime in range(fit.n_regimes) if regime not in others]
     if len(left) < 2:
-        raise InputError("That would leave one regime, and a map needs two. Merge fewer.")
+        raise InputError("That would leave one regime, and a map needs two.", "Merge fewer.")
     into = np.array([left.index(first if m in others else m) for m in range(fit.n_regimes)])
     text = f"{listed(fit.names[m] for m in others)} was merged into {fit.names[first]!r}."
     examples = np.append(0, into + 1).astype(np.uint8)[_examples_of(fit)]
@@ -172,8 +174,8 @@ def regime_number(fit: Fit, regime: str | int) -> int:
     if str(regime).isdecimal() and 1 <= int(regime) <= fit.n_regimes:
         return int(regime)
     raise InputError(
-        f"There is no regime {regime!r}. Give a number from 1 to {fit.n_regimes}, or one of "
-        f"{listed(fit.names, MAX_REGIMES)}."
+        f"There is no regime {regime!r}.",
+        f"Give a number from 1 to {fit.n_regimes}, or one of {listed(fit.names, MAX_REGIMES)}.",
     )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from napari_pcm.base.cohort import UNKNOWN_UNITS, Cohort
 from napari_pcm.base.errors import InputError
+from napari_pcm.base.messages import Kind, Message, Severity, warning
 from napari_pcm.base.progress import SILENT, Monitor
 from napari_pcm.base.tasks import executor_or_threads, run_tasks
 from napari_pcm.features.fpca import scores_on
@@ -49,7 +50,12 @@ def apply(fit: Fit, cohort: Cohort, monitor: Monitor = SILENT, window: Bounds | 
         x0, y0, x1, y1 = fit.settings.window
         if ((cohort.xy >= (x0, y0)) & (cohort.xy <= (x1, y1))).all():
             window = fit.settings.window
-            notes.append("The new cells all lie in the fitted model's window, so it was used.")
+            notes.append(
+                Message(
+                    "The new cells all lie in the fitted model's window, so it was used.",
+                    kind=Kind.BOOKKEEPING,
+                )
+            )
     tissue = find_tissue(cohort, window, monitor)
     grid = lay_grid_of_size(cohort, tissue, fit.grid.size, fit.settings.grid_offset)
     features = Features(cohort, tissue, grid)
@@ -100,16 +106,21 @@ def usually_unfamiliar(fit: Fit) -> float:
     return float(min(3 * (RARITY + 1 / fit.model_state["fitted_regions"][0]), 1))
 
 
-def _check_units(fit: Fit, cohort: Cohort) -> list[str]:
+def _check_units(fit: Fit, cohort: Cohort) -> list[Message]:
     old, new = fit.cohort.units, cohort.units
     if old == new:
         return []
     if UNKNOWN_UNITS in (old, new):
         which = "the fitted cells" if old == UNKNOWN_UNITS else "the new cells"
-        return [f"The units of {which} are not known. Both are taken to be in the same units."]
+        return [
+            Message(
+                f"The units of {which} are not known. Both are taken to be in the same units.",
+                kind=Kind.UNITS,
+            )
+        ]
     raise InputError(
-        f"{cohort.described}: these cells are in {new}, but the model was fitted in {old}. "
-        "Give the pixel size (--pixel-size) for the table in pixels, so that both are in µm."
+        f"{cohort.described}: these cells are in {new}, but the model was fitted in {old}.",
+        "Give the pixel size (--pixel-size) for the table in pixels, so that both are in µm.",
     )
 
 
@@ -119,13 +130,16 @@ def _with_types_of(fitted: Cohort, cohort: Cohort) -> tuple[Cohort, np.ndarray]:
     others = tuple(name for name in cohort.cell_types if name not in known)
     if len(others) == len(cohort.cell_types):
         raise InputError(
-            f"{cohort.described}: none of its cell types ({', '.join(others[:5])}) is one that the "
-            f"model knows ({', '.join(known[:5])}). Check the type column, or use --rename."
+            f"{cohort.described}: none of its cell types ({', '.join(others[:5])}) is one that "
+            f"the model knows ({', '.join(known[:5])}).",
+            "Check the type column.",
+            "Use --rename.",
         )
     if refused := [name for name in cohort.left_out if name in known]:
         raise InputError(
             f"{cohort.described}: the model was fitted with {', '.join(refused)}, which cannot be "
-            "left out now. Keep those types, or fit a model without them."
+            "left out now.",
+            "Keep those types, or fit a model without them.",
         )
     names = known + others
     lookup = np.array([names.index(name) for name in cohort.cell_types], np.int32)
@@ -197,26 +211,37 @@ def _unfamiliar(
 
 def _about_novelty(
     fit: Fit, features: Features, unknown: np.ndarray, unfamiliar: np.ndarray
-) -> list[str]:
+) -> list[Message]:
     cohort, grid, notes = features.cohort, features.grid, []
     if unknown.any():
         types, counts = np.unique(cohort.type_index[unknown], return_counts=True)
         listed = (f"{cohort.cell_types[t]} ({n:,})" for t, n in zip(types, counts, strict=True))
         notes.append(
-            f"Unknown cell types, which the model was not fitted with: {', '.join(listed)}. "
-            "These cells were not counted, and take the regime that they lie in."
+            warning(
+                f"Unknown cell types, which the model was not fitted with: {', '.join(listed)}. "
+                "These cells were not counted, and take the regime that they lie in.",
+                kind=Kind.UNKNOWN_TYPES,
+            )
         )
     ratio = grid.mean_cells / fit.model_state["mean_cells"][0]
     if not 1 / DENSITY_RATIO < ratio < DENSITY_RATIO:
         notes.append(
-            f"The new cells are {ratio:.2g} times as dense as those the model was fitted to. "
-            "Check that both are in the same units."
+            Message(
+                f"The new cells are {ratio:.2g} times as dense as those the model was fitted to.",
+                "Check that both are in the same units.",
+                kind=Kind.DENSITY,
+                severity=Severity.GRAVE,
+            )
         )
     if unfamiliar.any():
         usual = usually_unfamiliar(fit)
         notes.append(
-            f"{unfamiliar.sum():,} of {len(grid):,} regions ({unfamiliar.mean():.1%}) fit no "
-            f"regime well, where like tissue gives about {usual:.1%}. If far more do, check the "
-            "units and the cell types. In regions.csv they are marked `unfamiliar`."
+            warning(
+                f"{unfamiliar.sum():,} of {len(grid):,} regions ({unfamiliar.mean():.1%}) fit no "
+                f"regime well, where like tissue gives about {usual:.1%}.",
+                "If far more do, check the units and the cell types. In regions.csv they are "
+                "marked `unfamiliar`.",
+                kind=Kind.UNFAMILIAR,
+            )
         )
     return notes

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from napari_pcm.base.messages import Kind, Message, warning
 from napari_pcm.base.text import listed
 from napari_pcm.features.regional import Features
 from napari_pcm.model.averaging.consensus import Consensus
@@ -39,7 +40,7 @@ def judged(
     return diagnostics.model_copy(update=update)
 
 
-def about_rivals(consensus: Consensus, order: np.ndarray, features: Features) -> list[str]:
+def about_rivals(consensus: Consensus, order: np.ndarray, features: Features) -> list[Message]:
     """`order` lists the consensus's regimes as the user sees them numbered."""
     is_rival, cohort, grid = consensus.is_rival, features.cohort, features.grid
     if is_rival.mean() < NOTABLE_RIVALS:
@@ -51,7 +52,11 @@ def about_rivals(consensus: Consensus, order: np.ndarray, features: Features) ->
     worst = np.argsort(-by_image, kind="stable")[: min(NAMED_IMAGES, len(by_image) // 2)]
     where = f", most of all in {listed(cohort.images[n].name for n in worst)}" if len(worst) else ""
     return [
-        f"There are rival maps: {is_rival.sum()} of {len(is_rival)} runs fit about as well with "
-        f"regime{'s' * (len(regimes) > 1)} {', '.join(map(str, regimes))} placed otherwise{where}. "
-        "The map follows the majority, and the rivals show as uncertainty and wider intervals."
+        warning(
+            f"There are rival maps: {is_rival.sum()} of {len(is_rival)} runs fit about as well "
+            f"with regime{'s' * (len(regimes) > 1)} {', '.join(map(str, regimes))} placed "
+            f"otherwise{where}. The map follows the majority, and the rivals show as uncertainty "
+            "and wider intervals.",
+            kind=Kind.RIVALS,
+        )
     ]

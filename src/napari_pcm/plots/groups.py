@@ -187,7 +187,8 @@ def _panels(
     if figure.get_figheight() < 0.75 * least:
         raise InputError(
             f"{fit.n_regimes} regimes in {len(names)} groups need a figure {25.4 * least:.0f} mm "
-            "high at this width. Save it taller or wider, or leave its height open."
+            "high at this width.",
+            "Save it taller or wider, or leave its height open.",
         )
     heading(figure, title, lines=4)
     grid, panels = figure.add_gridspec(rows, columns), []

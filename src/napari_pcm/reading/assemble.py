@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,9 +11,10 @@ from typing import Any
 import numpy as np
 import pyarrow.compute as pc
 
-from napari_pcm.base.cohort import MICRONS, UNKNOWN_UNITS, Cohort, ImageInfo
+from napari_pcm.base.cohort import MICRONS, UNKNOWN_UNITS, Cohort
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.frame import Frame
+from napari_pcm.base.messages import Message
 from napari_pcm.base.text import listed
 from napari_pcm.reading.cells.cell_file import CellFile
 from napari_pcm.reading.cells.cell_types import UNMARKED, regroup
@@ -42,19 +44,22 @@ def read_study(
     if options.files_are_types:
         if options.type or options.markers or options.types_from:
             raise InputError(
-                "With --files-are-types, leave out --type, --markers and --types-from."
+                "Types can come from the names of files or from columns, not both.",
+                "With --files-are-types, leave out --type, --markers and --types-from.",
             )
         options = options.model_copy(update={"type": NO_COLUMN})
     not_types: list[str] = []
-    corrections: list[str] = []
+    corrections: list[Message] = []
     while True:
         tables, notes = tables_with(options, not_types), list(corrections)
         study = gather(tables, options, notes)
         if columns := columns_of_images(study, options, not_types):
             not_types += columns
             corrections.append(
-                f"{listed(columns)} never varies within an image, so it is not the cell type. "
-                "To use it all the same, name it with --type."
+                Message(
+                    f"{listed(columns)} never varies within an image, so it is not the cell type.",
+                    "To use it all the same, name it with --type.",
+                )
             )
             continue
         try:
@@ -62,7 +67,7 @@ def read_study(
         except FinerImages as finer:
             options = options.model_copy(update={"image": "+".join(finer.columns)})
             corrections.append(
-                f"The metadata has a row for each {options.image!r}, so each is an image."
+                Message(f"The metadata has a row for each {options.image!r}, so each is an image.")
             )
 
 
@@ -71,7 +76,7 @@ def _assemble(
     tables: CellTables,
     given: Sequence[Path],
     options: ReadOptions,
-    notes: list[str],
+    notes: list[Message],
     typed: bool,
 ) -> Cohort:
     files, images, image_index = study.files, study.images, study.image_index
@@ -79,14 +84,15 @@ def _assemble(
     if len(xy) > 1 and all(xy[:, axis].min() == xy[:, axis].max() for axis in (0, 1)):
         raise InputError(
             f"{files[0].table.label}: all {len(xy):,} cells lie on one spot, ({xy[0, 0]:g}, "
-            f"{xy[0, 1]:g}). Check which columns are read, with --x and --y."
+            f"{xy[0, 1]:g}).",
+            "Check which columns are read, with --x and --y.",
         )
     if typed:
         types = types_of(study, tables, options, notes)
     else:
         types = Labels.constant(UNMARKED, len(xy))
         notes += tables.skipped(())
-    owners, group_order = subjects_and_groups(study, options, notes)
+    owners, group_order, metadata = subjects_and_groups(study, tables, options, notes)
 
     if isinstance(table := files[0].table, MeasuredTable):
         own = [table.pictures.get(image.own_name) for image in images]
@@ -101,8 +107,10 @@ def _assemble(
         options = options.model_copy(update={"units": "um"})
         sizes = sizes if any(sizes) else [fitted[1]] * len(sizes)
         notes.append(
-            f"The table states no units. Its cells fill their picture in µm, at {fitted[1]:.4g} µm "
-            "a pixel, so they are taken to be in µm."
+            Message(
+                "The table states no units. Its cells fill their picture in µm, at "
+                f"{fitted[1]:.4g} µm a pixel, so they are taken to be in µm."
+            )
         )
     units, factors = common_units(images, sizes, options, notes)
     pictures = convert_units(pictures, xy, image_index, units, factors, notes)
@@ -119,9 +127,15 @@ def _assemble(
         image_index=image_index,
         cell_types=types.names,
         images=tuple(
-            ImageInfo(image.name, *owner, window, excluded, picture.raw_image, picture.frame)
-            for image, owner, window, excluded, picture in zip(
-                images, owners, areas[0], areas[1], pictures, strict=True
+            replace(
+                owner,
+                window=window,
+                excluded=excluded,
+                raw_image=picture.raw_image,
+                frame=picture.frame,
+            )
+            for owner, window, excluded, picture in zip(
+                owners, areas[0], areas[1], pictures, strict=True
             )
         ),
         units=units,
@@ -132,7 +146,9 @@ def _assemble(
         ),
         notes=tuple(dict.fromkeys(notes)),
         cell_of_row=study.cell_of_row,
+        sources_overlap=study.sources_overlap,
         group_order=group_order,
+        metadata=metadata,
     )
     return regroup(in_stated_order(cohort, options.group_order), options.rename, options.leave_out)
 
@@ -144,7 +160,9 @@ def _ids(files: Sequence[CellFile]) -> np.ndarray | None:
     if max(widths) > MAX_ID_LENGTH:
         raise InputError(
             f"{files[0].table.label}: a cell id is {max(widths):,} characters long; the limit is "
-            f"{MAX_ID_LENGTH}. Choose another column with --cell-id, or give --cell-id none."
+            f"{MAX_ID_LENGTH}.",
+            "Choose another column with --cell-id.",
+            "Give --cell-id none.",
         )
     ids = np.zeros(sum(map(len, files)), f"U{max(widths)}")
     start = 0

@@ -49,7 +49,7 @@ def summarise(reading: Reading) -> dict[str, Any]:
         "left_out": list(cohort.left_out),
         "raw_images": {i.name: i.raw_image for i in cohort.images if i.raw_image is not None},
         "files": list(cohort.sources),
-        "notes": list(cohort.notes),
+        "notes": list(map(str, cohort.notes)),
     }
 
 

@@ -84,7 +84,7 @@ def reading(file: object) -> Iterator[None]:
     except Exception as error:
         from napari_pcm.reading.failures import explain
 
-        raise InputError(explain(file, error)) from error
+        raise InputError(*explain(file, error)) from error
 
 
 def as_list(paths: Paths) -> list[Path]:
@@ -119,7 +119,7 @@ def _expand(path: Path) -> Iterator[Source]:
     if _is_zarr(path):
         if not is_store(path):
             raise InputError(
-                f"{path} is zarr, but not AnnData or SpatialData. Open the cell table."
+                f"{path} is zarr, but not AnnData or SpatialData.", "Open the cell table."
             )
         yield Source(path)
     elif path.is_dir():
@@ -135,17 +135,18 @@ def _expand(path: Path) -> Iterator[Source]:
         members = _members(path)
         if not members and ".zarr" in path.name:
             raise InputError(
-                f"{path} is packed zarr. If it is AnnData or SpatialData, unpack it and open that."
+                f"{path} is packed zarr.",
+                "If it is AnnData or SpatialData, unpack it and open that.",
             )
         yield from [Source(path, members[0].member)] if len(members) == 1 else members
     elif path.is_file():
         yield Source(path)
     elif path.exists():
-        raise InputError(f"{path} is not an ordinary file. Save the table to a file first.")
+        raise InputError(f"{path} is not an ordinary file.", "Save the table to a file first.")
     else:
         archive = next((p for p in path.parents if p.suffix.lower() == ".zip"), None)
         if archive is None or not archive.is_file():
-            raise InputError(f"{path} does not exist. Check the path.")
+            raise InputError(f"{path} does not exist.", "Check the path.")
         yield Source(archive, path.relative_to(archive).as_posix())
 
 
@@ -159,7 +160,7 @@ def _walk(folder: Path) -> list[Path]:
         files += [Path(parent, name) for name in names if not _hidden(name)]
         files += filter(is_store, below)
         if len(files) > MAX_FILES:
-            raise InputError(f"{folder} holds over {MAX_FILES:,} files. Name a smaller folder.")
+            raise InputError(f"{folder} holds over {MAX_FILES:,} files.", "Name a smaller folder.")
     ordinary = (file for file in files if file.is_file() or file.is_dir())
     return sorted(ordinary, key=lambda file: natural_order(str(file)))
 

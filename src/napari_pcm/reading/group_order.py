@@ -44,13 +44,14 @@ def in_stated_order(cohort: Cohort, stated: Sequence[str]) -> Cohort:
         return cohort
     if not cohort.groups:
         raise InputError(
-            f"{cohort.described} has no groups to put in order. Name their column with --group, "
-            "or leave out --group-order."
+            f"{cohort.described} has no groups to put in order.",
+            "Name their column with --group.",
+            "Leave out --group-order.",
         )
     if unknown := [name for name in stated if not _spelled([name], cohort.groups)]:
         raise InputError(
-            f"{cohort.described} has no group {listed(unknown)}. Give --group-order each of "
-            f"{listed(cohort.ordered_groups, 20)}, one at a time."
+            f"{cohort.described} has no group {listed(unknown)}.",
+            f"Give --group-order each of {listed(cohort.ordered_groups, 20)}, one at a time.",
         )
     order = [*_spelled(stated, cohort.groups), *cohort.ordered_groups]
     return replace(cohort, group_order=tuple(dict.fromkeys(order)))

@@ -76,7 +76,7 @@ def read(
     sources, pictures = find_files(paths)
     if options.mask or (not sources and any(map(is_named_as_mask, pictures))):
         if named := [source for source in sources if source.named]:
-            raise InputError(f"{named[0]} is not a picture. With --mask, give only images.")
+            raise InputError(f"{named[0]} is not a picture.", "With --mask, give only images.")
         table = measured_table(pair_up(pictures, options.mask), options, monitor.part(0, 0.8))
         options = options.model_copy(update={"units": "px"})
         reading = _read_table(table, options, monitor.part(0.8, 1), like)
@@ -84,8 +84,9 @@ def read(
     if not sources:
         raise InputError(
             f"There is no cell table in {listed(map(str, paths)) or 'the input'}. Regimes are "
-            "found from cells' positions: give a CSV, TSV, Excel, Parquet, GeoJSON or AnnData "
-            "file, or an image with the --mask of its cells."
+            "found from cells' positions.",
+            "Give a CSV, TSV, Excel, Parquet, GeoJSON or AnnData file.",
+            "Give an image with the --mask of its cells.",
         )
     share = 0.3 if options.intensities else 1
 
@@ -109,7 +110,7 @@ def cohort_from_table(
     """`held` is the object that the table was made from, which may hold a matrix too."""
     if options.files_are_types or options.mask:
         option = "mask" if options.mask else "files_are_types"
-        raise InputError(f"{option} needs files, and these cells are in memory. Leave it out.")
+        raise InputError(f"{option} needs files, and these cells are in memory.", "Leave it out.")
     return _read_table(table, options_like(like, options), monitor, like, held).cohort
 
 
@@ -143,7 +144,8 @@ def _read(
     if not (measured or options.intensities):
         if like is None and (options.clusters or options.scale_within or options.grow):
             raise InputError(
-                "--clusters and --scale-within need --intensities, and --grow needs --mask."
+                "There are no intensities to cluster or scale, and no mask to grow.",
+                "Give --intensities with --clusters and --scale-within, and --mask with --grow.",
             )
         return _described(*read_study(tables_with, pictures, options))
     typed = has_other_types(options)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from napari_pcm.analysis.groups import Comparison
+from napari_pcm.base.messages import Kind
 from napari_pcm.base.settings import MAX_DETAIL
 from napari_pcm.base.text import counted
 from napari_pcm.result.fit import Fit
@@ -67,7 +68,7 @@ def _data(fit: Fit) -> str:
         f"{grid.n_cells.mean():.1f} cells on average."
     )
     if cohort.typing:
-        text += "".join(f" {note}" for note in cohort.typing.notes if note.startswith("Types are"))
+        text += "".join(f" {note}" for note in cohort.typing.notes if note.kind is Kind.TYPING)
     if outside := int((grid.cell_region < 0).sum()):
         text += f" We excluded {counted(outside, 'cell')} outside the outline."
     if cohort.left_out:

@@ -24,6 +24,7 @@ from napari_pcm.analysis.statements.certainty import DOUBTFUL
 from napari_pcm.analysis.statements.pairs import share_contrasts
 from napari_pcm.analysis.statements.summary import report_summary
 from napari_pcm.base.errors import InputError
+from napari_pcm.base.messages import Message
 from napari_pcm.base.text import counted
 from napari_pcm.plots.catalogue import applies
 from napari_pcm.plots.export import Inches
@@ -44,7 +45,7 @@ def write_report(fit: Fit, path: str | Path, sensitivity: pd.DataFrame | None = 
     """Write the file whole or not at all. `sensitivity` is a table from `grid_sensitivity`."""
     path = Path(path).expanduser()
     if path.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"{path}: the report is a web page. Give a name that ends in .html.")
+        raise InputError(f"{path}: the report is a web page.", "Give a name that ends in .html.")
     page = render_report(fit, sensitivity)
     partial = path.with_name(f".report-{secrets.token_hex(4)}.partial")
     try:
@@ -53,7 +54,7 @@ def write_report(fit: Fit, path: str | Path, sensitivity: pd.DataFrame | None = 
         partial.replace(path)
     except OSError as error:
         raise InputError(
-            f"{path} cannot be written: {error.strerror}. Choose another place."
+            f"{path} cannot be written: {error.strerror}.", "Choose another place."
         ) from error
     finally:
         with suppress(OSError):
@@ -104,6 +105,8 @@ def _environment() -> Environment:
         loader=PackageLoader("napari_pcm.report"),
         autoescape=True,
         undefined=StrictUndefined,
+        # A page has no flags to give.
+        finalize=lambda value: value.worded({}) if isinstance(value, Message) else value,
         trim_blocks=True,
         lstrip_blocks=True,
     )

@@ -11,6 +11,7 @@ from pydantic import BaseModel
 from scipy.special import entr
 
 from napari_pcm.base.cohort import Cohort
+from napari_pcm.base.messages import Message
 from napari_pcm.base.settings import Settings
 from napari_pcm.features.grid import Grid
 from napari_pcm.result.corrections import Corrections
@@ -138,7 +139,7 @@ class Fit:
     """Where it is set, `diagnostics` and the chains' traces are those of the untaught run."""
     unfamiliar: np.ndarray | None = None
     """(regions,) regions that fit no regime. Set only where a saved model was applied."""
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Message, ...] = ()
     seconds: dict[str, float] = field(default_factory=dict)
     """features, sampling and total."""
 

@@ -52,11 +52,11 @@ def simulate_cohort(
     """
     kinds = study_regimes(regimes, intensity)
     if not 0 <= psi <= MAX_PSI:
-        raise InputError(f"psi cannot be {psi}. Give a value from 0 to {MAX_PSI}.")
+        raise InputError(f"psi cannot be {psi}.", f"Give a value from 0 to {MAX_PSI}.")
     if not 1 <= images <= MAX_IMAGES:
-        raise InputError(f"images cannot be {images}. Give a number from 1 to {MAX_IMAGES:,}.")
+        raise InputError(f"images cannot be {images}.", f"Give a number from 1 to {MAX_IMAGES:,}.")
     if seed < 0:
-        raise InputError(f"seed cannot be {seed}. Give 0 or more.")
+        raise InputError(f"seed cannot be {seed}.", "Give 0 or more.")
     rng = np.random.default_rng(seed)
     labels = potts_labels((images, ROWS, COLUMNS), regimes, psi, rng)
     names = np.array([f"s{n + 1:0{max(2, len(str(images)))}}" for n in range(images)], object)

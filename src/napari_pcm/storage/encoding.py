@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import json
 import os
+from collections import ChainMap
 from collections.abc import Callable
 from dataclasses import fields, is_dataclass
 from functools import partial
@@ -21,11 +22,14 @@ import shapely
 from matplotlib.colors import is_color_like
 from pydantic import BaseModel, TypeAdapter
 
+from napari_pcm.base.messages import Kind, Message, Severity
 from napari_pcm.result.fit import Fit
-from napari_pcm.storage.migration import upgraded
+from napari_pcm.storage.migration import message_from_text, upgraded
 
 T = TypeVar("T")
 
+MESSAGES = "messages"
+"""Notes and warnings are stored as their text. Under this key are the fields of each text."""
 STORED_AS = {"regime_stats": "census", "corrections": "lesson"}
 """Fields whose key in the files is not their name."""
 
@@ -43,7 +47,8 @@ def read_model(description: Path, arrays: Path, version: int) -> Fit:
 def write_data(value: object, description: Path, arrays: Path, key: str = "data") -> None:
     """Any dataclass of the kinds of field that a `Fit` has."""
     store: dict[str, Any] = {}
-    text = json.dumps(_encode(value, key, store), indent=1, default=os.fspath)
+    described = _encode(value, key, store) | {MESSAGES: store.pop(MESSAGES, {})}
+    text = json.dumps(described, indent=1, default=os.fspath)
     description.write_text(text, encoding="utf-8")
     with arrays.open("wb") as file:
         np.savez(file, **store)
@@ -57,12 +62,16 @@ def read_data(
 ) -> T:
     described = json.loads(description.read_text(encoding="utf-8-sig"))
     with arrays.open("rb") as file, np.load(file, allow_pickle=False) as store:
-        return _decode(described, kind, upgrade(described, store))
+        messages = {MESSAGES: described.get(MESSAGES, {})}
+        return _decode(described, kind, ChainMap(messages, upgrade(described, store)))
 
 
 def _encode(value: Any, key: str, store: dict[str, Any]) -> Any:
     if isinstance(value, np.ndarray):
         return _encode_array(value, key, store)
+    if isinstance(value, Message):
+        names = {"kind": value.kind.name, "severity": value.severity.name}
+        store.setdefault(MESSAGES, {})[str(value)] = vars(value) | names
     if isinstance(value, BaseModel):
         return value.model_dump()
     if isinstance(value, shapely.Geometry):
@@ -82,6 +91,8 @@ def _decode(value: Any, kind: Any, store: Any) -> Any:
         return None if value is None else _decode(value, parts[0], store)
     if kind is np.ndarray:
         return _decode_array(value, store)
+    if kind is Message:
+        return _decode_message(value, store[MESSAGES].get(value))
     if kind is shapely.Geometry:
         return shapely.from_wkb(value)
     if origin is tuple:
@@ -98,6 +109,18 @@ def _decode(value: Any, kind: Any, store: Any) -> Any:
     if kind in (str, bool, int, float) and type(value) is kind:
         return value
     return TypeAdapter(kind).validate_python(value)
+
+
+def _decode_message(text: str, stored: dict[str, Any] | None) -> Message:
+    if stored is None:
+        return message_from_text(text)
+    return Message(
+        stored["cause"],
+        *stored["remedies"],
+        kind=Kind.__members__.get(stored["kind"], Kind.OTHER),
+        severity=Severity[stored["severity"]],
+        about=stored["about"],
+    )
 
 
 def _encode_array(array: np.ndarray, key: str, store: dict[str, Any]) -> dict[str, Any]:

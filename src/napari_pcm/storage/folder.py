@@ -61,15 +61,15 @@ def check_target(path: str | Path) -> None:
         folder = Path(path).expanduser().resolve()
         nearest = next(place for place in (folder, *folder.parents) if place.exists())
         if not nearest.is_dir():
-            raise InputError(f"{nearest} is a file. Name a new folder for the result.")
+            raise InputError(f"{nearest} is a file.", "Name a new folder for the result.")
         if not os.access(nearest, os.W_OK | os.X_OK):
-            raise InputError(f"{nearest} cannot be written to. Save the result somewhere else.")
+            raise InputError(f"{nearest} cannot be written to.", "Save the result somewhere else.")
         if (summary := _summary(folder)) is not None:
             _check_version(folder, summary)
         elif nearest == folder and _holds_files(folder):
             raise InputError(
-                f"{folder} holds files and is not a napari-pcm result, so it is left alone. "
-                "Name a new or empty folder."
+                f"{folder} holds files and is not a napari-pcm result, so it is left alone.",
+                "Name a new or empty folder.",
             )
     except OSError as error:
         raise _unsaved(path, error) from error
@@ -109,12 +109,13 @@ def load(path: str | Path) -> Fit:
     """Open a result folder, or the folder of a summary.json. The CSV files are not read."""
     folder = _folder_of(path)
     if not folder.exists():
-        raise InputError(f"There is no folder {folder}. Check the path of the result.")
+        raise InputError(f"There is no folder {folder}.", "Check the path of the result.")
     summary = _summary(folder)
     if summary is None:
         raise InputError(
-            f"{folder} is not a napari-pcm result, or is damaged: it has no readable {SUMMARY} "
-            "of one. Choose the folder that a run was saved to, or restore it from a copy."
+            f"{folder} is not a napari-pcm result, or is damaged: it has no readable {SUMMARY} of "
+            "one.",
+            "Choose the folder that a run was saved to, or restore it from a copy.",
         )
     _check_version(folder, summary)
     try:
@@ -126,8 +127,8 @@ def load(path: str | Path) -> Fit:
         if isinstance(error, FileNotFoundError):
             cause = f"{Path(error.filename).name} is missing"
         raise InputError(
-            f"The result in {folder} is damaged: {cause}. Copy the whole folder again, "
-            "or repeat the run."
+            f"The result in {folder} is damaged: {cause}.",
+            "Copy the whole folder again, or repeat the run.",
         ) from error
 
 
@@ -173,13 +174,14 @@ def _check_version(folder: Path, summary: dict[str, Any]) -> None:
     version = summary.get("format_version")
     if not isinstance(version, int) or version < 1:
         raise InputError(
-            f"The result in {folder} is damaged: {SUMMARY} has no valid format_version. "
-            "Restore it from a copy, or use another folder."
+            f"The result in {folder} is damaged: {SUMMARY} has no valid format_version.",
+            "Restore it from a copy, or use another folder.",
         )
     if version > FORMAT_VERSION:
         raise InputError(
             f"{folder} was saved by a newer napari-pcm (format {version}; this one knows up to "
-            f"{FORMAT_VERSION}). Upgrade napari-pcm, or use another folder."
+            f"{FORMAT_VERSION}).",
+            "Upgrade napari-pcm, or use another folder.",
         )
 
 
@@ -204,6 +206,6 @@ def _our_files(folder: Path) -> list[str]:
 def _unsaved(path: str | Path, error: OSError) -> InputError:
     return InputError(
         f"The result cannot be saved in {path}: {error.strerror or error}. Any earlier result "
-        "there is kept. Check the free space, close programs that have its files open, "
-        "or choose another folder."
+        "there is kept.",
+        "Check the free space, close programs that have its files open, or choose another folder.",
     )

@@ -2,13 +2,45 @@
 
 from __future__ import annotations
 
+import re
 from collections import ChainMap
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from napari_pcm.base.messages import Kind, Message, Severity, flags_in
+
 Arrays = Mapping[str, np.ndarray]
+
+# How the messages of earlier releases began. These words are fixed, whatever today's messages say.
+_OPENINGS = {
+    r"[\d,]+ of [\d,]+ regions \(": (Kind.UNFAMILIAR, Severity.WARNING),
+    "The new cells are .* as dense": (Kind.DENSITY, Severity.GRAVE),
+    "Not converged": (Kind.UNCONVERGED, Severity.GRAVE),
+    "No modelled cell lies in|The cells span under half": (Kind.WINDOW, Severity.GRAVE),
+    "Unknown cell types": (Kind.UNKNOWN_TYPES, Severity.WARNING),
+    r"[\d,]+ of [\d,]+ cells lie outside": (Kind.OUTSIDE, Severity.WARNING),
+    "The squares hold": (Kind.SPARSE, Severity.WARNING),
+    "There are rival maps": (Kind.RIVALS, Severity.WARNING),
+    "Another seed may give": (Kind.SEARCHES, Severity.WARNING),
+    r"Under \d+% of the|There is no PCF for": (Kind.REGIMES, Severity.WARNING),
+    "The units of": (Kind.UNITS, Severity.NOTE),
+    "Examples outside the tissue": (Kind.EXAMPLES, Severity.WARNING),
+    r"[\d,]+ cells (\(|have the same)|The new cells all lie in": (Kind.BOOKKEEPING, Severity.NOTE),
+    "Types are ": (Kind.TYPING, Severity.NOTE),
+    "Renamed '|Left '": (Kind.RENAMING, Severity.NOTE),
+    "": (Kind.OTHER, Severity.WARNING),
+}
+
+
+def message_from_text(text: str) -> Message:
+    """A note or warning from a folder that holds only its words."""
+    kind, severity = next(found for start, found in _OPENINGS.items() if re.match(start, text))
+    sentences = re.split(r"(?<=\.) (?=[A-Z])", text)
+    first = next((n for n, each in enumerate(sentences) if n and flags_in(each)), len(sentences))
+    cause, remedy = " ".join(sentences[:first]), " ".join(sentences[first:])
+    return Message(cause, remedy, kind=kind, severity=severity)
 
 
 def upgraded(described: dict[str, Any], arrays: Arrays, version: int) -> Arrays:

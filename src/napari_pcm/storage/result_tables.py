@@ -20,8 +20,8 @@ FORMAT = "napari-pcm result"
 FORMAT_VERSION = 2
 
 
-def cells(fit: Fit) -> pd.DataFrame:
-    """Each input cell, in input order. Outside tissue, regime and probability are 0."""
+def cells(fit: Fit, **more: np.ndarray) -> pd.DataFrame:
+    """Each input row, in input order. Outside tissue, regime and probability are 0."""
     cohort = fit.cohort
     table = pd.DataFrame(
         {
@@ -37,7 +37,7 @@ def cells(fit: Fit) -> pd.DataFrame:
         table["cell_id"] = cohort.cell_ids
     if fit.corrections is not None:
         table["is_example"] = fit.corrections.examples > 0
-    return table
+    return summaries.by_row(table.assign(**more), cohort)
 
 
 def regions(fit: Fit) -> pd.DataFrame:
@@ -135,7 +135,7 @@ def summary(fit: Fit, options: ReadOptions = GUESS) -> dict[str, Any]:
         "settings": fit.settings.model_dump(mode="json"),
         "seed": fit.settings.seed,
         "versions": versions(),
-        "warnings": list(fit.warnings),
+        "warnings": list(map(str, fit.warnings)),
         "cells": len(cohort),
         "images": len(cohort.images),
         "regions": len(fit.grid),
@@ -145,7 +145,7 @@ def summary(fit: Fit, options: ReadOptions = GUESS) -> dict[str, Any]:
         "applied": fit.is_applied,
         "sources": list(cohort.sources),
         "reading": options.model_dump(mode="json", exclude_defaults=True),
-        "input_notes": list(cohort.notes),
+        "input_notes": list(map(str, cohort.notes)),
         "diagnostics": fit.diagnostics.model_dump(mode="json"),
         "regime_choice": fit.choice and fit.choice.model_dump(mode="json"),
         "teaching": fit.corrections
@@ -153,7 +153,7 @@ def summary(fit: Fit, options: ReadOptions = GUESS) -> dict[str, Any]:
             "steps": [step.text for step in fit.corrections.steps],
             "held_out": fit.corrections.held_out,
         },
-        "group_test": list(compare(fit).notes) if cohort.groups else None,
+        "group_test": list(map(str, compare(fit).notes)) if cohort.groups else None,
     }
 
 

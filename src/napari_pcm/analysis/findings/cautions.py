@@ -10,6 +10,7 @@ from napari_pcm.analysis.findings.between import Grouping
 from napari_pcm.analysis.findings.design import Subjects, as_matrix
 from napari_pcm.analysis.groups import ALPHA
 from napari_pcm.analysis.summaries import image_areas
+from napari_pcm.base.messages import Message, warning
 from napari_pcm.base.text import counted, listed
 from napari_pcm.reading.study.characteristics import BATCH, SubjectMetadata
 from napari_pcm.result.fit import Fit
@@ -21,7 +22,7 @@ EVENTS_A_TERM = 10
 FEWEST_TO_JUDGE = 5
 
 
-def about_regimes(fit: Fit, known: SubjectMetadata) -> list[str]:
+def about_regimes(fit: Fit, known: SubjectMetadata) -> list[Message]:
     """Regimes that come from one or two subjects, or follow a batch."""
     rows, areas, cautions = Subjects.of(fit, across_groups=True), image_areas(fit), []
     shares = np.nan_to_num(fit.regime_stats.shares.value).clip(0, 1)
@@ -32,9 +33,12 @@ def about_regimes(fit: Fit, known: SubjectMetadata) -> list[str]:
         if len(own) >= FEWEST_TO_JUDGE and own.any() and needed <= 2:
             part = own[largest[:needed]].sum() / own.sum()
             cautions.append(
-                f"{name!r} comes mostly ({part:.0%}) from "
-                f"{listed(rows.table['subject'][largest[:needed]])}, so its tests say little "
-                "about other subjects."
+                warning(
+                    f"{name!r} comes mostly ({part:.0%}) from "
+                    f"{listed(rows.table['subject'][largest[:needed]])}, so its tests say little "
+                    "about other subjects.",
+                    about=name,
+                )
             )
     for column in filter(BATCH.search, known.columns):
         batches = pd.Series([min(own) if len(own) == 1 else None for own in known.columns[column]])
@@ -48,38 +52,47 @@ def about_regimes(fit: Fit, known: SubjectMetadata) -> list[str]:
             part, p = _explained(values.to_numpy(), terms)
             if part >= COINCIDES and p < ALPHA:
                 cautions.append(
-                    f"{name!r} follows {column!r}, which explains {part:.0%} of the variance of "
-                    "its share. It may be an artefact of staining or imaging."
+                    warning(
+                        f"{name!r} follows {column!r}, which explains {part:.0%} of the variance "
+                        "of its share. It may be an artefact of staining or imaging.",
+                        about=name,
+                    )
                 )
     return cautions
 
 
-def about_covariates(grouping: Grouping) -> list[str]:
+def about_covariates(grouping: Grouping) -> list[Message]:
     groups, cautions = grouping.subjects["group"][grouping.usable], []
     for name in grouping.covariates if groups.nunique() > 1 else ():
         terms = as_matrix(grouping.covariates.loc[grouping.usable, [name]])
         part = max(_explained((groups == g).to_numpy(float), terms)[0] for g in grouping.groups)
         if part >= COINCIDES:
             cautions.append(
-                f"{name!r} coincides with the group (it explains {part:.0%} of who is in one), so "
-                "their effects can hardly be told apart."
+                warning(
+                    f"{name!r} coincides with the group (it explains {part:.0%} of who is in "
+                    "one), so their effects can hardly be told apart."
+                )
             )
     return cautions
 
 
-def about_survival(tables: list[pd.DataFrame], events: int, terms: int) -> list[str]:
+def about_survival(tables: list[pd.DataFrame], events: int, terms: int) -> list[Message]:
     """Each table has `description` and `proportional_p`."""
     cautions = []
     if events < EVENTS_A_TERM * terms:
         cautions.append(
-            f"Too few events: {events} for {counted(terms, 'term')} in each Cox model, where "
-            f"{EVENTS_A_TERM} a term is the usual least. The hazard ratios are unstable."
+            warning(
+                f"Too few events: {events} for {counted(terms, 'term')} in each Cox model, where "
+                f"{EVENTS_A_TERM} a term is the usual least. The hazard ratios are unstable."
+            )
         )
     table = pd.concat([own[["description", "proportional_p"]] for own in tables])
     if drifting := table["description"][table["proportional_p"] < ALPHA].tolist():
         cautions.append(
-            f"Hazards may not be proportional (p < {ALPHA}) for {listed(drifting)}. Such a ratio "
-            "is an average over time: look at the Kaplan-Meier curves."
+            warning(
+                f"Hazards may not be proportional (p < {ALPHA}) for {listed(drifting)}. Such a "
+                "ratio is an average over time: look at the Kaplan-Meier curves."
+            )
         )
     return cautions
 

@@ -17,6 +17,7 @@ from napari_pcm.analysis.geometry.measurements import MapMeasurements
 from napari_pcm.analysis.groups import design_cautions, out_of_reach, share_test
 from napari_pcm.analysis.summaries import default_distances, g_at
 from napari_pcm.base.errors import InputError
+from napari_pcm.base.messages import Message, warning
 from napari_pcm.base.progress import SILENT, Monitor
 from napari_pcm.base.text import counted, listed
 from napari_pcm.reading.group_order import in_stated_order
@@ -42,7 +43,7 @@ class ComparisonSpec:
     adjust: tuple[str, ...]
     outcome: tuple[str, ...]
     distances: tuple[float, ...]
-    notes: tuple[str, ...]
+    notes: tuple[Message, ...]
     source: Path | None
 
     @classmethod
@@ -68,8 +69,8 @@ class ComparisonSpec:
             known = read_characteristics(metadata, fit.cohort, wanted)
         elif lacking := [name for name in wanted if name != "group" or not fit.cohort.groups]:
             raise InputError(
-                f"The result has no column {listed(lacking)}. Give it metadata: a table with a "
-                "row for each subject or image."
+                f"The result has no column {listed(lacking)}.",
+                "Give it metadata: a table with a row for each subject or image.",
             )
         fit, notes = design.regrouped(fit, known, group), known.notes
         if group_order:
@@ -79,12 +80,16 @@ class ComparisonSpec:
         rows = Subjects.of(fit, across_groups=bool(outcome))
         for name, values in design.covariates(known, rows, adjust).items():
             kind = "a number" if values.dtype == float else f"{values.nunique()} categories"
-            notes += (f"Adjusted for {name!r}, as {kind}.",)
+            notes += (Message(f"Adjusted for {name!r}, as {kind}."),)
         if outcome:
             design.outcomes(known, rows, *outcome)
         if distances is None:
             distances = [min(r, fit.grid.pcf_range) for r in default_distances(fit)]
-            notes += ("The distances of g(r) were picked from the data. For a claim, give yours.",)
+            notes += (
+                Message(
+                    "The distances of g(r) were picked from the data.", "For a claim, give yours."
+                ),
+            )
         g_at(fit, distances)
         source = Path(metadata) if isinstance(metadata, str | Path) else None
         return cls(fit, known, adjust, tuple(outcome or ()), tuple(distances), notes, source)
@@ -109,18 +114,22 @@ def compare(spec: ComparisonSpec, found: MapMeasurements, monitor: Monitor = SIL
     }
     if lacking := sum(map(bool, absent)):
         analysis.notes.append(
-            f"Some subjects lack the regime or border for {counted(lacking, 'feature')}, and are "
-            "left out of those tests alone. The table of features names them."
+            Message(
+                f"Some subjects lack the regime or border for {counted(lacking, 'feature')}, and "
+                "are left out of those tests alone. The table of features names them."
+            )
         )
     bare = {image.subject for image in fit.cohort.images} - set(rows.table["subject"])
     if bare:
-        analysis.cautions.append(f"Subjects with no tissue: {listed(sorted(bare), len(bare))}.")
+        analysis.cautions.append(
+            warning(f"Subjects with no tissue: {listed(sorted(bare), len(bare))}.")
+        )
     analysis.cautions += cautions.about_regimes(fit, spec.known)
     monitor.report("Comparing the groups", 0)
     if fit.cohort.groups:
         _test_groups(analysis, spec, found, covariates)
     else:
-        analysis.notes.append("The subjects have no groups, so none are compared.")
+        analysis.notes.append(Message("The subjects have no groups, so none are compared."))
     if spec.outcome:
         _test_survival(analysis, spec, found, monitor)
     analysis.tables = {name: own for name, own in analysis.tables.items() if not own.empty}
@@ -128,7 +137,9 @@ def compare(spec: ComparisonSpec, found: MapMeasurements, monitor: Monitor = SIL
         if name in analysis.tables:
             made = analysis.tables[name].groupby("family", sort=False)["p_value"].count()
             counts = ", ".join(f"{family} {count:,}" for family, count in made.items())
-            analysis.notes.append(f"{title}, with the FDR controlled in each family: {counts}.")
+            analysis.notes.append(
+                Message(f"{title}, with the FDR controlled in each family: {counts}.")
+            )
     return analysis
 
 
@@ -149,9 +160,9 @@ def _test_groups(
     used, model, reason = grouping.model(np.flatnonzero(usable))
     if model is not None:
         trial = share_test(rows.table.iloc[used], np.zeros((len(used), 0)), grouping.seed)
-        analysis.cautions += [f"Permutation tests: {text}" for text in out_of_reach(trial)]
+        analysis.cautions += [text.after("Permutation tests:") for text in out_of_reach(trial)]
     elif spec.adjust:
-        analysis.cautions.append(f"The groups are not compared. {reason}")
+        analysis.cautions.append(warning(f"The groups are not compared. {reason}"))
     if fit.regime_stats.blind_shares is not None:
         affected = (
             "Shares are tested on one that did not; the other features are not, so their"
@@ -159,7 +170,7 @@ def _test_groups(
             else "Run it again to be rid of that. As it is, all"
         )
         analysis.cautions.append(
-            f"This fit saw the run's groups. {affected} p-values may be too small."
+            warning(f"This fit saw the run's groups. {affected} p-values may be too small.")
         )
 
 
@@ -174,11 +185,13 @@ def _test_survival(
     usable, missing = design.complete(rows, [*needed, *covariates.items()], "the Cox models")
     if not usable.any():
         raise InputError(
-            f"{spec.known.label}: no subject has all of "
-            f"{listed([*spec.outcome, *spec.adjust])}. Fill them in, or adjust for less."
+            f"{spec.known.label}: no subject has all of {listed([*spec.outcome, *spec.adjust])}.",
+            "Fill them in, or adjust for less.",
         )
     if paired:
-        analysis.notes.append("For survival, each subject's images are pooled over its groups.")
+        analysis.notes.append(
+            Message("For survival, each subject's images are pooled over its groups.")
+        )
     measures = measure(fit, found, rows, spec.distances)
     features = survival.feature_hazards(measures, outcomes, covariates, usable, monitor)
     groups = survival.group_hazards(rows.table["group"], outcomes, covariates, usable)
@@ -194,12 +207,14 @@ def _test_survival(
         checked.append(groups.assign(description=groups.group + " against " + groups.reference))
     terms = 1 + design.as_matrix(covariates[usable]).shape[1]
     analysis.notes.append(
-        f"Survival of {usable.sum():,} subjects, with {counted(events, 'event')}."
+        Message(f"Survival of {usable.sum():,} subjects, with {counted(events, 'event')}.")
     )
     analysis.cautions += missing + cautions.about_survival(checked, events, terms)
     for own in checked:
         failed = own[own["note"] != ""]
-        analysis.cautions += [f"{row.description}. {row.note}" for row in failed.itertuples()]
+        analysis.cautions += [
+            warning(f"{row.description}. {row.note}") for row in failed.itertuples()
+        ]
 
 
 def _curves(

@@ -12,6 +12,7 @@ import pandas as pd
 
 from napari_pcm.analysis.summaries import image_areas
 from napari_pcm.base.errors import InputError
+from napari_pcm.base.messages import warning
 from napari_pcm.base.text import counted, listed
 from napari_pcm.reading.study.characteristics import BATCH, SubjectMetadata, number
 from napari_pcm.result.fit import Fit
@@ -70,8 +71,8 @@ def regrouped(fit: Fit, known: SubjectMetadata, group: str | None) -> Fit:
         groups = _of_images(fit, known, column)
         if group and not any(groups):
             raise InputError(
-                f"{known.label}: {group!r} is blank for every subject. Fill it in, or choose "
-                "another column of groups."
+                f"{known.label}: {group!r} is blank for every subject.",
+                "Fill it in, or choose another column of groups.",
             )
         of_subject: dict[str, set[str]] = defaultdict(set)
         for image, own in zip(images, groups, strict=True):
@@ -80,7 +81,8 @@ def regrouped(fit: Fit, known: SubjectMetadata, group: str | None) -> Fit:
         if 0 < len(split) < max(FEWEST_PAIRED, len(of_subject) / 2):
             raise InputError(
                 f"{known.label}: {column!r} puts {listed(split)} in more than one group, too few "
-                "subjects for a paired design. Give each of them one value."
+                "subjects for a paired design.",
+                "Give each of them one value.",
             )
         only = {subject: min(own) for subject, own in of_subject.items() if len(own) == 1}
         images = tuple(
@@ -102,8 +104,9 @@ def covariates(known: SubjectMetadata, rows: Subjects, names: Sequence[str]) -> 
             table[name] = text
         elif words:
             raise InputError(
-                f"{known.label}: {name!r} holds numbers, but also {listed(words)}. Leave missing "
-                "values blank, or write every value as a word if these are categories."
+                f"{known.label}: {name!r} holds numbers, but also {listed(words)}.",
+                "Leave missing values blank, or write every value as a word if these are "
+                "categories.",
             )
         else:
             table[name] = _numbers(known, name, text)
@@ -126,18 +129,20 @@ def outcomes(known: SubjectMetadata, rows: Subjects, time: str, event: str) -> p
     if (events.notna() & ~coded.isin((0, 1))).any():
         raise InputError(
             f"{known.label}: {event!r} holds {listed(sorted(events.dropna().unique()))}, so it is "
-            "unclear which are events. Write 1 for an event and 0 for a censored subject."
+            "unclear which are events.",
+            "Write 1 for an event and 0 for a censored subject.",
         )
     if words := [value for value in times.dropna().unique() if number(value) is None]:
         raise InputError(
-            f"{known.label}: {time!r} holds {listed(words)}. Give each time as a number, such as "
-            "months of follow-up, and leave missing ones blank."
+            f"{known.label}: {time!r} holds {listed(words)}.",
+            "Give each time as a number, such as months of follow-up, and leave missing ones "
+            "blank.",
         )
     table = pd.DataFrame({"time": _numbers(known, time, times), "event": coded.astype(float)})
     if (negative := (table["time"] < 0).to_numpy()).any():
         raise InputError(
-            f"{known.label}: {time!r} is negative for {rows.named(negative)}. Count time from the "
-            "start of follow-up, and leave missing ones blank."
+            f"{known.label}: {time!r} is negative for {rows.named(negative)}.",
+            "Count time from the start of follow-up, and leave missing ones blank.",
         )
     return table
 
@@ -147,7 +152,9 @@ def complete(rows: Subjects, columns: Iterable[tuple[str, pd.Series]], what: str
     kept, cautions = np.ones(len(rows.table), bool), []
     for name, values in columns:
         if (missing := values.isna().to_numpy()).any():
-            cautions.append(f"Left out of {what}, as {name!r} is missing: {rows.named(missing)}.")
+            cautions.append(
+                warning(f"Left out of {what}, as {name!r} is missing: {rows.named(missing)}.")
+            )
             kept &= ~missing
     return kept, cautions
 
@@ -157,7 +164,8 @@ def _numbers(known: SubjectMetadata, name: str, text: pd.Series) -> pd.Series:
     if commas and all(re.fullmatch(r"[1-9]\d{0,2},\d{3}", value) for value in commas):
         raise InputError(
             f"{known.label}: in {name!r}, the comma of {commas[0]!r} may mark thousands or "
-            "decimals. Write the numbers without it, or with a decimal point."
+            "decimals.",
+            "Write the numbers without it, or with a decimal point.",
         )
     return text.map(number, na_action="ignore").astype(float)
 
@@ -166,8 +174,8 @@ def _of_images(fit: Fit, known: SubjectMetadata, name: str) -> list[str | None]:
     values = known.columns[name]
     if mixed := [i.name for i, own in zip(fit.cohort.images, values, strict=True) if len(own) > 1]:
         raise InputError(
-            f"{known.label} gives more than one {name!r} to the images {listed(mixed)}. Keep one "
-            "row for each subject, or add a column 'image' with a row for each image."
+            f"{known.label} gives more than one {name!r} to the images {listed(mixed)}.",
+            "Keep one row for each subject, or add a column 'image' with a row for each image.",
         )
     return [min(own, default=None) for own in values]
 
@@ -180,7 +188,8 @@ def _of_rows(known: SubjectMetadata, rows: Subjects, name: str) -> pd.Series:
         subjects = rows.table["subject"][varies].unique()
         raise InputError(
             f"{known.label}: {name!r} varies within {counted(len(subjects), 'subject')} "
-            f"({listed(subjects)}), and the subject is the unit. Give each subject one value, or "
-            "leave this column out. To compare its values within subjects, make it the group."
+            f"({listed(subjects)}), and the subject is the unit.",
+            "Give each subject one value, or leave this column out. To compare its values within "
+            "subjects, make it the group.",
         )
     return pd.Series([min(own, default=None) for own in values], dtype=object)

@@ -14,6 +14,7 @@ from napari_pcm.analysis.findings.design import Subjects
 from napari_pcm.analysis.findings.measures import FEWEST_CELLS, area_unit, densities
 from napari_pcm.analysis.geometry.measurements import MapMeasurements
 from napari_pcm.analysis.shares import NO_GROUP
+from napari_pcm.base.messages import Message, warning
 from napari_pcm.base.text import counted, listed
 from napari_pcm.result.fit import Fit
 
@@ -23,8 +24,8 @@ class Analysis:
     fit: Fit
     """With the subjects and groups that were used."""
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
-    cautions: list[str] = field(default_factory=list)
+    notes: list[Message] = field(default_factory=list)
+    cautions: list[Message] = field(default_factory=list)
 
 
 def by_row(
@@ -91,17 +92,23 @@ def borders(fit: Fit, found: MapMeasurements, regime: int) -> Analysis:
     tables = {"cell_distances": cells, "infiltration": subjects, "infiltration_by_group": groups}
     tables |= {"patches": patches, "patches_by_subject": _patch_summary(fit, found, rows)}
     notes = [
-        f"Distances to the border of {name!r} are in {cohort.units}, and negative inside it. "
-        f"In the tables, densities are cells per {area_unit(fit)[1]}."
+        Message(
+            f"Distances to the border of {name!r} are in {cohort.units}, and negative inside it. "
+            f"In the tables, densities are cells per {area_unit(fit)[1]}."
+        )
     ]
     analysis = Analysis(fit, tables | {"contacts": contacts}, notes)
     if bare := images["image"][~found.contacts[:, regime - 1].any(axis=1)].tolist():
         analysis.cautions.append(
-            f"{name!r} meets no other regime in {counted(len(bare), 'image')}, whose cells have "
-            f"no distance: {listed(bare, len(bare))}."
+            warning(
+                f"{name!r} meets no other regime in {counted(len(bare), 'image')}, whose cells "
+                f"have no distance: {listed(bare, len(bare))}."
+            )
         )
     if outside := int((fit.grid.cell_region < 0).sum()):
-        analysis.cautions.append(f"Cells outside the tissue have no distance: {outside:,}.")
+        analysis.cautions.append(
+            warning(f"Cells outside the tissue have no distance: {outside:,}.")
+        )
     return analysis
 
 

@@ -51,8 +51,8 @@ def band_width(fit: Fit, band: float | None) -> float:
     least = float(f"{fit.grid.spacing / 4:.2g}")
     if not least <= band < np.inf:
         raise InputError(
-            f"The map cannot resolve bands of {band:g} {fit.cohort.units}. "
-            f"Give a width of {least:g} or more."
+            f"The map cannot resolve bands of {band:g} {fit.cohort.units}.",
+            f"Give a width of {least:g} or more.",
         )
     return float(band)
 

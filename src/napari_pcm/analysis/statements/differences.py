@@ -20,6 +20,7 @@ from napari_pcm.analysis.statements.wording import (
     q_is,
     quoted,
 )
+from napari_pcm.base.messages import Message, warning
 from napari_pcm.base.text import counted
 from napari_pcm.result.fit import Fit
 
@@ -27,7 +28,9 @@ TOPIC = "groups"
 MOST_NAMED = 4
 """Groups in a headline, and pairs under a regime."""
 NOTHING = 1e-9
-UNLIKE = "The smaller group varies more than the larger, so the interval may be too narrow."
+UNLIKE = warning(
+    "The smaller group varies more than the larger, so the interval may be too narrow."
+)
 
 
 def differences(fit: Fit, comparison: Comparison, pairs: pd.DataFrame) -> Finding:
@@ -101,8 +104,10 @@ def _not_found(regime: int, q: float, pairs: list[dict], several: bool) -> Sente
     cautions = [UNLIKE] if widest["unlike"] else []
     if not several and widest["difference_lower"] * widest["difference_upper"] > 0:
         cautions.append(
-            f"Taken alone, its interval ({_interval(_upward(widest))}) leaves out 0. The test "
-            "decides, as it allows for skewed shares and for trying every regime."
+            warning(
+                f"Taken alone, its interval ({_interval(_upward(widest))}) leaves out 0. The test "
+                "decides, as it allows for skewed shares and for trying every regime."
+            )
         )
     return Sentence(f"{text} The data allow {_allowed(pairs)}.", regime, (), tuple(cautions))
 
@@ -163,30 +168,36 @@ def _reach(pair: dict) -> float:
     return max(-pair["difference_lower"], pair["difference_upper"])
 
 
-def _about_claims(pairs: list[dict]) -> tuple[str, ...]:
+def _about_claims(pairs: list[dict]) -> tuple[Message, ...]:
     cautions = []
     for pair in map(_upward, pairs):
         if pair["effect"] < 0:
             cautions.append(
-                f"The direction is in doubt: the mean is higher in {_between(pair)}, but lower on "
-                "the scale of the test, where a few large shares weigh less."
+                warning(
+                    f"The direction is in doubt: the mean is higher in {_between(pair)}, but "
+                    "lower on the scale of the test, where a few large shares weigh less."
+                )
             )
         elif pair["difference_lower"] <= 0:
             cautions.append(
-                "An interval here includes 0, so the size is poorly known. The test is on a scale "
-                "where a few large shares weigh less."
+                warning(
+                    "An interval here includes 0, so the size is poorly known. The test is on a "
+                    "scale where a few large shares weigh less."
+                )
             )
         if pair["unlike"]:
             cautions.append(UNLIKE)
     return tuple(dict.fromkeys(cautions))
 
 
-def _about_the_map(fit: Fit) -> list[str]:
+def _about_the_map(fit: Fit) -> list[Message]:
     cautions, regime_stats = [], fit.regime_stats
     if fit.corrections is not None and not fit.is_applied:
         cautions.append(
-            "This map was taught. The tests do not allow for that: if the groups were known to "
-            "whoever taught it, q may be too small."
+            warning(
+                "This map was taught. The tests do not allow for that: if the groups were known "
+                "to whoever taught it, q may be too small."
+            )
         )
     blind = regime_stats.blind_shares
     if blind is not None and not np.allclose(blind, regime_stats.shares.value, atol=5e-4):
@@ -194,8 +205,10 @@ def _about_the_map(fit: Fit) -> list[str]:
         if not regime_stats.of_the_map:
             source = "each square's most probable regime, in a fit that saw the groups"
         cautions.append(
-            f"The shares that were tested, and are quoted here, come from {source}. Those of the "
-            "maps and plots can differ."
+            warning(
+                f"The shares that were tested, and are quoted here, come from {source}. Those of "
+                "the maps and plots can differ."
+            )
         )
     return cautions
 

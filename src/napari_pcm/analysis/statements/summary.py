@@ -13,23 +13,22 @@ from napari_pcm.analysis.statements.certainty import certainty
 from napari_pcm.analysis.statements.differences import differences
 from napari_pcm.analysis.statements.makeup import makeup
 from napari_pcm.analysis.statements.wording import Finding, Sentence
-from napari_pcm.analysis.trust import Severity
+from napari_pcm.base.messages import Kind, Message, Severity, warning
 from napari_pcm.reading.study.characteristics import SubjectMetadata
 from napari_pcm.result.fit import Fit
-from napari_pcm.result.warning_kinds import Kind, kind_of
 
 ABOUT_MAKEUP = (Kind.REGIMES, Kind.UNKNOWN_TYPES, Kind.OUTSIDE, Kind.SPARSE)
-IN_DOUBT = "This rests on a map that may be wrong: see the top of the page."
+IN_DOUBT = warning("This rests on a map that may be wrong: see the top of the page.")
 
 
 @dataclass(frozen=True)
 class ReportSummary:
-    grave: tuple[str, ...]
+    grave: tuple[Message, ...]
     """To be read before any finding."""
     origin: tuple[str, ...]
     """How the map came about, where it was not simply fitted to these cells."""
     findings: tuple[Finding, ...]
-    notes: tuple[str, ...]
+    notes: tuple[Message, ...]
     """Cautions too slight to bear on a finding."""
 
 
@@ -37,11 +36,11 @@ def report_summary(fit: Fit, comparison: Comparison, pairs: pd.DataFrame) -> Rep
     """`comparison` is from `groups.compare`, and `pairs` from `share_contrasts`."""
     ranked = trust.cautions(fit)
     grave, warnings, notes = (
-        tuple(caution.text for caution in ranked if caution.severity is severity)
+        tuple(caution for caution in ranked if caution.severity is severity)
         for severity in (Severity.GRAVE, Severity.WARNING, Severity.NOTE)
     )
     warnings = tuple(text for text in warnings if text not in comparison.cautions)
-    of_makeup = [text for text in warnings if kind_of(text) in ABOUT_MAKEUP]
+    of_makeup = [text for text in warnings if text.kind in ABOUT_MAKEUP]
     first = [IN_DOUBT] if grave else []
     findings = [_cautioned(fit, makeup(fit), first, of_makeup)]
     if comparison.tested:
@@ -55,14 +54,14 @@ def report_summary(fit: Fit, comparison: Comparison, pairs: pd.DataFrame) -> Rep
     return ReportSummary(grave, _origin(fit), tuple(findings), notes)
 
 
-def _cautioned(fit: Fit, finding: Finding, first: list[str], last: list[str]) -> Finding:
-    """A caution that starts with a regime's name goes to the sentence about that regime."""
+def _cautioned(fit: Fit, finding: Finding, first: list[Message], last: list[Message]) -> Finding:
+    """A caution about one regime goes to the sentence about that regime."""
     left = [*first, *finding.cautions, *last]
 
     def with_its_own(sentence: Sentence) -> Sentence:
         if sentence.regime is None:
             return sentence
-        own = [text for text in left if text.startswith(f"{fit.names[sentence.regime - 1]!r} ")]
+        own = [text for text in left if text.about == fit.names[sentence.regime - 1]]
         left[:] = [text for text in left if text not in own]
         return replace(sentence, cautions=(*own, *sentence.cautions))
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from napari_pcm.analysis.groups import ALPHA
+from napari_pcm.base.messages import Message
 
 
 @dataclass(frozen=True)
@@ -14,7 +15,7 @@ class Sentence:
     regime: int | None = None
     """From 1. Where it is set, the text goes on from that regime's name."""
     details: tuple[str, ...] = ()
-    cautions: tuple[str, ...] = ()
+    cautions: tuple[Message, ...] = ()
     """About this sentence alone."""
     positive: bool = False
     """Whether it claims a difference."""
@@ -25,7 +26,7 @@ class Finding:
     topic: str
     headline: str
     sentences: tuple[Sentence, ...] = ()
-    cautions: tuple[str, ...] = ()
+    cautions: tuple[Message, ...] = ()
     """What is amiss in this result."""
     limits: tuple[str, ...] = ()
     """What no finding of this kind can show."""

@@ -11,6 +11,7 @@ import numpy as np
 
 from napari_pcm.base.cohort import MICRONS, UNKNOWN_UNITS, Cohort
 from napari_pcm.base.errors import InputError
+from napari_pcm.base.messages import Message
 from napari_pcm.base.progress import SILENT, Monitor
 from napari_pcm.features.window import Bounds, Tissue, find_tissue
 from napari_pcm.reading.cells.cell_types import regroup
@@ -186,7 +187,9 @@ def read_like(
         update={"pixel_size": options.pixel_size or like.pixel_size}
     )
     cohort = read_cells(paths, options, monitor.part(0.5, 1), like)
-    note = "No picture gives these cells' units. They are taken to be those of the run's table."
+    note = Message(
+        "No picture gives these cells' units. They are taken to be those of the run's table."
+    )
     return replace(cohort, notes=cohort.notes + (note,) * (own is None)), options
 
 

@@ -70,7 +70,7 @@ class Exporter:
             fit = run.fit
             self.jobs.start(
                 "baselines",
-                lambda monitor: result_tables.cells(fit).assign(**cell_labels(fit, None, monitor)),
+                lambda monitor: result_tables.cells(fit, **cell_labels(fit, None, monitor)),
                 lambda table: self.write(path, lambda: write_csv(table, path)),
                 "Running simpler methods",
             )

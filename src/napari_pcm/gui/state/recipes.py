@@ -67,7 +67,7 @@ def _steps(corrections: Corrections | None) -> object:
 
 def _make_new(folder: Path) -> None:
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        raise InputError(f"{folder} exists already. Give the name of a new folder.")
+        raise InputError(f"{folder} exists already.", "Give the name of a new folder.")
     folder.mkdir(parents=True, exist_ok=True)
 
 
@@ -88,8 +88,8 @@ def recipe(run: Run, python: bool) -> str:
         or _steps(run.applied.saved_lesson) is not _steps(run.fit.corrections)
     ):
         raise InputError(
-            "This result was labelled by another run's model, which the command needs as a "
-            "folder. Save that run, apply it, and copy again."
+            "This result was labelled by another run's model, which the command needs as a folder.",
+            "Save that run, apply it, and copy again.",
         )
     return write(paths, options, run.fit.settings, applied=run.applied.saved_in)
 

@@ -43,8 +43,8 @@ class Strokes:
         every = tuple(dict.fromkeys([*self.names, *names]))
         if len(every) > 2 * MAX_REGIMES:
             raise InputError(
-                f"That would make {len(every):,} regimes, and the limit is {MAX_REGIMES}. "
-                "Use names for kinds of tissue, not for single cells or structures."
+                f"That would make {len(every):,} regimes, and the limit is {MAX_REGIMES}.",
+                "Use names for kinds of tissue, not for single cells or structures.",
             )
         colours = with_free_colours([*self.colours, *[None] * (len(every) - len(self.names))])
         return replace(self, names=every, colours=colours)

@@ -12,11 +12,13 @@ from psygnal import Signal
 
 from napari_pcm import pipeline
 from napari_pcm.base.errors import InputError
+from napari_pcm.base.messages import Message
 from napari_pcm.base.progress import Monitor
 from napari_pcm.base.text import tidy
 from napari_pcm.gui.state.runs import Run, Taught
 from napari_pcm.gui.state.session import Session
 from napari_pcm.gui.state.strokes import Strokes
+from napari_pcm.gui.state.wording import in_the_window
 from napari_pcm.pipeline import teaching
 from napari_pcm.pipeline.examples import Examples, checked, coded
 from napari_pcm.reading.annotations.read import read_annotations
@@ -105,17 +107,17 @@ class Teaching:
         source = session.run.cells if session.run else session.cells
         cohort, spacing, options = source.cohort, session.grid.spacing, source.options
 
-        def work(monitor: Monitor) -> tuple[Strokes, list[str], list[str]]:
+        def work(monitor: Monitor) -> tuple[Strokes, list[Message], list[str]]:
             given, notes = read_annotations(paths, cohort, spacing, column, options)
-            codes, names = coded(given, len(cohort))
+            codes, names = coded(given, cohort)
             if not names:
-                raise InputError(f"{paths[0]} names no cell's regime. Choose another column.")
+                raise InputError(f"{paths[0]} names no cell's regime.", "Choose another column.")
             return before.with_examples(codes, names), notes, names
 
-        def done(outcome: tuple[Strokes, list[str], list[str]]) -> None:
+        def done(outcome: tuple[Strokes, list[Message], list[str]]) -> None:
             session.given_names.update(outcome[2])
             self._push(outcome[0])
-            session.say(" ".join(outcome[1]))
+            session.say(in_the_window(*outcome[1]))
 
         self.jobs.start(LANE, work, done, "Reading the examples")
 

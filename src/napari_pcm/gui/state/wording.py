@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import logging
-import re
 
 from napari_pcm.base.errors import InputError
+from napari_pcm.base.messages import Message, as_flag
 from napari_pcm.base.settings import Settings
 from napari_pcm.reading.options import ReadOptions
 
@@ -32,20 +32,20 @@ def label_for(option: str) -> str:
     return LABELS.get(option, option.replace("_", " ").capitalize())
 
 
-def without_flags(text: str) -> str:
-    """The core's messages name command-line flags; here the user has labelled controls."""
+CONTROLS = {
+    as_flag(option): f"“{label_for(option)}”"
+    for option in (*LABELS, *ReadOptions.model_fields, *Settings.model_fields)
+}
 
-    def control(flag: re.Match[str]) -> str:
-        option = flag[1].replace("-", "_")
-        known = option in (*LABELS, *ReadOptions.model_fields, *Settings.model_fields)
-        return f"“{label_for(option)}”" if known else flag[0]
 
-    return re.sub(r"(?<![^\s(])--([a-z]+(?:-[a-z]+)*)", control, text)
+def in_the_window(*messages: Message, between: str = " ") -> str:
+    """With labelled controls in place of the command's flags."""
+    return between.join(message.worded(CONTROLS) for message in messages)
 
 
 def in_plain_words(error: BaseException) -> str:
     if isinstance(error, InputError):
-        return without_flags(str(error))
+        return in_the_window(error.message)
     if isinstance(error, MemoryError):
         return "The computer ran out of memory. Use larger squares, or fewer images at a time."
     if isinstance(error, OSError):

@@ -167,8 +167,8 @@ def _picture(axes: Axes, channels: Channels, cohort: Cohort, image: int) -> None
     composite = channels.read(bounds, np.ptp(bounds[:, 0]) / dots)
     if composite is None:
         raise InputError(
-            f"{cohort.images[image].raw_image} does not lie under the cells. Correct its pixel "
-            "size, or draw the map over the cells or plain."
+            f"{cohort.images[image].raw_image} does not lie under the cells.",
+            "Correct its pixel size, or draw the map over the cells or plain.",
         )
     rows, columns = composite.rgb.shape[:2]
     axes.set_autoscale_on(False)

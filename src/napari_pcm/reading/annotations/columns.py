@@ -59,8 +59,9 @@ def names_in_tables(
         cells = _matched(rows[given], cohort, spacing, where)
     else:
         raise InputError(
-            f"{where} has {counted(len(rows), 'row')} for {counted(len(cohort), 'cell')}. Give a "
-            "row for each cell in input order, or add columns x and y, or cell_id, and image."
+            f"{where} has {counted(len(rows), 'row')} for {counted(len(cohort), 'cell')}.",
+            "Give a row for each cell in input order, or add columns x and y, or cell_id, and "
+            "image.",
         )
     names = np.full(len(cohort), None, object)
     names[cells] = rows["name"][given].to_numpy(object)
@@ -72,8 +73,8 @@ def _rows(table: Table, column: str | None) -> pd.DataFrame:
     found = [own[key(name)] for name in ([column] if column else NAME_COLUMNS) if key(name) in own]
     if not found and (column or len(table.names) > 1):
         raise InputError(
-            f"{table.label} has no column {column or 'regime'!r}. Say with --column which of "
-            f"{listed(table.names, 20)} names the regimes."
+            f"{table.label} has no column {column or 'regime'!r}.",
+            f"Say with --column which of {listed(table.names, 20)} names the regimes.",
         )
     roles = {"name": (found or table.names)[0]} | (
         {"image": own["image"]} if "image" in own else {}
@@ -110,14 +111,17 @@ def _scales(cohort: Cohort) -> list[float]:
 def _matched(rows: pd.DataFrame, cohort: Cohort, spacing: float, where: str) -> np.ndarray:
     known = [image.name for image in cohort.images]
     if "image" not in rows and len(known) > 1:
-        raise InputError(f"{where} does not say which image each row is of. Add a column 'image'.")
+        raise InputError(
+            f"{where} does not say which image each row is of.", "Add a column 'image'."
+        )
     stated = rows["image"].to_numpy(object) if "image" in rows else np.full(len(rows), known[0])
     finder, cells = ImageFinder(known), np.full(len(rows), -1)
     for name, own in pd.Series(stated).groupby(stated).indices.items():
         if (image := finder.match_name(str(name))) is None:
             raise InputError(
                 f"{where} has examples for an image called {name!r}, and the images are "
-                f"{listed(known)}. Correct the name, or remove those rows."
+                f"{listed(known)}.",
+                "Correct the name, or remove those rows.",
             )
         members = cohort.cells_by_image[known.index(image)]
         ids = pd.Index([] if cohort.cell_ids is None else cohort.cell_ids[members])
@@ -137,6 +141,7 @@ def _matched(rows: pd.DataFrame, cohort: Cohort, spacing: float, where: str) -> 
         raise InputError(
             f"{where}: {counted(int((cells < 0).sum()), 'example')}, the first in row {first} of "
             "the data, match no cell of the result. They may lie off the tissue or be in other "
-            f"units than {cohort.units}. Take x, y or cell_id from the result's cells.csv."
+            f"units than {cohort.units}.",
+            "Take x, y or cell_id from the result's cells.csv.",
         )
     return cells

@@ -11,6 +11,7 @@ from shapely.geometry import shape
 
 from napari_pcm.base.cohort import MICRONS, Cohort
 from napari_pcm.base.errors import InputError
+from napari_pcm.base.messages import Message
 from napari_pcm.base.text import counted, listed
 from napari_pcm.reading.cells.gather import ImageFinder
 from napari_pcm.reading.cells.outlines import OWN_UNITS
@@ -23,7 +24,7 @@ NAME_KEYS = ("classification", "class", "regime", "label", "name")
 
 def names_under_drawings(
     sources: Sequence[Source], cohort: Cohort, spacing: float, key: str | None
-) -> tuple[np.ndarray, list[str]]:
+) -> tuple[np.ndarray, list[Message]]:
     """A line is two cells wide. Where drawings overlap, the smaller one wins."""
     finder, images = ImageFinder(known := [image.name for image in cohort.images]), len(known)
     canvas = cache(lambda image: canvas_of(cohort, image))
@@ -42,8 +43,8 @@ def names_under_drawings(
             if image is None:
                 raise InputError(
                     f"{source} is about an image called {stated or source.stem!r}, and the images "
-                    f"are {listed(known)}. Name each file after its image, or give its features "
-                    "an 'image' property."
+                    f"are {listed(known)}.",
+                    "Name each file after its image, or give its features an 'image' property.",
                 )
             with reading(source):
                 area = shapely.make_valid(shapely.force_2d(shape(feature["geometry"])))
@@ -55,8 +56,9 @@ def names_under_drawings(
     where = listed(map(str, sources), 2)
     if not drawn:
         raise InputError(
-            f"{where} holds no annotation with a class. Give each line or polygon a class in "
-            f"QuPath, or a property called {key or 'class'!r}."
+            f"{where} holds no annotation with a class.",
+            "Give each line or polygon a class in QuPath, or a property called "
+            f"{key or 'class'!r}.",
         )
     names, missed = np.full(len(cohort), None, object), []
     for area, index, name in sorted(drawn, key=lambda each: -each[0].area):
@@ -68,15 +70,17 @@ def names_under_drawings(
     if lost := [name for name in dict.fromkeys(missed) if not (names == name).any()]:
         unscaled = cohort.units == MICRONS and canvas(drawn[0][1]) is None
         raise InputError(
-            f"{where}: the drawings of {listed(lost)} lie off the tissue, and cover no cell. "
-            + (
-                "They were read in µm. If they are in pixels, run again with --pixel-size."
+            f"{where}: the drawings of {listed(lost)} lie off the tissue, and cover no cell.",
+            (
+                "If they are in pixels, run again with --pixel-size."
                 if unscaled
                 else "Check that they were drawn on this image, at its full resolution."
-            )
+            ),
         )
-    notes = [f"Skipped {counted(nameless, 'drawing')} without a class."] if nameless else []
-    return names, notes + [f"Drawings that cover no cell: {len(missed)}."] * bool(missed)
+    notes = (
+        [Message(f"Skipped {counted(nameless, 'drawing')} without a class.")] if nameless else []
+    )
+    return names, notes + [Message(f"Drawings that cover no cell: {len(missed)}.")] * bool(missed)
 
 
 def _name_of(feature: Feature, key: str | None) -> str:

@@ -6,6 +6,7 @@ import numpy as np
 
 from napari_pcm.base.cohort import Cohort
 from napari_pcm.base.errors import InputError
+from napari_pcm.base.messages import Message
 from napari_pcm.reading.annotations.columns import names_in_tables
 from napari_pcm.reading.annotations.drawings import names_under_drawings
 from napari_pcm.reading.files import Paths, Source, as_list, find_files
@@ -30,7 +31,7 @@ def read_annotations(
     spacing: float,
     column: str | None = None,
     options: ReadOptions = GUESS,
-) -> tuple[np.ndarray, list[str]]:
+) -> tuple[np.ndarray, list[Message]]:
     """Names and notes. `spacing` is that of the cells; `options` say how tables are written."""
     sources, are_drawings = annotation_files(paths)
     if are_drawings:

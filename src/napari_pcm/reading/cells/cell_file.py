@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from napari_pcm.base.errors import InputError
+from napari_pcm.base.messages import Message
 from napari_pcm.base.progress import Monitor
 from napari_pcm.reading.cells.cell_types import merge_spellings
 from napari_pcm.reading.cells.extra_columns import extra_columns
@@ -118,7 +119,7 @@ def read_cell_file(
         count += len(arrays[0])
         totals += [count - len(tail) + row for row in _matches(tail, _TOTALS)]
         if count > MAX_CELLS:
-            raise InputError(f"{table.label} has over {MAX_CELLS:,} rows. Split it by image.")
+            raise InputError(f"{table.label} has over {MAX_CELLS:,} rows.", "Split it by image.")
 
     decimal = options.decimal or decimal_mark(list(numbers.values()), table)
     columns = {name: gathered.finish() for name, gathered in names.items() if gathered.holds_names}
@@ -205,19 +206,23 @@ def _matches(values: pa.Array, pattern: str) -> list[int]:
 def _note_doubts(cells: CellFile, header: Header, decimal: str) -> None:
     notes, layout = cells.table.notes, cells.layout
     if decimal == ",":
-        notes.append("Read commas in the positions as decimal marks.")
+        notes.append(Message("Read commas in the positions as decimal marks."))
     for name in (*layout.x, *layout.y, *layout.roles.values()):
         if f"{name} #2" in header.names:
-            notes.append(f"Several columns are named {name!r}. The first was read.")
+            notes.append(Message(f"Several columns are named {name!r}. The first was read."))
     for axis, ends in enumerate((layout.x, layout.y)):
         first = cells.xy[:_COUNTED_ROWS, axis]
         if len(first) == _COUNTED_ROWS and first[0] in (0, 1) and (np.diff(first) == 1).all():
-            notes.append(f"{ends[0]!r} counts up like row numbers. Check --x and --y.")
+            notes.append(Message(f"{ends[0]!r} counts up like row numbers.", "Check --x and --y."))
     depths = cells.columns.get(layout.depth or "")
     if layout.depth and (depths is None or len(depths.names) > 1):
-        notes.append(f"The column {layout.depth!r} is ignored: regimes are found in x and y.")
+        notes.append(
+            Message(f"The column {layout.depth!r} is ignored: regimes are found in x and y.")
+        )
     if cells.table.ends_abruptly and (types := cells.labels.get("type")):
         last = types.names[types.codes[-1]]
         longer = any(name != last and name.startswith(last) for name in types.names)
         if longer and types.counts()[last] == 1 and layout.roles.get("type") == header.names[-1]:
-            notes.append(f"The file may be cut short: it ends in the middle of a type, {last!r}.")
+            notes.append(
+                Message(f"The file may be cut short: it ends in the middle of a type, {last!r}.")
+            )

@@ -11,6 +11,7 @@ import numpy as np
 
 from napari_pcm.base.cohort import Cohort
 from napari_pcm.base.errors import InputError
+from napari_pcm.base.messages import Kind, Message, as_flag, warning
 from napari_pcm.base.text import counted, listed, natural_order, tidy
 from napari_pcm.reading.cells.markers import class_parts
 from napari_pcm.reading.options import ReadOptions
@@ -18,9 +19,10 @@ from napari_pcm.reading.tables.labels import Labels
 
 UNCLASSIFIED = "Unclassified"
 UNMARKED = "Cell"
-NO_TYPES = (
-    "These cells have no types, so regimes can differ only in how densely cells lie. Types can "
-    "come from --type, from --intensities, or from an image and its --mask."
+NO_TYPES = warning(
+    "These cells have no types, so regimes can differ only in how densely cells lie.",
+    "Types can come from --type, from --intensities, or from an image and its --mask.",
+    kind=Kind.NO_TYPES,
 )
 MAX_TYPES = 500
 _MANY_CLUSTERS = 20
@@ -29,25 +31,34 @@ _SOURCES = ("type", "markers", "intensities", "types_from")
 _TYPESET = str.maketrans("‐–—−‘’“”", "----''\"\"")
 
 
-def name_types(types: Labels, options: ReadOptions, label: str, notes: list[str]) -> Labels:
+def name_types(types: Labels, options: ReadOptions, label: str, notes: list[Message]) -> Labels:
     """Name the blanks, and merge spellings other than those that are to be renamed."""
     if types.names == ("",):
-        unused = [f"--{name.replace('_', '-')}" for name in _SOURCES if not getattr(options, name)]
+        unused = [as_flag(name) for name in _SOURCES if not getattr(options, name)]
         notes.append(
-            f"No cell types were read, so all {len(types.codes):,} cells count as one type, "
-            f"{UNMARKED!r}. Types can come from {', '.join(unused[:-1])} or {unused[-1]}."
+            Message(
+                f"No cell types were read, so all {len(types.codes):,} cells count as one type, "
+                f"{UNMARKED!r}.",
+                f"Types can come from {', '.join(unused[:-1])} or {unused[-1]}.",
+                kind=Kind.NO_TYPES,
+            )
         )
         return types.renamed(lambda _: UNMARKED)
     _check_for_measurements(types, label, notes)
     if blank := types.counts().get(""):
-        notes.append(f"Gave the type {UNCLASSIFIED!r} to {counted(blank, 'cell')} without one.")
+        notes.append(
+            Message(f"Gave the type {UNCLASSIFIED!r} to {counted(blank, 'cell')} without one.")
+        )
     types = merge_spellings(types, notes, options.rename, same=_in_any_order)
     combined = sum(len(class_parts(name)) > 1 for name in types.names)
     if combined > _MANY_COMBINATIONS:
         remedy = "Give fewer" if options.markers else "Choose the few that define cell types with"
         notes.append(
-            f"The markers combine into {len(types.names):,} types, so most are too rare to tell "
-            f"regimes apart. {remedy} --markers" + " in place of --type" * bool(options.type) + "."
+            Message(
+                f"The markers combine into {len(types.names):,} types, so most are too rare to "
+                "tell regimes apart.",
+                f"{remedy} --markers" + " in place of --type" * bool(options.type) + ".",
+            )
         )
     return types.renamed(lambda name: name or UNCLASSIFIED)
 
@@ -66,7 +77,7 @@ def _in_any_order(name: str) -> str:
 
 def merge_spellings(
     labels: Labels,
-    notes: list[str],
+    notes: list[Message],
     keep: Iterable[str] = (),
     most: float = np.inf,
     same: Callable[[str], str] = spelling_of,
@@ -81,11 +92,13 @@ def merge_spellings(
         # Clusters 'a' and 'A' may well be two.
         if len(spelling) > 1 and usual.setdefault(spelling, name) != name and counts[name] <= most:
             merged[name] = usual[spelling]
-            notes.append(f"Read {name!r} as {merged[name]!r} in {counted(counts[name], 'row')}.")
+            notes.append(
+                Message(f"Read {name!r} as {merged[name]!r} in {counted(counts[name], 'row')}.")
+            )
     return labels.renamed(lambda name: merged.get(name, name))
 
 
-def _check_for_measurements(types: Labels, label: str, notes: list[str]) -> None:
+def _check_for_measurements(types: Labels, label: str, notes: list[Message]) -> None:
     names = [name for name in types.names if name.casefold() not in ("", "na", "nan")]
     if not all(re.fullmatch(r"[+-]?\d*[.,]?\d+([eE][+-]?\d+)?( ?%)?", name) for name in names):
         return
@@ -95,13 +108,16 @@ def _check_for_measurements(types: Labels, label: str, notes: list[str]) -> None
     if len(names) > most:
         raise InputError(
             f"{label}: the type column holds {len(names):,} different numbers, such as "
-            f"{listed(names[:3])}, so it is a measurement or an id. Choose a column of names or "
-            "cluster numbers with --type, or set a threshold, as in --markers 'CD8>0.5'."
+            f"{listed(names[:3])}, so it is a measurement or an id.",
+            "Choose a column of names or cluster numbers with --type.",
+            "Set a threshold, as in --markers 'CD8>0.5'.",
         )
     if len(names) > _MANY_CLUSTERS or not whole:
         notes.append(
-            f"The types are {len(names):,} numbers, such as {listed(names[:3])}. If they are a "
-            "measurement, choose another column with --type."
+            Message(
+                f"The types are {len(names):,} numbers, such as {listed(names[:3])}.",
+                "If they are a measurement, choose another column with --type.",
+            )
         )
 
 
@@ -112,25 +128,35 @@ def regroup(cohort: Cohort, rename: Mapping[str, str], leave_out: Sequence[str])
     new_names = {_existing(old, counts, cohort): tidy(new) for old, new in rename.items()}
     for old, new in new_names.items():
         if not new:
-            raise InputError(f"The new name for the type {old!r} is blank. Give it a name.")
+            raise InputError(f"The new name for the type {old!r} is blank.", "Give it a name.")
         if new != old:
-            notes.append(f"Renamed {old!r} to {new!r} in {counted(counts[old], 'cell')}.")
+            notes.append(
+                Message(
+                    f"Renamed {old!r} to {new!r} in {counted(counts[old], 'cell')}.",
+                    kind=Kind.RENAMING,
+                )
+            )
     types = types.renamed(lambda name: new_names.get(name, name))
     if len(types.names) > MAX_TYPES:
         raise InputError(
             f"{cohort.described} has {len(types.names):,} cell types, such as "
-            f"{listed(types.names[:3])}; the limit is {MAX_TYPES}. Choose another column with "
-            "--type, or only a few markers with --markers."
+            f"{listed(types.names[:3])}; the limit is {MAX_TYPES}.",
+            "Choose another column with --type, or only a few markers with --markers.",
         )
     counts = types.counts()
     left_out = {new_names.get(name, name) for name in cohort.left_out}
     for given in leave_out:
         name = _existing(given if given in counts else new_names.get(given, given), counts, cohort)
         if name not in left_out:
-            notes.append(f"Left {name!r} out of the model: {counted(counts[name], 'cell')}.")
+            notes.append(
+                Message(
+                    f"Left {name!r} out of the model: {counted(counts[name], 'cell')}.",
+                    kind=Kind.RENAMING,
+                )
+            )
         left_out.add(name)
     if left_out >= counts.keys():
-        raise InputError(f"{cohort.described}: every type is left out. Keep at least one.")
+        raise InputError(f"{cohort.described}: every type is left out.", "Keep at least one.")
     if typing := cohort.typing:
         earlier = {old: new_names.get(new, new) for old, new in typing.renamed.items()}
         cohort = replace(cohort, typing=replace(typing, renamed=new_names | earlier))
@@ -151,6 +177,6 @@ def _existing(name: str, types: Mapping[str, int], cohort: Cohort) -> str:
         if _in_any_order(known) == _in_any_order(tidy(name)):
             return known
     raise InputError(
-        f"{cohort.described} has no cell type {name!r} to rename or leave out. "
-        f"Its types are {listed(types, 30)}."
+        f"{cohort.described} has no cell type {name!r} to rename or leave out.",
+        f"Its types are {listed(types, 30)}.",
     )

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_pcm.base.errors import InputError
+from napari_pcm.base.messages import Message
 from napari_pcm.base.text import counted, image_key, listed
 from napari_pcm.reading.cells.cell_file import CellFile
 from napari_pcm.reading.cells.cell_types import spelling_of
@@ -49,17 +50,24 @@ def own_images(file: CellFile) -> Labels:
     names, subjects = file.labels.get("image"), file.labels.get("subject")
     if names is None and subjects is not None and len(subjects.names) > 1:
         names = subjects  # Two subjects' cells cannot be in one image.
-        file.table.notes.append("No column names the images, so each subject is one image.")
+        file.table.notes.append(
+            Message("No column names the images, so each subject is one image.")
+        )
     elif names is None:
         return Labels.constant(_stem(file), len(file))
     elif "" in names.names:
         blank = counted(names.counts()[""], "cell")
-        file.table.notes.append(f"Put {blank} without an image name in an image {_stem(file)!r}.")
+        file.table.notes.append(
+            Message(f"Put {blank} without an image name in an image {_stem(file)!r}.")
+        )
     return names.renamed(lambda name: name or _stem(file))
 
 
 def name_images(
-    files: Sequence[CellFile], own: Sequence[Labels], same: Mapping[Place, Place], notes: list[str]
+    files: Sequence[CellFile],
+    own: Sequence[Labels],
+    same: Mapping[Place, Place],
+    notes: list[Message],
 ) -> tuple[list[np.ndarray], list[Image]]:
     """For each file, the image of each of its `own`; and the images.
 
@@ -93,10 +101,12 @@ def name_images(
     for (number, code), (other, other_code) in same.items():
         lookups[number][code] = lookups[other][other_code]
     if shared := [name for name, count in uses.items() if count > 1]:
-        notes.append(f"Several files have an image {listed(shared)}. Each stays its own image.")
+        notes.append(
+            Message(f"Several files have an image {listed(shared)}. Each stays its own image.")
+        )
     spellings = Counter(map(spelling_of, uses))
     if alike := [name for name in uses if spellings[spelling_of(name)] > 1]:
-        notes.append(f"The images {listed(alike)} differ only in case or punctuation.")
+        notes.append(Message(f"The images {listed(alike)} differ only in case or punctuation."))
     return lookups, list(images.values())
 
 
@@ -106,8 +116,8 @@ def _units_of(file: CellFile, images: Labels) -> list[str | None]:
     found = file.labels["units"].values_in(images)
     if mixed := [name for name, units in zip(images.names, found, strict=True) if len(units) > 1]:
         raise InputError(
-            f"{file.table.label} has positions in two units within {listed(mixed)}. "
-            "Export each image in one unit."
+            f"{file.table.label} has positions in two units within {listed(mixed)}.",
+            "Export each image in one unit.",
         )
     return [units[0] for units in found]
 

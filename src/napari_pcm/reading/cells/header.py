@@ -9,6 +9,7 @@ from difflib import get_close_matches
 
 from napari_pcm.base.cohort import MICRONS, PIXELS
 from napari_pcm.base.errors import InputError
+from napari_pcm.base.messages import as_flag
 from napari_pcm.base.text import key, listed, tidy
 from napari_pcm.reading.cells.formats import (
     COMMON_NAMES,
@@ -70,14 +71,16 @@ class Header:
     def require(self, name: str, option: str) -> str:
         if column := self.find(name):
             return column
-        raise MissingColumn(self.lacks(name, option))
+        raise MissingColumn(*self.lacks(name, option), about=name)
 
-    def lacks(self, name: str, option: str) -> str:
+    def lacks(self, name: str, option: str) -> tuple[str, str]:
+        """The cause and the remedy, where `option` names a column that is not here."""
         close = get_close_matches(name, self.names, n=1)
         return (
-            f"{self.label} has no column {name!r} (given as --{option.replace('_', '-')}). "
+            f"{self.label} has no column {name!r}. "
             + (f"Did you mean {close[0]!r}? " if close else "")
-            + f"Its columns are {listed(self.names, 20)}."
+            + f"Its columns are {listed(self.names, 20)}.",
+            f"Give {as_flag(option)} one of them.",
         )
 
     def role(self, role: str, chosen: str | None, known: Format = PLAIN) -> str | None:

@@ -83,7 +83,10 @@ def choose_layout(header: Header, options: ReadOptions, not_types: Collection[st
     if options.image is None and (column := header.first_of(known.fallback_image)):
         roles["fallback_image"] = column
     if options.markers and options.type:
-        raise InputError("Give the types with --type or with --markers, not both.")
+        raise InputError(
+            "Types cannot come from two places.",
+            "Give the types with --type or with --markers, not both.",
+        )
     markers: tuple[Marker, ...] = ()
     # Markers that are no columns may be parts of composite classes.
     in_classes = "type" in roles and not any(
@@ -116,11 +119,13 @@ def _choose_positions(
     if not candidates and not all(name and header.find(name) for name in (options.x, options.y)):
         for axis, name in (("x", options.x), ("y", options.y)):
             if name and not header.find(name):
-                raise NoTable(header.lacks(name, axis))
+                raise NoTable(*header.lacks(name, axis))
         raise NoTable(
             f"{header.label}: no columns of x and y positions were found among "
-            f"{listed(header.names, 20)}. Name them with --x and --y. "
-            "A table of types goes in --types-from, and one of groups in --metadata."
+            f"{listed(header.names, 20)}.",
+            "Name them with --x and --y.",
+            "Give a table of types in --types-from.",
+            "Give one of groups in --metadata.",
         )
     x = [header.require(options.x, "x")] if options.x is not None else None
     y = [header.require(options.y, "y")] if options.y is not None else None
@@ -128,17 +133,17 @@ def _choose_positions(
     known, position, own_x, own_y = next(iter(fitting or candidates), (PLAIN, None, [], []))
     x, y = x or own_x, y or own_y
     if x == y:
-        raise InputError(f"{header.label}: x and y are both {x[0]!r}. Give both --x and --y.")
+        raise InputError(f"{header.label}: x and y are both {x[0]!r}.", "Give both --x and --y.")
     third = header.first_of({"steinbock": "centroid2", "napari": "axis2"}.get(known.name, ""))
     if third and options.x is None:
         raise InputError(
-            f"{header.label} holds 3-D positions, and regimes are found in 2-D. "
-            f"To flatten them, give --x {third} --y {x[0]}."
+            f"{header.label} holds 3-D positions, and regimes are found in 2-D.",
+            f"To flatten them, give --x {third} --y {x[0]}.",
         )
     units, y_units = split_unit(x[0])[1], split_unit(y[0])[1]
     if units and y_units and units != y_units:
         raise InputError(
-            f"{header.label}: {x[0]!r} and {y[0]!r} differ in their units. Give --x and --y."
+            f"{header.label}: {x[0]!r} and {y[0]!r} differ in their units.", "Give --x and --y."
         )
     units = units or y_units
     if units is None and fitting:

@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from napari_pcm.base.errors import InputError
+from napari_pcm.base.messages import Message
 from napari_pcm.base.text import counted, key, listed
 from napari_pcm.reading.cells.header import Header, Marker
 from napari_pcm.reading.tables.base import Table
@@ -61,18 +62,20 @@ class MarkerColumns:
             types = types.paired(self._positives(marker, calls))
             if len(types.names) > MAX_LABELS:
                 raise InputError(
-                    f"{self._table.label}: the markers combine into over {MAX_LABELS:,} types. "
-                    "Choose a few with --markers."
+                    f"{self._table.label}: the markers combine into over {MAX_LABELS:,} types.",
+                    "Choose a few with --markers.",
                 )
         uncalled = missing == len(self._gathered)
         names = [*(name or ALL_NEGATIVE for name in types.names), ""]
         types = Labels.merging(np.where(uncalled, len(types.names), types.codes), names).used()
         notes = self._table.notes
-        notes.append(f"Types are the combinations of {listed(m.name for m in self._gathered)}.")
+        notes.append(
+            Message(f"Types are the combinations of {listed(m.name for m in self._gathered)}.")
+        )
         if ALL_NEGATIVE in types.names:
-            notes.append(f"{ALL_NEGATIVE!r} is positive for none of them.")
+            notes.append(Message(f"{ALL_NEGATIVE!r} is positive for none of them."))
         if partly := int(np.count_nonzero(missing[~uncalled])):
-            notes.append(f"Took missing calls as negative in {counted(partly, 'cell')}.")
+            notes.append(Message(f"Took missing calls as negative in {counted(partly, 'cell')}."))
         return types
 
     def _positives(self, marker: Marker, calls: Labels) -> Labels:
@@ -85,8 +88,9 @@ class MarkerColumns:
                 return call
             raise InputError(
                 f"{self._table.label}: the marker column {marker.column!r} holds {call!r}, not "
-                f"+/- or 0/1. Give a threshold, as in --markers '{marker.column}>0.5', "
-                "or choose other columns with --markers or --type."
+                "+/- or 0/1.",
+                f"Give a threshold, as in --markers '{marker.column}>0.5'.",
+                "Choose other columns with --markers or --type.",
             )
 
         return calls.renamed(positive)
@@ -113,9 +117,10 @@ def reduced_to(types: Labels, markers: Sequence[str], header: Header) -> Labels:
     """Composite classes with only these markers left in them."""
     known = {key(part): part.rstrip("+-−–") for name in types.names for part in class_parts(name)}
     if unknown := [marker for marker in markers if key(marker) not in known]:
+        cause, remedy = header.lacks(unknown[0], "markers")
         raise InputError(
-            f"{header.lacks(unknown[0], 'markers')} Nor is it among the parts of the classes, "
-            f"{listed(known.values(), 20)}."
+            f"{cause} Nor is it among the parts of the classes, {listed(known.values(), 20)}.",
+            remedy,
         )
 
     def reduced(name: str) -> str:

@@ -12,6 +12,7 @@ from shapely.geometry import mapping, shape
 
 from napari_pcm.base.cohort import UNKNOWN_UNITS
 from napari_pcm.base.errors import InputError
+from napari_pcm.base.messages import Message
 from napari_pcm.base.text import counted, listed
 from napari_pcm.reading.cells.gather import Image, ImageFinder
 from napari_pcm.reading.files import Source, find_files, reading
@@ -37,7 +38,7 @@ def read_areas(
     images: Sequence[Image],
     units: str,
     pixel_maps: Sequence[PixelMap | None],
-    notes: list[str],
+    notes: list[Message],
 ) -> list[shapely.Geometry | None]:
     """Each image's area. A feature belongs to the image that it names, or that its file does."""
     sources = [s for s in find_files(path)[0] if s.named or s.suffix == ".geojson"]
@@ -50,8 +51,8 @@ def read_areas(
     matches = [finder.match(image) for image in images]
     if not any(matches):
         raise InputError(
-            f"{path} has no polygon for the images {listed(image.name for image in images)}. Name "
-            "each GeoJSON file after its image, or give its features an 'image' property."
+            f"{path} has no polygon for the images {listed(image.name for image in images)}.",
+            "Name each GeoJSON file after its image, or give its features an 'image' property.",
         )
     areas = []
     for match, pixels in zip(matches, pixel_maps, strict=True):
@@ -60,9 +61,11 @@ def read_areas(
             for area, in_pixels in named.get(match or "", ())
         ]
         areas.append(shapely.union_all(parts) if parts else None)
-    notes.append(f"Took areas for {counted(sum(map(bool, matches)), 'image')} from {path.name}.")
+    notes.append(
+        Message(f"Took areas for {counted(sum(map(bool, matches)), 'image')} from {path.name}.")
+    )
     if unmatched := sorted(named.keys() - set(matches)):
-        notes.append(f"No image matches its areas for {listed(unmatched)}.")
+        notes.append(Message(f"No image matches its areas for {listed(unmatched)}."))
     return areas
 
 
@@ -87,6 +90,6 @@ def _from_pixels(
     if units == UNKNOWN_UNITS:
         return area
     if pixels is None:
-        raise InputError(f"{path} is in pixels and the cells are in µm. Give --pixel-size.")
+        raise InputError(f"{path} is in pixels and the cells are in µm.", "Give --pixel-size.")
     # GeoJSON counts from the corner of the first pixel.
     return shapely.transform(area, lambda corners: pixels.to_cells(corners - 0.5))

@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from napari_pcm.base.errors import InputError
+from napari_pcm.base.messages import Message
 from napari_pcm.base.text import counted, key, listed
 from napari_pcm.reading.cells.formats import OTHER_OBJECTS
 from napari_pcm.reading.cells.header import unit_named
@@ -66,7 +67,7 @@ class RowFilter:
         table, is_cell = self._table, self.is_cell
         bad = self._unusable & is_cell
         if not is_cell.any():
-            raise NoTable(f"{table.label} has a header but no cells. Export it again.")
+            raise NoTable(f"{table.label} has a header but no cells.", "Export it again.")
         if not bad.any():
             return
         row, nothing_left = int(bad.argmax()), bad.sum() == is_cell.sum()
@@ -74,18 +75,22 @@ class RowFilter:
         if options.skip_bad_rows and not nothing_left:
             self._skip(bad, "without a usable position")
             if lost:
-                table.notes.append(f"That leaves out every cell of {listed(lost, 20)}.")
+                table.notes.append(Message(f"That leaves out every cell of {listed(lost, 20)}."))
             return
         ends = self._layout.y if self._within[row, 0] else self._layout.x
         found = " and ".join(f"{name!r} is {numbers[name].text(row)[:40]!r}" for name in ends)
-        remedy = f"{counted(int(bad.sum()), 'row')} of {is_cell.sum():,} cannot be placed"
+        cause = f"{table.place(row)}: {found}, which is not a position."
         if nothing_left:
-            remedy = "No row has a position. Choose other columns with --x and --y."
-        elif lost:
-            remedy += f", among them every cell of {listed(lost)}. Export those positions again."
-        else:
-            remedy += ". Correct the file, or leave such rows out with --skip-bad-rows."
-        raise InputError(f"{table.place(row)}: {found}, which is not a position. {remedy}")
+            raise InputError(f"{cause} No row has one.", "Choose other columns with --x and --y.")
+        cause += f" {counted(int(bad.sum()), 'row')} of {is_cell.sum():,} cannot be placed"
+        if lost:
+            raise InputError(
+                f"{cause}, among them every cell of {listed(lost)}.",
+                "Export those positions again.",
+            )
+        raise InputError(
+            f"{cause}.", "Correct the file.", "Leave such rows out with --skip-bad-rows."
+        )
 
     def _images_without(self, good: np.ndarray) -> list[str]:
         images = self._labels.get("image") or self._labels.get("subject")
@@ -97,5 +102,5 @@ class RowFilter:
 
     def _skip(self, rows: np.ndarray, what: str) -> None:
         if count := np.count_nonzero(rows & self.is_cell):
-            self._table.notes.append(f"Skipped {counted(int(count), 'row')} {what}.")
+            self._table.notes.append(Message(f"Skipped {counted(int(count), 'row')} {what}."))
             self.is_cell[rows] = False

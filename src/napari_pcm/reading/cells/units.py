@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from napari_pcm.base.cohort import MICRONS, PIXELS, UNKNOWN_UNITS
 from napari_pcm.base.errors import InputError
+from napari_pcm.base.messages import Message
 from napari_pcm.base.text import listed
 from napari_pcm.reading.cells.gather import Image
 from napari_pcm.reading.options import ReadOptions
@@ -27,7 +28,7 @@ def common_units(
     images: Sequence[Image],
     pixel_sizes: Sequence[float | None],
     options: ReadOptions,
-    notes: list[str],
+    notes: list[Message],
 ) -> tuple[str, list[float]]:
     """The cohort's units, and the factor that takes each image's positions there."""
     units = table_units(images, options)
@@ -40,28 +41,37 @@ def common_units(
         if scaled:
             span = f"{scaled[0]:.4g}" + (f" to {scaled[-1]:.4g}" if len(scaled) > 1 else "")
             origin = "as given" if options.pixel_size else "from the raw images"
-            notes.append(f"Converted pixels to µm at {span} µm a pixel, {origin}.")
+            notes.append(Message(f"Converted pixels to µm at {span} µm a pixel, {origin}."))
         elif options.pixel_size:
-            notes.append("The positions are not in pixels, so the pixel size scales only pictures.")
-        notes += [f"Converted {unit} to µm." for unit in ("mm", "nm") if unit in units]
+            notes.append(
+                Message("The positions are not in pixels, so the pixel size scales only pictures.")
+            )
+        notes += [Message(f"Converted {unit} to µm.") for unit in ("mm", "nm") if unit in units]
         return MICRONS, list(filter(None, factors))
     if len(set(units)) > 1:
         found = "; ".join(
             _in_unit([image for image, own in zip(images, units, strict=True) if own == unit], unit)
             for unit in dict.fromkeys(units)
         )
-        remedy = "--units px or --units um" if None in units else "--pixel-size"
-        raise InputError(f"The images differ in their units: {found}. Give {remedy}.")
+        raise InputError(
+            f"The images differ in their units: {found}.",
+            "Give --units px or --units um." if None in units else "Give --pixel-size.",
+        )
     if units[0] == PIXELS and any(pixel_sizes):
         unknown = [image.name for image, size in zip(images, pixel_sizes, strict=True) if not size]
         if len({f"{size:.3g}" for size in pixel_sizes if size}) > 1:
             raise InputError(
-                f"The raw images differ in pixel size, and that of {listed(unknown)} is unknown. "
-                "Put those images beside their tables, or give --pixel-size."
+                f"The raw images differ in pixel size, and that of {listed(unknown)} is unknown.",
+                "Put those images beside their tables.",
+                "Give --pixel-size.",
             )
-        notes.append(f"Lengths stay in pixels: the pixel size of {listed(unknown)} is unknown.")
+        notes.append(
+            Message(f"Lengths stay in pixels: the pixel size of {listed(unknown)} is unknown.")
+        )
     elif units[0] is None and any(pixel_sizes):
-        notes.append("The table states no units. With --units px or um, lengths would be in µm.")
+        notes.append(
+            Message("The table states no units.", "With --units px or um, lengths would be in µm.")
+        )
     return units[0] or UNKNOWN_UNITS, [1.0] * len(images)
 
 

@@ -12,6 +12,7 @@ from scipy.stats import entropy
 from napari_pcm.base.cohort import Cohort
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.intensities import Clusters, Intensities, Typing
+from napari_pcm.base.messages import Kind, Message
 from napari_pcm.base.progress import SILENT, Monitor
 from napari_pcm.base.text import counted, listed
 from napari_pcm.reading.cells.cell_types import UNCLASSIFIED, regroup
@@ -25,7 +26,6 @@ FEW_MARKERS = 8
 """Up to here, gates give better types than clusters do."""
 FOLLOWS_IMAGES = 0.3
 """Of the information about a cell's image, the share that its cluster may hold unremarked."""
-_ABOUT_NAMES = ("Renamed '", "Left '")
 _NUCLEAR = re.compile(r"(?i)(?<![a-z])(dapi|hoechst|draq5|dna|ir19[13]|nuclei)(?![a-z])")
 
 
@@ -52,11 +52,13 @@ def assign_types(
     cohort: Cohort, options: ReadOptions, monitor: Monitor = SILENT, saved: Typing | None = None
 ) -> Cohort:
     """Earlier types are replaced. Names and types to leave out are still to be applied."""
-    known, notes = cohort.intensities, list[str]()
+    known, notes = cohort.intensities, list[Message]()
     assert known is not None
     typing = saved or Typing()
     if options.markers and (options.clusters or options.scale_within or typing.clusters):
-        raise InputError("Types come from gates or from clusters, not both. Leave out --markers.")
+        raise InputError(
+            "Types come from gates or from clusters, not both.", "Leave out --markers."
+        )
     wanted = options.markers
     if not saved and not wanted:
         usable = usable_markers(cohort, options.intensities, notes)
@@ -83,10 +85,12 @@ def assign_types(
         types = gated_types(typing.gates, cohort)
         notes += _about_gates(typing, used, saved is not None)
         if idle := [gate.name for gate in typing.gates if not positive(gate, cohort).any()]:
-            notes.append(f"No cell is positive for {listed(idle)}. Check the threshold.")
+            notes.append(
+                Message(f"No cell is positive for {listed(idle)}.", "Check the threshold.")
+            )
     types = _without_blanks(types, used, "negative" if typing.gates else "average", notes)
     outdated = cohort.typing.notes if cohort.typing else ()
-    kept = [n for n in cohort.notes if n not in outdated and not n.startswith(_ABOUT_NAMES)]
+    kept = [n for n in cohort.notes if n not in outdated and n.kind is not Kind.RENAMING]
     typing = replace(
         typing, renamed={}, patterns=options.intensities, grow=options.grow, notes=tuple(notes)
     )
@@ -117,7 +121,7 @@ def named_like(fitted: Cohort, cohort: Cohort, options: ReadOptions) -> Cohort:
     return replace(named, typing=replace(named.typing, renamed=saved | named.typing.renamed))
 
 
-def usable_markers(cohort: Cohort, named: Sequence[str], notes: list[str]) -> list[str]:
+def usable_markers(cohort: Cohort, named: Sequence[str], notes: list[Message]) -> list[str]:
     """Those that vary, less nuclear stains that were not asked for by name."""
     known = cohort.intensities
     assert known is not None
@@ -126,7 +130,8 @@ def usable_markers(cohort: Cohort, named: Sequence[str], notes: list[str]) -> li
     if not usable:
         raise InputError(
             f"{cohort.described}: {listed(known.markers)} cannot tell cells apart, being constant "
-            "or without numbers. Choose other channels or columns with --intensities."
+            "or without numbers.",
+            "Choose other channels or columns with --intensities.",
         )
     nuclear = [name for name in usable if _NUCLEAR.search(name) and name not in named]
     nuclear = nuclear if len(nuclear) < len(usable) else []
@@ -136,7 +141,7 @@ def usable_markers(cohort: Cohort, named: Sequence[str], notes: list[str]) -> li
         (nuclear, "a nuclear stain"),
     ):
         if names:
-            notes.append(f"Not used for types: {listed(names)} ({reason}).")
+            notes.append(Message(f"Not used for types: {listed(names)} ({reason})."))
     return [name for name in usable if name not in nuclear]
 
 
@@ -146,7 +151,8 @@ def _needed(markers: Sequence[str], cohort: Cohort) -> Intensities:
     if lacking := [name for name in markers if name not in known.markers]:
         raise InputError(
             f"{cohort.described} lacks {listed(lacking)}, which the model's cell types are made "
-            f"from. It has {listed(known.markers)}. Give images of the same panel."
+            f"from. It has {listed(known.markers)}.",
+            "Give images of the same panel.",
         )
     return known.of_markers(markers)
 
@@ -160,7 +166,9 @@ def _batches(cohort: Cohort, within: str | None) -> np.ndarray | None:
     return cohort.intensities.batches if within and cohort.intensities else None
 
 
-def _without_blanks(types: Labels, used: Intensities, taken_as: str, notes: list[str]) -> Labels:
+def _without_blanks(
+    types: Labels, used: Intensities, taken_as: str, notes: list[Message]
+) -> Labels:
     if not np.isnan(used.values).any():
         return types.used()
     missing, markers = np.zeros(len(used), int), np.zeros(len(used.markers), bool)
@@ -170,43 +178,60 @@ def _without_blanks(types: Labels, used: Intensities, taken_as: str, notes: list
     blank = missing == len(used.markers)
     if partly := int(np.count_nonzero(missing[~blank])):
         notes.append(
-            f"Values of {listed(np.array(used.markers)[markers].tolist())} are missing in "
-            f"{counted(partly, 'cell')}, and count as {taken_as}."
+            Message(
+                f"Values of {listed(np.array(used.markers)[markers].tolist())} are missing in "
+                f"{counted(partly, 'cell')}, and count as {taken_as}."
+            )
         )
     if blank.any():
         notes.append(
-            f"Every value is missing in {counted(int(blank.sum()), 'cell')}, of the type "
-            f"{UNCLASSIFIED!r}."
+            Message(
+                f"Every value is missing in {counted(int(blank.sum()), 'cell')}, of the type "
+                f"{UNCLASSIFIED!r}."
+            )
         )
     codes = np.where(blank, len(types.names), types.codes).astype(np.int32)
     return Labels.merging(codes, (*types.names, UNCLASSIFIED)).used()
 
 
-def _about_gates(typing: Typing, used: Intensities, saved: bool) -> list[str]:
+def _about_gates(typing: Typing, used: Intensities, saved: bool) -> list[Message]:
     gates = ", ".join(
         f"{gate.name} > {gate.threshold:g}" + " (some images differ)" * bool(gate.by_image)
         for gate in typing.gates
     )
-    notes = [f"Types are the combinations of the {'saved ' * saved}gates {gates}."]
+    notes = [
+        Message(
+            f"Types are the combinations of the {'saved ' * saved}gates {gates}.", kind=Kind.TYPING
+        )
+    ]
     if flat := [name for name, span in zip(used.markers, used.spans(), strict=True) if span == 0]:
-        notes.append(f"The gate on {listed(flat)} divides nothing: the marker is constant.")
+        notes.append(
+            Message(f"The gate on {listed(flat)} divides nothing: the marker is constant.")
+        )
     return notes
 
 
-def _about_clusters(model: Clusters, types: Labels, cohort: Cohort, saved: bool) -> list[str]:
+def _about_clusters(model: Clusters, types: Labels, cohort: Cohort, saved: bool) -> list[Message]:
     kind = "intensities" if model.total is None else "counts"
     within = f", scaled within each {model.scale_within}" if model.scale_within else ""
     notes = [
-        f"Types are {len(model.names)} {'saved ' * saved}clusters of "
-        f"{counted(len(model.markers), 'marker')}, read as {kind}{within}."
+        Message(
+            f"Types are {len(model.names)} {'saved ' * saved}clusters of "
+            f"{counted(len(model.markers), 'marker')}, read as {kind}{within}.",
+            kind=Kind.TYPING,
+        )
     ]
     if len(model.markers) <= FEW_MARKERS and not saved:
-        notes.append("With so few markers, gates usually give better types: see --markers.")
+        notes.append(
+            Message("With so few markers, gates usually give better types.", "See --markers.")
+        )
     pairs = cohort.image_index.astype(np.int64) * len(types.names) + types.codes
     of_types, of_images, of_both = (
         entropy(np.bincount(codes)) for codes in (types.codes, cohort.image_index, pairs)
     )
     if of_types + of_images - of_both > FOLLOWS_IMAGES * min(of_types, of_images) > 0:
-        remedy = "" if saved or within else " If staining differs, set --scale-within to image."
-        notes.append(f"The clusters follow the images: many occur in only some of them.{remedy}")
+        remedy = "" if saved or within else "If staining differs, set --scale-within to image."
+        notes.append(
+            Message("The clusters follow the images: many occur in only some of them.", remedy)
+        )
     return notes

@@ -13,6 +13,7 @@ from scipy import sparse
 
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.intensities import Intensities
+from napari_pcm.base.messages import Message
 from napari_pcm.base.progress import Monitor
 from napari_pcm.base.text import key, listed
 from napari_pcm.reading.cells.cell_file import CellFile
@@ -33,15 +34,15 @@ _NOT_MARKERS = re.compile(
 
 
 def read_intensities(
-    study: Study, options: ReadOptions, held: Any, notes: list[str], monitor: Monitor
+    study: Study, options: ReadOptions, held: Any, notes: list[Message], monitor: Monitor
 ) -> Intensities:
     parts = [_of_file(file, options, held, notes, monitor) for file in study.files]
     markers, label = parts[0].markers, study.files[0].table.label
     for file, part in zip(study.files, parts, strict=True):
         if odd := sorted(set(markers) ^ set(part.markers)):
             raise InputError(
-                f"{file.table.label} and {label} differ in the markers {listed(odd)}. "
-                "Choose those that all tables have with --intensities."
+                f"{file.table.label} and {label} differ in the markers {listed(odd)}.",
+                "Choose those that all tables have with --intensities.",
             )
     whole = parts[0]
     if len(parts) > 1:
@@ -67,7 +68,7 @@ def matching(patterns: Sequence[str], names: Sequence[str]) -> dict[str, list[st
 
 
 def _of_file(
-    file: CellFile, options: ReadOptions, held: Any, notes: list[str], monitor: Monitor
+    file: CellFile, options: ReadOptions, held: Any, notes: list[Message], monitor: Monitor
 ) -> Intensities:
     table, layout, patterns = file.table, file.layout, options.intensities
     if isinstance(table, MeasuredTable):
@@ -82,12 +83,15 @@ def _of_file(
         if patterns == (MATRIX,):
             raise InputError(
                 f"{table.label} has no matrix X, and no cell_feature_matrix or cell_by_gene.csv "
-                "lies beside it. Give --intensities a pattern of its columns, such as 'CD*'."
+                "lies beside it.",
+                "Give --intensities a pattern of its columns, such as 'CD*'.",
             )
     chosen = _chosen(patterns, names, table.label)
     shapes = [name for name in chosen if name not in patterns and _NOT_MARKERS.fullmatch(key(name))]
     if shapes and len(shapes) < len(chosen):
-        notes.append(f"{listed(shapes)} describe shape or place, and are not read as intensities.")
+        notes.append(
+            Message(f"{listed(shapes)} describe shape or place, and are not read as intensities.")
+        )
         chosen = [name for name in chosen if name not in shapes]
     return _from_columns(file, chosen, options, notes, monitor)
 
@@ -98,14 +102,15 @@ def _chosen(patterns: Sequence[str], names: Sequence[str], label: str) -> list[s
         raise InputError(
             f"{label}: the pattern {idle[0]!r} matches no column or channel"
             + f" among {listed(names, 20)}" * bool(names)
-            + ". Give --intensities a name, or a pattern in which * stands for any text."
+            + ".",
+            "Give --intensities a name, or a pattern in which * stands for any text.",
         )
     wanted = {name for own in found.values() for name in own}
     return [name for name in names if name in wanted]
 
 
 def _from_columns(
-    file: CellFile, names: list[str], options: ReadOptions, notes: list[str], monitor: Monitor
+    file: CellFile, names: list[str], options: ReadOptions, notes: list[Message], monitor: Monitor
 ) -> Intensities:
     table, columns = file.table, [NumberColumn(options.decimal) for _ in names]
     # Rows of the wrong length must count as they did when the positions were read.
@@ -129,8 +134,8 @@ def _batches(file: CellFile, name: str) -> Labels:
     column = next((own for own in table.names if key(own) == key(name)), None)
     if column is None:
         raise InputError(
-            f"{table.label} has no column {name!r}. Give --scale-within one of its columns, "
-            "or image, subject or group."
+            f"{table.label} has no column {name!r}.",
+            "Give --scale-within one of its columns, or image, subject or group.",
         )
     labels, wanted = LabelColumn(table, column), list(dict.fromkeys([file.layout.x[0], column]))
     for arrays in table.batches(wanted):

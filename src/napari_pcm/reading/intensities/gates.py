@@ -72,8 +72,8 @@ def choose_gates(
         gate = gates.get(marker) or Gate(marker, short, suggest(known.column(marker)))
         if image is not None and image not in (*images, *gate.by_image):
             raise InputError(
-                f"{cohort.described} has no image {image!r} for the gate {text!r}. "
-                f"Name one of {listed(images)}."
+                f"{cohort.described} has no image {image!r} for the gate {text!r}.",
+                f"Name one of {listed(images)}.",
             )
         if image is not None:
             gate = replace(gate, by_image=gate.by_image | {image: float(threshold or 0)})
@@ -109,8 +109,8 @@ def gated_types(gates: Sequence[Gate], cohort: Cohort) -> Labels:
         types = types.paired(calls).used()
         if len(types.names) > MAX_TYPES:
             raise InputError(
-                f"{cohort.described}: {len(gates)} gates combine into over {MAX_TYPES} types. "
-                "Gate only the few markers that define cell types, or cluster them all."
+                f"{cohort.described}: {len(gates)} gates combine into over {MAX_TYPES} types.",
+                "Gate only the few markers that define cell types, or cluster them all.",
             )
     return types.renamed(lambda name: name or ALL_NEGATIVE)
 
@@ -123,6 +123,7 @@ def _marker_named(name: str, known: Intensities, label: str) -> str:
             if key(own) == key(name) and ">" not in name:
                 return marker
     raise InputError(
-        f"{label} has no marker {name!r} to gate. Give --markers one of "
-        f"{listed(known.markers, 20)}, alone or with a threshold, as in '{known.markers[0]}>0.5'."
+        f"{label} has no marker {name!r} to gate.",
+        f"Give --markers one of {listed(known.markers, 20)}, alone or with a threshold, as in "
+        f"'{known.markers[0]}>0.5'.",
     )

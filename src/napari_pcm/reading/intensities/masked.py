@@ -13,6 +13,7 @@ import pandas as pd
 
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.intensities import Intensities
+from napari_pcm.base.messages import Message
 from napari_pcm.base.progress import Monitor
 from napari_pcm.base.text import counted, image_key, listed, tidy
 from napari_pcm.reading.files import find_files, reading
@@ -57,11 +58,12 @@ def pair_up(pictures: Sequence[Path], mask: Path | None) -> dict[Path, Path]:
     if len(images) > 1:
         images = [path for path in images if not is_named_as_mask(path)]
     if not masks:
-        raise InputError(f"{mask} holds no picture. Give --mask a TIFF or PNG, or their folder.")
+        raise InputError(f"{mask} holds no picture.", "Give --mask a TIFF or PNG, or their folder.")
     if not images:
         raise InputError(
-            f"There is no image to measure under {mask or masks[0]}. Give the image's file too, "
-            "or a folder of images. If the masks are in that folder, put 'mask' in their names."
+            f"There is no image to measure under {mask or masks[0]}.",
+            "Give the image's file too, or a folder of images. If the masks are in that folder, "
+            "put 'mask' in their names.",
         )
     if len(images) == len(masks) == 1:
         return {images[0]: masks[0]}
@@ -77,14 +79,14 @@ def pair_up(pictures: Sequence[Path], mask: Path | None) -> dict[Path, Path]:
         if len(found) != 1:
             raise InputError(
                 f"{image} has {'several masks' if found else 'no mask'} among "
-                f"{listed(path.name for path in found or masks)}. Give each image one mask, "
-                f"named like it, as in {_stem(image)}_mask.tif."
+                f"{listed(path.name for path in found or masks)}.",
+                f"Give each image one mask, named like it, as in {_stem(image)}_mask.tif.",
             )
         pairs[image] = found[0]
     if shared := [path for path, uses in Counter(pairs.values()).items() if uses > 1]:
         raise InputError(
-            f"{shared[0]} is named like several images. Give each image a name and a mask of its "
-            "own."
+            f"{shared[0]} is named like several images.",
+            "Give each image a name and a mask of its own.",
         )
     return pairs
 
@@ -101,14 +103,14 @@ def measured_table(
         markers = markers or list(channels)
         if odd := sorted(set(markers) ^ set(channels)):
             raise InputError(
-                f"{image} and {first} differ in the channels {listed(odd)}. Measure images of "
-                "one panel together."
+                f"{image} and {first} differ in the channels {listed(odd)}.",
+                "Measure images of one panel together.",
             )
         planes = open_stains(inspect_picture(mask), lazy=True)
         if len(planes) != 1:
             raise InputError(
-                f"{mask} has {len(planes)} channels, so it is not a mask. Give --mask a picture "
-                "of one plane, with a number for each cell."
+                f"{mask} has {len(planes)} channels, so it is not a mask.",
+                "Give --mask a picture of one plane, with a number for each cell.",
             )
         size = options.pixel_size or picture.pixel_size
         grown["µm" if size else "pixels, as the pixel size is unknown"] = True
@@ -129,9 +131,11 @@ def measured_table(
     table = MeasuredTable(str(first), images)
     table.pictures = pictures
     masks = listed((mask.name for mask in pairs.values()), 3)
-    table.notes.append(f"Measured {counted(len(markers), 'channel')} under the cells of {masks}.")
+    table.notes.append(
+        Message(f"Measured {counted(len(markers), 'channel')} under the cells of {masks}.")
+    )
     if options.grow:
-        table.notes += [f"Grew each cell by {options.grow:g} {unit}." for unit in grown]
+        table.notes += [Message(f"Grew each cell by {options.grow:g} {unit}.") for unit in grown]
     return table
 
 

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.intensities import Intensities
+from napari_pcm.base.messages import Message
 from napari_pcm.base.text import counted, listed
 from napari_pcm.reading.cells.cell_file import CellFile
 from napari_pcm.reading.files import Source, reading
@@ -32,7 +33,7 @@ def has_matrix(path: Path) -> bool:
     return path.suffix.lower() in (".h5ad", ".zarr") or any(place.exists() for place in places)
 
 
-def matrix_of(file: CellFile, held: Any, notes: list[str]) -> Intensities | None:
+def matrix_of(file: CellFile, held: Any, notes: list[Message]) -> Intensities | None:
     """A row for each of the file's cells. `held` is the object in memory that it was made from."""
     table, source = file.table, file.source
     name = table.name if isinstance(table, StoreTable) else None
@@ -87,7 +88,7 @@ def _from_hdf5(source: Source) -> Intensities | None:
         return _named(old.X, old.var_names)
 
 
-def _from_beside(file: CellFile, table: Path, notes: list[str]) -> Intensities | None:
+def _from_beside(file: CellFile, table: Path, notes: list[Message]) -> Intensities | None:
     """A matrix in a file of its own, joined by cell id."""
     places = [table.parent / name for name in _BESIDE]
     if table.parent.name == "regionprops":
@@ -103,13 +104,13 @@ def _from_beside(file: CellFile, table: Path, notes: list[str]) -> Intensities |
     if len(own) == 0 or (rows < 0).any():
         lacking = listed(np.array(own, object)[rows < 0], 3) if own else "cells without ids"
         raise InputError(
-            f"{path} has no row for {lacking} of {file.table.label}. Keep each run's cells "
-            "and matrix together, and check --cell-id."
+            f"{path} has no row for {lacking} of {file.table.label}.",
+            "Keep each run's cells and matrix together, and check --cell-id.",
         )
     origin = STEINBOCK if path.parent.name == STEINBOCK else path.name
-    notes.append(f"Joined the matrix in {origin!r} to the cells by their ids.")
+    notes.append(Message(f"Joined the matrix in {origin!r} to the cells by their ids."))
     if controls := int(np.count_nonzero(~measured)):
-        notes.append(f"Left out {counted(controls, 'control feature')} of {path.name}.")
+        notes.append(Message(f"Left out {counted(controls, 'control feature')} of {path.name}."))
     kept = np.flatnonzero(measured)
     return _named(sparse.csr_array(matrix)[rows][:, kept], np.asarray(names)[kept])
 

@@ -45,8 +45,8 @@ def measure(
     halo = int(np.ceil(grow / min(pixel)))
     if halo > MOST_GROWN_PIXELS:
         raise InputError(
-            f"{names[0]}: growing by {grow:g} is {halo:,} pixels, far more than a cell. "
-            "Give --grow a few microns, and check the pixel size."
+            f"{names[0]}: growing by {grow:g} is {halo:,} pixels, far more than a cell.",
+            "Give --grow a few microns, and check the pixel size.",
         )
     tile = GROWN_TILE if grow else TILE
     spans = [
@@ -77,11 +77,11 @@ def measure(
         sums.append(part)
     ids, cell = np.unique(np.concatenate(labels), return_inverse=True)
     if len(ids) == 0:
-        raise InputError(f"{names[0]} is empty: every pixel is 0. Choose a mask of the cells.")
+        raise InputError(f"{names[0]} is empty: every pixel is 0.", "Choose a mask of the cells.")
     if len(ids) == 1:
         raise InputError(
-            f"{names[0]} has only one label, so it does not tell cells apart. "
-            "Choose a mask in which each cell has its own number."
+            f"{names[0]} has only one label, so it does not tell cells apart.",
+            "Choose a mask in which each cell has its own number.",
         )
     total = np.zeros((len(ids), 4 + len(channels)))
     for part in sums:
@@ -121,15 +121,15 @@ class _Runs:
 def _check(mask: Any, channels: Mapping[str, Any], names: tuple[str, str]) -> None:
     if len(mask.shape) != 2 or 0 in mask.shape:
         raise InputError(
-            f"{names[0]} has the shape {tuple(mask.shape)}. Choose a 2-D mask, with one number "
-            "for each cell."
+            f"{names[0]} has the shape {tuple(mask.shape)}.",
+            "Choose a 2-D mask, with one number for each cell.",
         )
     for plane in channels.values():
         if tuple(plane.shape) != tuple(mask.shape):
             own, other = (" x ".join(f"{n:,}" for n in p.shape[::-1]) for p in (mask, plane))
             raise InputError(
-                f"{names[0]} has {own} pixels, but {names[1]} has {other}. Choose the mask that "
-                "was made from this image, at its full resolution."
+                f"{names[0]} has {own} pixels, but {names[1]} has {other}.",
+                "Choose the mask that was made from this image, at its full resolution.",
             )
 
 
@@ -138,7 +138,7 @@ def _whole_numbers(tile: Any, name: str) -> np.ndarray:
     fractional = labels.dtype.kind == "f" and not np.array_equal(labels, np.rint(labels))
     if fractional or labels.min() < 0 or np.isinf(labels.max()):
         raise InputError(
-            f"{name} holds values that are not labels. Choose a mask with 0 for the background "
-            "and a positive whole number for each cell."
+            f"{name} holds values that are not labels.",
+            "Choose a mask with 0 for the background and a positive whole number for each cell.",
         )
     return labels if labels.dtype.kind in "iu" else labels.astype(np.int64)

@@ -118,7 +118,8 @@ def cosmx_fields(file: CellFile, folder: Path, pictures_in: PicturesIn) -> CosMx
     if not np.abs(within["x"] - across * within["u"]).max() < 2 * abs(across):
         raise InputError(
             f"The pictures in {folder / name} are not shown: the local and global positions of "
-            f"{file.table.label} do not place each field once. Give each slide its own table."
+            f"{file.table.label} do not place each field once.",
+            "Give each slide its own table.",
         )
     means = means[means.index.isin(list(paths))]
     if means.empty:

@@ -86,7 +86,7 @@ def open_zarr_levels(path: Path) -> tuple[list[Any], str, tuple[Channel, ...]]:
     group: Any = zarr.open_group(path, mode="r")
     described = group.attrs.get("ome", group.attrs)
     if "multiscales" not in described:
-        raise InputError(f"{path} is not an OME-Zarr image. Choose a picture.")
+        raise InputError(f"{path} is not an OME-Zarr image.", "Choose a picture.")
     scales = described["multiscales"][0]
     axes = [axis if isinstance(axis, str) else axis["name"] for axis in scales.get("axes", "tczyx")]
     named = described.get("omero") or scales.get("metadata", {}).get("omero", {})
@@ -101,7 +101,7 @@ def inspect_picture(path: str | Path, series: int | None = None) -> Picture:
     if series is None:
         return max(pictures, key=lambda picture: picture.shape[0] * picture.shape[1])
     if series >= len(pictures):
-        raise InputError(f"{path} no longer holds a series {series}. Open the cells again.")
+        raise InputError(f"{path} no longer holds a series {series}.", "Open the cells again.")
     return pictures[series]
 
 

@@ -83,7 +83,7 @@ def locate_picture(
 ) -> tuple[Picture, Placement]:
     info = cohort.images[image]
     if info.raw_image is None:
-        raise InputError(f"No raw picture is known for the image {info.name!r}. Choose one.")
+        raise InputError(f"No raw picture is known for the image {info.name!r}.", "Choose one.")
     path, frame = Path(info.raw_image), info.frame
     if frame.tiles:
         field = inspect_picture(path / frame.tiles[0].name)

@@ -31,7 +31,7 @@ def centroids(mask: Any) -> tuple[np.ndarray, np.ndarray]:
         sums.append(pixels.groupby(band[y, x].astype(np.int64)).sum())
     total = pd.concat(sums).groupby(level=0).sum()
     if total.empty:
-        raise InputError("The label image is empty. Choose one with a label for each cell.")
+        raise InputError("The label image is empty.", "Choose one with a label for each cell.")
     return total.index.to_numpy(), total[["x", "y"]].to_numpy() / total[["area"]].to_numpy()
 
 
@@ -43,7 +43,7 @@ def mask_outline(
     step = int(np.ceil(np.sqrt(mask.shape[0] * mask.shape[1] / _OUTLINE_PIXELS)))
     area = pixel_outline(np.asarray(mask[::step, ::step]) != 0)
     if area.is_empty:
-        raise InputError("The label image is empty. Paint the area, or choose another layer.")
+        raise InputError("The label image is empty.", "Paint the area, or choose another layer.")
     (width, height), (x, y) = pixel, origin
     return affine_transform(
         area, [width * step, 0, 0, height * step, x - width / 2, y - height / 2]
@@ -62,7 +62,7 @@ def _flat(mask: Any) -> Any:
     sides = [length for length in mask.shape[:-2] if length != 1]
     if sides or len(mask.shape) < 2 or 0 in mask.shape:
         raise InputError(
-            f"The label image has the shape {tuple(mask.shape)}, and regimes are found in 2-D. "
-            "Choose one plane, or project it."
+            f"The label image has the shape {tuple(mask.shape)}, and regimes are found in 2-D.",
+            "Choose one plane, or project it.",
         )
     return mask[(0,) * (len(mask.shape) - 2)] if len(mask.shape) > 2 else mask

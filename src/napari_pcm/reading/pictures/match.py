@@ -9,6 +9,7 @@ import numpy as np
 
 from napari_pcm.base.cohort import MICRONS
 from napari_pcm.base.frame import Frame
+from napari_pcm.base.messages import Message
 from napari_pcm.reading.pictures.headers import Picture
 from napari_pcm.reading.pictures.placement import PixelMap, place, units_by_fit
 
@@ -46,7 +47,7 @@ def convert_units(
     image_index: np.ndarray,
     units: str,
     factors: Sequence[float],
-    notes: list[str],
+    notes: list[Message],
 ) -> list[Match]:
     """Scale `xy` in place by each image's factor, and take the frames along."""
     aspects = [
@@ -54,7 +55,9 @@ def convert_units(
         for match in matches
     ]
     for aspect in sorted(set(aspects) - {1.0}):
-        notes.append(f"The pixels are {aspect:.4g} times as high as wide, and y is scaled so.")
+        notes.append(
+            Message(f"The pixels are {aspect:.4g} times as high as wide, and y is scaled so.")
+        )
     scales = np.column_stack([factors, np.multiply(factors, aspects)])
     if (scales != 1).any():
         xy *= scales[image_index] if set(aspects) != {1.0} else scales[image_index, :1]

@@ -17,6 +17,7 @@ import numpy as np
 from napari_pcm.base.cohort import MICRONS, PIXELS, UNKNOWN_UNITS
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.frame import Frame
+from napari_pcm.base.messages import Message
 from napari_pcm.base.text import counted, image_key, listed
 from napari_pcm.reading.cells.cell_file import CellFile
 from napari_pcm.reading.cells.gather import Image
@@ -42,7 +43,7 @@ def match_pictures(
     image_index: np.ndarray,
     given: Sequence[Path],
     options: ReadOptions,
-    notes: list[str],
+    notes: list[Message],
 ) -> list[Match]:
     """As a store or an instrument states; else by name; else the only picture, if the cells fit."""
     search = _Search(images, xy, image_index, given, options.find_images, notes)
@@ -52,13 +53,15 @@ def match_pictures(
     ]
     if found := [match.picture.path.name for match in matches if match.picture]:
         notes.append(
-            f"Matched {counted(len(found), 'raw image')}: {listed(dict.fromkeys(found), 3)}."
+            Message(
+                f"Matched {counted(len(found), 'raw image')}: {listed(dict.fromkeys(found), 3)}."
+            )
         )
     if len(found) < len(images) and (found or search.two_raw(search.given)):
         bare = [
             image.name for image, match in zip(images, matches, strict=True) if not match.picture
         ]
-        notes.append(f"No picture has the name of {listed(bare)}.")
+        notes.append(Message(f"No picture has the name of {listed(bare)}."))
     return matches
 
 
@@ -72,7 +75,7 @@ class _Search:
         image_index: np.ndarray,
         given: Sequence[Path],
         look_around: bool,
-        notes: list[str],
+        notes: list[Message],
     ) -> None:
         self.images, self.look_around, self.notes = images, look_around, notes
         self.given = [path for path in given if not is_named_as_mask(path)]
@@ -93,7 +96,7 @@ class _Search:
         try:
             stated = self._stated(index, units, frame)
         except InputError as error:
-            self.notes.append(str(error))
+            self.notes.append(error.as_note())
             stated = None
         if stated is not None and (stated.picture or stated.frame.system):
             return stated
@@ -107,8 +110,11 @@ class _Search:
                 if sure or fill(picture) > 0.5:
                     if not clear:
                         self.notes.append(
-                            f"Several series of {path.name} fit {image.name!r}. Took "
-                            f"{picture.series_name or picture.series!r}: check it in the window."
+                            Message(
+                                f"Several series of {path.name} fit {image.name!r}. Took "
+                                f"{picture.series_name or picture.series!r}: check it in the "
+                                "window."
+                            )
                         )
                     return Match(picture, replace(frame, series=picture.series), units == PIXELS)
         return Match(None, frame)
@@ -158,14 +164,14 @@ class _Search:
         try:
             return [picture for picture in inspect_series(path) if not picture.is_own_map]
         except InputError as error:
-            self.notes.append(str(error))
+            self.notes.append(error.as_note())
             return []
 
     def _fields(self, file: CellFile, folder: Path) -> CosMxFields | None:
         try:
             return cosmx_fields(file, folder, self.pictures_in)
         except InputError as error:
-            self.notes.append(str(error))
+            self.notes.append(error.as_note())
             return None
 
     def _nearby(self, folder: Path) -> dict[str, list[Path]]:

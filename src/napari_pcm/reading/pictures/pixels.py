@@ -71,7 +71,9 @@ def open_mosaic(folder: Path, tiles: Sequence[Tile]) -> list[Stain]:
     def stains_of(tile: Tile) -> list[Stain]:
         picture = inspect_picture(folder / tile.name)
         if picture.shape != first.shape:
-            raise InputError(f"{picture.path} differs in size from {first.path.name}. Remove it.")
+            raise InputError(
+                f"{picture.path} differs in size from {first.path.name}.", "Remove it."
+            )
         return open_stains(picture, lazy=True)
 
     def read(channel: int, like: Plane, rows: slice, columns: slice) -> np.ndarray:
@@ -104,8 +106,8 @@ def _plain(picture: Picture) -> np.ndarray:
     rows, columns = picture.shape
     if rows * columns > MOST_PLAIN_PIXELS:
         raise InputError(
-            f"{picture.path} has {columns:,} x {rows:,} pixels, too many to hold in memory. "
-            "Save it as a tiled OME-TIFF."
+            f"{picture.path} has {columns:,} x {rows:,} pixels, too many to hold in memory.",
+            "Save it as a tiled OME-TIFF.",
         )
     with open_plain(picture.path) as image:
         indexed = image.mode == "P" and is_named_as_mask(picture.path)
@@ -186,7 +188,7 @@ def _split(
     """One plane a channel, at the middle of any depth or time."""
     kept = "YXS" if rgb else "YX"
     if any(axes.count(axis) != 1 for axis in kept):
-        raise InputError(f"{picture.path} is not a 2-D picture. Save one plane as a TIFF.")
+        raise InputError(f"{picture.path} is not a 2-D picture.", "Save one plane as a TIFF.")
     others = [at for at, axis in enumerate(axes) if axis not in kept + "ZT"]
     channel_axis = next((at for at in others if axes[at] in "CS"), others[-1] if others else None)
     order = [[axis for axis in axes if axis in kept].index(axis) for axis in kept]

@@ -92,7 +92,7 @@ class Placement:
 
 def check_scale(scale: float | None) -> None:
     if scale is not None and not 0 < scale < np.inf:
-        raise InputError(f"The picture's scale cannot be {scale}. Give a positive number.")
+        raise InputError(f"The picture's scale cannot be {scale}.", "Give a positive number.")
 
 
 def place(

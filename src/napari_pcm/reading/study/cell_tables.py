@@ -7,6 +7,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
 from napari_pcm.base.errors import InputError
+from napari_pcm.base.messages import Message
 from napari_pcm.base.progress import Monitor
 from napari_pcm.base.text import counted, listed
 from napari_pcm.reading.cells.cell_file import CellFile, open_cell_table, read_cell_file
@@ -48,16 +49,18 @@ class CellTables:
             self.lacking[file] = error
         self.files.append(file)
 
-    def skipped(self, used: Collection[Source]) -> list[str]:
+    def skipped(self, used: Collection[Source]) -> list[Message]:
         """Notes on the files without cells, other than those that were `used` for their types."""
         names: dict[str | None, list[str]] = {}
         for source, kind in self.others.items():
             if source not in used:
                 names.setdefault(kind, []).append(source.location.name)
         return [
-            f"Skipped {listed(own)}: {kind}."
-            if kind
-            else f"Skipped {counted(len(own), 'file')} without cells: {listed(own)}."
+            Message(
+                f"Skipped {listed(own)}: {kind}."
+                if kind
+                else f"Skipped {counted(len(own), 'file')} without cells: {listed(own)}."
+            )
             for kind, own in names.items()
         ]
 
@@ -80,7 +83,7 @@ def read_tables(
             table = open_cell_table(source, options)
             doubt = not_cells.check_columns(table, options)
             if doubt:
-                table.notes.append(f"This may be {doubt}. Each row was read as a cell.")
+                table.notes.append(Message(f"This may be {doubt}. Each row was read as a cell."))
             if doubt and not source.named:
                 doubtful.append((table, source, doubt))
             else:
@@ -98,14 +101,16 @@ def read_tables(
         for table, source, _ in doubtful:
             found.add(table, source, options, monitor, not_types)
     if not found.files:
-        more = f"None of the {len(sources)} tables holds cells. " if len(sources) > 1 else ""
-        raise InputError(more + str(refusals[0] if refusals else "Name a table of cells."))
+        first = refusals[0].message if refusals else Message("Name a table of cells.")
+        if len(sources) > 1:
+            first = first.after(f"None of the {len(sources)} tables holds cells.")
+        raise InputError(first.cause, *first.remedies)
     if options.markers and any(file.layout.markers for file in found.files):
         for file in found.files:
             if file.layout.roles.pop("type", None):
                 file.labels.pop("type", None)
                 header = Header(file.table.names, file.table.label)
-                found.lacking[file] = MissingColumn(header.lacks(options.markers[0], "markers"))
+                found.lacking[file] = MissingColumn(*header.lacks(options.markers[0], "markers"))
     if not options.files_are_types:
         others = not_cells.strays(found.files) | _parts_of_cells(found.files)
         found.others |= {file.source: kind for file, kind in others.items() if file.source}

@@ -12,6 +12,7 @@ import pandas as pd
 
 from napari_pcm.base.cohort import Cohort
 from napari_pcm.base.errors import InputError
+from napari_pcm.base.messages import Message
 from napari_pcm.base.text import counted, image_key, listed
 from napari_pcm.reading.cells.cell_types import merge_spellings
 from napari_pcm.reading.cells.header import Header
@@ -36,7 +37,7 @@ class SubjectMetadata:
     subject: str | None = None
     group: str | None = None
     """The columns that are named like those."""
-    notes: tuple[str, ...] = ()
+    notes: tuple[Message, ...] = ()
     orders: dict[str, tuple[str, ...]] = field(default_factory=dict)
     """For each column, the order in which to show its values as groups."""
 
@@ -47,7 +48,7 @@ def open_metadata(metadata: str | Path | pd.DataFrame) -> Table:
         return frame_table(metadata.reset_index() if indexed else metadata, "The metadata")
     sources, _ = find_files(Path(metadata))
     if len(sources) != 1:
-        raise InputError(f"{metadata} is not one table. Give the metadata as a single file.")
+        raise InputError(f"{metadata} is not one table.", "Give the metadata as a single file.")
     return open_table(sources[0], GUESS, lambda names: sum(map(bool, names)) > 1)
 
 
@@ -56,7 +57,7 @@ def read_characteristics(
 ) -> SubjectMetadata:
     """The `wanted` columns under the names given, and those of subjects, groups and batches."""
     table = open_metadata(metadata)
-    header, notes = Header(table.names, table.label), list[str]()
+    header, notes = Header(table.names, table.label), list[Message]()
     image, subject, group = (header.role(role, None) for role in ("image", "subject", "group"))
     found = {}
     for name in wanted:
@@ -64,7 +65,7 @@ def read_characteristics(
             found[name] = column
         elif name != "group" or not cohort.groups:
             raise InputError(
-                f"{table.label} has no column {name!r}. Choose from {listed(table.names, 30)}."
+                f"{table.label} has no column {name!r}.", f"Choose from {listed(table.names, 30)}."
             )
     batches = [name for name in table.names if BATCH.search(name) and name not in found.values()]
     found |= {name: name for name in (subject, group, *batches) if name}
@@ -85,14 +86,19 @@ def read_characteristics(
     key, rows = max(options, key=lambda option: sum(map(bool, option[1])))
     if not any(rows):
         raise InputError(
-            f"{table.label}: no row matches the result. Give it a column 'subject' with names like "
-            f"{listed(dict.fromkeys(subjects), 3)}, or 'image' with names like {listed(images, 3)}."
+            f"{table.label}: no row matches the result.",
+            f"Give it a column 'subject' with names like {listed(dict.fromkeys(subjects), 3)}, or "
+            f"'image' with names like {listed(images, 3)}.",
         )
-    notes.append(f"Matched the metadata by its column {key!r}.")
+    notes.append(Message(f"Matched the metadata by its column {key!r}."))
     if unmatched := [name for name, own in zip(images, rows, strict=True) if not own]:
-        notes.append(f"It has no row for {counted(len(unmatched), 'image')}: {listed(unmatched)}.")
+        notes.append(
+            Message(f"It has no row for {counted(len(unmatched), 'image')}: {listed(unmatched)}.")
+        )
     if spare := sorted({*values[key]} - {values[key][row] for own in rows for row in own} - {""}):
-        notes.append(f"Nothing matches {counted(len(spare), 'row')} of it: {listed(spare, 20)}.")
+        notes.append(
+            Message(f"Nothing matches {counted(len(spare), 'row')} of it: {listed(spare, 20)}.")
+        )
     columns = {
         name: [{v for row in own if (v := values[col][row]).lower() not in MISSING} for own in rows]
         for name, col in found.items()

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from napari_pcm.base.errors import InputError
+from napari_pcm.base.messages import Message
 from napari_pcm.base.text import counted, key, listed
 from napari_pcm.reading.cells.cell_file import CellFile
 from napari_pcm.reading.cells.extra_columns import are_numbers
@@ -37,7 +38,7 @@ from napari_pcm.reading.tables.opening import open_table
 
 
 def joined_types(
-    sources: Sequence[Source], path: Path, study: Study, options: ReadOptions, notes: list[str]
+    sources: Sequence[Source], path: Path, study: Study, options: ReadOptions, notes: list[Message]
 ) -> Labels:
     """Each cell's type, blank where the second tables have none."""
     return with_own_dialect(lambda d: _join(sources, path, study, options, d, notes), options)
@@ -49,7 +50,7 @@ def _join(
     study: Study,
     options: ReadOptions,
     dialect: ReadOptions,
-    notes: list[str],
+    notes: list[Message],
 ) -> Labels:
     first = study.files[0]
 
@@ -79,12 +80,16 @@ def _join(
             ours, theirs = _within(ours, our_scope, theirs, their_scope)
     result = _matched(ours, ids, theirs, their_ids, types, path, notes)
     if (own_id, their_id) != named:
-        notes.append(f"Matched the cells' {own_id!r} to its {their_id!r}, by their values.")
+        notes.append(
+            Message(f"Matched the cells' {own_id!r} to its {their_id!r}, by their values.")
+        )
     notes += dict.fromkeys(note for table in tables for note in table.notes)
     if len(parts) > 1 and are_numbers(types.names):
         notes.append(
-            "If each sample was clustered on its own, one number means different cells in each. "
-            "Regimes can then not be compared between samples: cluster them together."
+            Message(
+                "If each sample was clustered on its own, one number means different cells in "
+                "each. Regimes can then not be compared between samples: cluster them together."
+            )
         )
     return result
 
@@ -104,7 +109,8 @@ def _ids(file: CellFile, column: str | None, path: Path) -> pa.ChunkedArray:
     if file.ids is None:
         raise InputError(
             f"{file.table.label} has no cell ids to join {path} on: none of its columns matches "
-            "one there. Give both tables a column of ids."
+            "one there.",
+            "Give both tables a column of ids.",
         )
     return file.ids
 
@@ -156,7 +162,8 @@ def _scopes(
 def _no_image(path: Path, study: Study, theirs: Sequence[str]) -> InputError:
     return InputError(
         f"{path} is about {listed(theirs, 4)}, and the cells are in "
-        f"{listed((image.name for image in study.images), 4)}. Make the names agree."
+        f"{listed((image.name for image in study.images), 4)}.",
+        "Make the names agree.",
     )
 
 
@@ -183,7 +190,7 @@ def _matched(
     their_ids: pa.ChunkedArray,
     types: Labels,
     path: Path,
-    notes: list[str],
+    notes: list[Message],
 ) -> Labels:
     def examples(values: pa.ChunkedArray, rows: np.ndarray) -> str:
         return listed(pc.unique(values.filter(rows))[:5].to_pylist())
@@ -194,8 +201,8 @@ def _matched(
     if not used.any():
         raise InputError(
             f"{path}: none of its ids ({listed(their_ids[:3].to_pylist())}) is a cell's id "
-            f"({listed(ids[:3].to_pylist())}) in the same image. Check that both tables are "
-            "from one segmentation."
+            f"({listed(ids[:3].to_pylist())}) in the same image.",
+            "Check that both tables are from one segmentation.",
         )
     codes = np.full(len(keys), len(types.names), np.int32)
     codes[slot[used]] = types.codes[used]
@@ -203,18 +210,23 @@ def _matched(
     if (shared := (uses[where] > 1) & found).any():
         raise InputError(
             f"{path}: several cells have the ids {examples(ids, shared)}, so their types are "
-            "unclear. Add a column of image names to it, or name each file after its image."
+            "unclear.",
+            "Add a column of image names to it, or name each file after its image.",
         )
     if (conflicts := used & (codes[slot] != types.codes)).any():
         raise InputError(
-            f"{path} gives different types to the ids {examples(their_ids, conflicts)}. "
-            "Keep one row a cell."
+            f"{path} gives different types to the ids {examples(their_ids, conflicts)}.",
+            "Keep one row a cell.",
         )
-    notes.append(f"Took the types of {counted(int(found.sum()), 'cell')} from {path.name}.")
+    notes.append(
+        Message(f"Took the types of {counted(int(found.sum()), 'cell')} from {path.name}.")
+    )
     if not found.all():
         count = counted(int((~found).sum()), "cell")
-        notes.append(f"It has no row for {count}, such as {examples(ids, ~found)}.")
+        notes.append(Message(f"It has no row for {count}, such as {examples(ids, ~found)}."))
     if (unmatched := ~used & (pc.binary_length(their_ids).to_numpy() > 0)).any():
         count = counted(int(unmatched.sum()), "row")
-        notes.append(f"No cell matches {count} of it, such as {examples(their_ids, unmatched)}.")
+        notes.append(
+            Message(f"No cell matches {count} of it, such as {examples(their_ids, unmatched)}.")
+        )
     return Labels.merging(codes[where], [*types.names, ""]).used()

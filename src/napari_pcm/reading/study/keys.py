@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from napari_pcm.base.errors import InputError
+from napari_pcm.base.messages import as_flag
 from napari_pcm.base.text import image_key, key
 from napari_pcm.reading.cells.extra_columns import are_numbers
 from napari_pcm.reading.cells.gather import Image, ImageFinder
@@ -193,6 +194,8 @@ def with_own_dialect(read: Callable[[ReadOptions], Result], options: ReadOptions
     try:
         return read(GUESS.model_copy(update={"skip_bad_rows": options.skip_bad_rows}))
     except InputError as error:
-        if helpful := {name: value for name, value in given.items() if f"--{name}" in str(error)}:
+        if helpful := {
+            name: value for name, value in given.items() if as_flag(name) in error.message.flags
+        }:
             return read(GUESS.model_copy(update=helpful | {"skip_bad_rows": options.skip_bad_rows}))
         raise

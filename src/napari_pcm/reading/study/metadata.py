@@ -8,13 +8,16 @@ from pathlib import Path
 
 import numpy as np
 
+from napari_pcm.base.cohort import ImageInfo
 from napari_pcm.base.errors import InputError
+from napari_pcm.base.messages import Message
 from napari_pcm.base.text import counted, listed
 from napari_pcm.reading.cells.cell_types import merge_spellings
 from napari_pcm.reading.cells.header import Header
 from napari_pcm.reading.files import find_files
 from napari_pcm.reading.group_order import order_in
 from napari_pcm.reading.options import NO_COLUMN, ReadOptions
+from napari_pcm.reading.study.cell_tables import CellTables
 from napari_pcm.reading.study.keys import image_column, with_own_dialect
 from napari_pcm.reading.study.metadata_rows import match_rows
 from napari_pcm.reading.study.study import Study
@@ -30,8 +33,8 @@ Values = dict[str, dict[str, str]]
 
 
 def subjects_and_groups(
-    study: Study, options: ReadOptions, notes: list[str]
-) -> tuple[list[tuple[str, str | None]], tuple[str, ...]]:
+    study: Study, tables: CellTables, options: ReadOptions, notes: list[Message]
+) -> tuple[list[ImageInfo], tuple[str, ...], str | None]:
     """Each image's subject and group, and the user's order of the groups."""
     label, names = study.files[0].table.label, [image.name for image in study.images]
     values: Values = {"subject": {}, "group": {}}
@@ -55,21 +58,25 @@ def subjects_and_groups(
         order = _add_metadata(options.metadata, study, values, options, notes) or order
     subjects, groups = values["subject"], values["group"]
     if subjects and (unknown := [name for name in names if name not in subjects]):
-        notes.append(f"The images {listed(unknown)} have no subject, so each is its own.")
+        notes.append(Message(f"The images {listed(unknown)} have no subject, so each is its own."))
     of_subject = defaultdict(set)
     for name, group in groups.items():
         of_subject[subjects.get(name, name)].add(group)
     split = [f"{s}: {' and '.join(sorted(g))}" for s, g in of_subject.items() if len(g) > 1]
     if len(split) >= max(_FEWEST_PAIRED, len(of_subject) / 2):
         notes.append(
-            f"Read as a paired design: {len(split):,} of {len(of_subject):,} subjects are in "
-            f"more than one group ({listed(split, 4)}). If they are different people, give them "
-            "different subject ids."
+            Message(
+                f"Read as a paired design: {len(split):,} of {len(of_subject):,} subjects are in "
+                f"more than one group ({listed(split, 4)}).",
+                "If they are different people, give them different subject ids.",
+            )
         )
     elif split:
         raise InputError(
             f"{label}: some subjects are in more than one group ({listed(split)}), too few for a "
-            "paired design. Correct them, or give --subject none or --group none."
+            "paired design.",
+            "Correct them.",
+            "Give --subject none or --group none.",
         )
     only_group = {subject: min(own) for subject, own in of_subject.items() if len(own) == 1}
     result = []
@@ -78,10 +85,11 @@ def subjects_and_groups(
         result.append((subject, groups.get(name) or only_group.get(subject)))
     if groups and (unknown := [n for n, (_, g) in zip(names, result, strict=True) if not g]):
         raise InputError(
-            f"{label} gives no group to {counted(len(unknown), 'image')}: {listed(unknown, 20)}. "
-            "Give every image a group, or use --group none."
+            f"{label} gives no group to {counted(len(unknown), 'image')}: {listed(unknown, 20)}.",
+            "Give every image a group.",
+            "Use --group none.",
         )
-    return result, order
+    return [ImageInfo(n, *r) for n, r in zip(names, result, strict=True)], order, None
 
 
 def _finer(study: Study, role: str) -> str:
@@ -108,7 +116,7 @@ def _read(
     """The columns; those of subjects and groups; the one named like images; and the table."""
     sources, _ = find_files(path)
     if len(sources) != 1:
-        raise InputError(f"{path} is not one table. Give --metadata a single file.")
+        raise InputError(f"{path} is not one table.", "Give --metadata a single file.")
     own = study.files[0].layout.roles
 
     def column(header: Header, role: str, fallback: str = "") -> str | None:
@@ -140,13 +148,13 @@ def _read(
 
 
 def _add_metadata(
-    path: Path, study: Study, values: Values, options: ReadOptions, notes: list[str]
+    path: Path, study: Study, values: Values, options: ReadOptions, notes: list[Message]
 ) -> tuple[str, ...]:
     """Returns its order of the groups."""
     read = with_own_dialect(lambda dialect: _read(path, study, options, dialect), options)
     columns, given, of_images, source = read
     if not given:
-        notes.append(f"No column of {path.name} is used.")
+        notes.append(Message(f"No column of {path.name} is used."))
         return ()
     columns |= {name: merge_spellings(columns[name], notes) for name in given.values()}
     table = {
@@ -165,19 +173,23 @@ def _add_metadata(
         conflicts = [name for name, value in new.items() if values[role].get(name, value) != value]
         if conflicts and column not in keys:
             raise InputError(
-                f"{path} and the cell table disagree on the {role} of {listed(conflicts, 20)}. "
-                "Correct one of them."
+                f"{path} and the cell table disagree on the {role} of {listed(conflicts, 20)}.",
+                "Correct one of them.",
             )
         values[role] |= new
-        notes.append(f"Took each {role} from the column {column!r} of {path.name}.")
-    notes.append(f"Matched its rows to the images by {' and '.join(map(repr, keys))}.")
+        notes.append(Message(f"Took each {role} from the column {column!r} of {path.name}."))
+    notes.append(Message(f"Matched its rows to the images by {' and '.join(map(repr, keys))}."))
     called = [" ".join(parts).strip() for parts in zip(*(table[k] for k in keys), strict=True)]
     owners = [called[own[0]] for own in rows]
     if options.subject is None and not values["subject"] and len(set(owners)) < len(owners):
         values["subject"] = dict(zip(names, owners, strict=True))
-        notes.append("Images that share a row count as one subject. --subject changes that.")
+        notes.append(
+            Message("Images that share a row count as one subject. --subject changes that.")
+        )
     if spare := sorted({*called} - {*owners, ""}):
-        notes.append(f"No image matches {counted(len(spare), 'row')} of it: {listed(spare, 20)}.")
+        notes.append(
+            Message(f"No image matches {counted(len(spare), 'row')} of it: {listed(spare, 20)}.")
+        )
     if "group" not in given:
         return ()
     used = {*values["group"].values()}

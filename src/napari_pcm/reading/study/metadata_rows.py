@@ -71,8 +71,8 @@ def _first_link(links: Sequence[Link], table: Columns, path: Path) -> Link:
     if any(_rows(table, [link], size) != _rows(table, equal[:1], size) for link in equal):
         columns = listed(dict.fromkeys(link.column for link in equal))
         raise InputError(
-            f"{path}: the numbers in {columns} all match the images, in different ways. "
-            "Rename the right column to 'image'."
+            f"{path}: the numbers in {columns} all match the images, in different ways.",
+            "Rename the right column to 'image'.",
         )
     return equal[0]
 
@@ -112,6 +112,6 @@ def _check_for_finer_images(
                 if options.image is None:
                     raise FinerImages(columns)
                 raise InputError(
-                    f"{path} has a row for each {column!r}, and an image holds several. "
-                    f"Give --image {'+'.join(columns)!r}."
+                    f"{path} has a row for each {column!r}, and an image holds several.",
+                    f"Give --image {'+'.join(columns)!r}.",
                 )

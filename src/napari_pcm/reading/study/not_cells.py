@@ -33,12 +33,13 @@ _CHECKED_ROWS = 20_000
 class NotCells(InputError):
     """The file holds something else. Among other tables, it is skipped."""
 
-    def __init__(self, file: object, kind: str, remedy: str = "Open the cell table.") -> None:
-        super().__init__(f"{file} is {kind}, not a table of cells. {remedy}")
+    def __init__(self, file: object, kind: str, *remedies: str) -> None:
+        cause = f"{file} is {kind}, not a table of cells."
+        super().__init__(cause, *remedies or ["Open the cell table."])
         self.kind = kind
 
-    def __reduce__(self) -> tuple[type[InputError], tuple[str]]:
-        return InputError, (str(self),)
+    def __reduce__(self) -> tuple[type[InputError], tuple[str, ...]]:
+        return InputError, (self.message.cause, *self.message.remedies)
 
 
 def other_content(source: Source) -> str | None:
@@ -56,7 +57,8 @@ def check_columns(table: Table, options: ReadOptions) -> str | None:
             raise NotCells(
                 table.label,
                 MOLECULES,
-                f"Open the cell table, or give --type {gene!r} to treat each molecule as a cell.",
+                "Open the cell table.",
+                f"Give --type {gene!r} to treat each molecule as a cell.",
             )
         if not header.first_of(_OF_CELLS) and len(set(first_values(table).get(gene, ()))) > 1:
             return MOLECULES

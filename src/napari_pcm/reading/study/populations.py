@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from napari_pcm.base.errors import InputError
+from napari_pcm.base.messages import Message
 from napari_pcm.base.text import image_key, listed
 from napari_pcm.reading.cells.cell_file import CellFile
 from napari_pcm.reading.cells.gather import Place
@@ -20,7 +21,7 @@ from napari_pcm.reading.tables.labels import Labels
 _SAMPLE = re.compile(r"(?i)^(?!cd)[a-z]*[ _-]?\d+(?=[ _.-].)")
 
 
-def name_populations(files: Sequence[CellFile], notes: list[str]) -> None:
+def name_populations(files: Sequence[CellFile], notes: list[Message]) -> None:
     """Each file's cells take its name as their type, and its folder's as their image."""
     names: dict[str, None] = {}
     for file, folder in _folders(files).items():
@@ -29,7 +30,7 @@ def name_populations(files: Sequence[CellFile], notes: list[str]) -> None:
         file.labels["type"] = Labels.constant(name, len(file))
         file.labels.setdefault("image", Labels.constant(folder.name, len(file)))
         names[name] = None
-    notes.append(f"Took the types {listed(names)} from the names of the files.")
+    notes.append(Message(f"Took the types {listed(names)} from the names of the files."))
 
 
 def join_populations(pieces: Sequence[ImageRows], first: np.ndarray) -> dict[Place, Place]:
@@ -42,7 +43,7 @@ def join_populations(pieces: Sequence[ImageRows], first: np.ndarray) -> dict[Pla
     for parts in images.values():
         if len({piece.file.units for piece in parts}) > 1:
             labels = listed(piece.file.table.label for piece in parts)
-            raise InputError(f"{labels} differ in their units. Export them in one unit.")
+            raise InputError(f"{labels} differ in their units.", "Export them in one unit.")
         same |= {piece.place: parts[0].place for piece in parts[1:]}
         rows = np.concatenate([piece.rows for piece in parts])
         spots = np.unique(np.concatenate([p.xy for p in parts]), axis=0, return_inverse=True)[1]

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from napari_pcm.base.messages import Message
 from napari_pcm.base.text import counted
 from napari_pcm.reading.cells.cell_file import CellFile
 from napari_pcm.reading.cells.overlap import on_a_lattice
@@ -42,13 +43,15 @@ def repeats_within(file: CellFile, images: Labels) -> np.ndarray | None:
     count = np.count_nonzero(first != np.arange(len(file)))
     if count:
         file.table.notes.append(
-            f"{counted(int(count), 'row')} repeat a cell{reason}. Each cell is kept once."
+            Message(f"{counted(int(count), 'row')} repeat a cell{reason}. Each cell is kept once.")
         )
         return first
     if crowded := int(spots.crowded().sum()):
         file.table.notes.append(
-            f"{counted(crowded, 'row')} have the position of an earlier row, but seem to be other "
-            "cells. All are kept."
+            Message(
+                f"{counted(crowded, 'row')} have the position of an earlier row, but seem to be "
+                "other cells. All are kept."
+            )
         )
     return None
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 
+from napari_pcm.base.messages import Message
 from napari_pcm.base.text import key, listed
 from napari_pcm.reading.cells.cell_file import CellFile
 from napari_pcm.reading.cells.extra_columns import Meaning, meaning_of
@@ -39,14 +40,18 @@ def separate_samples(file: CellFile, options: ReadOptions) -> None:
         stacked = f"Cells of different {column!r} lie on top of each other"
         if verdict is Verdict.PERHAPS_STACKED or (column in split and not guessed):
             flag = "+".join(dict.fromkeys([*own, *split, column]))
-            notes.append(f"{stacked}. If they are different samples, give --image {flag!r}.")
+            notes.append(
+                Message(f"{stacked}.", f"If they are different samples, give --image {flag!r}.")
+            )
         elif column in split and column != unsure:
             cause = (
                 stacked
                 if verdict is Verdict.STACKED
                 else f"{column!r} names separate pieces of tissue"
             )
-            notes.append(f"{cause}, so each is its own image. To choose otherwise, give --image.")
+            notes.append(
+                Message(f"{cause}, so each is its own image.", "To choose otherwise, give --image.")
+            )
     if not guessed:
         return
     if unsure in split:
@@ -56,7 +61,9 @@ def separate_samples(file: CellFile, options: ReadOptions) -> None:
             file.labels["slide"] = base
         _name_by(file, own + split, base if own else None)
     if unsure and unsure not in found:
-        notes.append(f"The parts in {unsure!r} make one tissue. To split it, give --image.")
+        notes.append(
+            Message(f"The parts in {unsure!r} make one tissue.", "To split it, give --image.")
+        )
     _note_parts(file)
 
 
@@ -113,5 +120,5 @@ def _note_parts(file: CellFile) -> None:
     if parts and len(own) == 1 and key(own[0]).startswith("sample"):
         flag = listed([f"{own[0]}+{parts[0]}"])
         file.table.notes.append(
-            f"Each {own[0]!r} is one image. To split them, give --image {flag}."
+            Message(f"Each {own[0]!r} is one image.", f"To split them, give --image {flag}.")
         )

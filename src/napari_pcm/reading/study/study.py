@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from napari_pcm.base.messages import Message
 from napari_pcm.base.text import counted, key, listed
 from napari_pcm.reading.cells.cell_file import CellFile
 from napari_pcm.reading.cells.formats import COMMON_NAMES, OWN_NAMES
@@ -39,6 +40,7 @@ class Study:
     types: Labels
     cell_of_row: np.ndarray | None = None
     """For the rows of the sources, where they repeat cells."""
+    sources_overlap: bool = False
 
     def column(self, name: str) -> Labels:
         """Each cell's value in one of the columns with few values."""
@@ -62,7 +64,7 @@ class Study:
         return {name: self.values_of(name) for name in names}
 
 
-def gather(tables: CellTables, options: ReadOptions, notes: list[str]) -> Study:
+def gather(tables: CellTables, options: ReadOptions, notes: list[Message]) -> Study:
     files = tables.files
     for file in files:
         separate_samples(file, options)
@@ -122,7 +124,14 @@ def gather(tables: CellTables, options: ReadOptions, notes: list[str]) -> Study:
     repeated = len(cell_of_row) > kept.sum()
     types = calls.finish()
     return Study(
-        images, rows, sources, owners, image_index[kept], types, cell_of_row if repeated else None
+        images,
+        rows,
+        sources,
+        owners,
+        image_index[kept],
+        types,
+        cell_of_row if repeated else None,
+        bool(same),
     )
 
 
@@ -141,35 +150,40 @@ def _name(file: CellFile) -> str:
     return Path(file.table.label).name
 
 
-def _notes_of(files: Sequence[CellFile]) -> list[str]:
+def _notes_of(files: Sequence[CellFile]) -> list[Message]:
     if len(files) == 1:
         return files[0].table.notes
     names = defaultdict(list)
     for file in files:
         for note in dict.fromkeys(file.table.notes):
             names[note].append(_name(file))
-    return [f"{listed(where, 3)}: {note}" for note, where in names.items()]
+    return [note.after(f"{listed(where, 3)}:") for note, where in names.items()]
 
 
 def _notes_on_copies(
     copies: list[CellFile], sources: list[CellFile], keeps: dict[CellFile, np.ndarray], calls: Calls
-) -> list[str]:
+) -> list[Message]:
     notes = []
     if idle := [_name(file) for file in copies if file not in sources]:
-        notes.append(f"Skipped {listed(idle)}: another table has the same cells.")
+        notes.append(Message(f"Skipped {listed(idle)}: another table has the same cells."))
     again = {file: int((~keeps[file]).sum()) for file in copies if file in sources}
     if total := sum(again.values()):
         names = listed(_name(file) for file, count in again.items() if count)
         notes.append(
-            f"Another table has the same cells as {counted(total, 'row')} of {names}. "
-            "Each cell is kept once, with the calls of all its rows."
+            Message(
+                f"Another table has the same cells as {counted(total, 'row')} of {names}. Each "
+                "cell is kept once, with the calls of all its rows."
+            )
         )
     if calls.combined:
-        notes.append("Where a cell's rows call different markers, its type combines them.")
+        notes.append(Message("Where a cell's rows call different markers, its type combines them."))
     if calls.overruled:
         typed = sorted((file for file in keeps if "type" in file.labels), key=_authority)
         notes.append(
-            f"{counted(calls.overruled, 'row')} gave a cell a second, different type. The first "
-            f"counts, in the order {listed(map(_name, typed), 4)}. Open one table to use its types."
+            Message(
+                f"{counted(calls.overruled, 'row')} gave a cell a second, different type. The "
+                f"first counts, in the order {listed(map(_name, typed), 4)}.",
+                "Open one table to use its types.",
+            )
         )
     return notes

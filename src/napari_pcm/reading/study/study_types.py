@@ -6,6 +6,7 @@ from collections.abc import Collection
 from pathlib import Path
 
 from napari_pcm.base.errors import InputError
+from napari_pcm.base.messages import Message
 from napari_pcm.base.text import listed
 from napari_pcm.reading.cells.cell_types import name_types
 from napari_pcm.reading.cells.header import Header
@@ -41,7 +42,9 @@ def columns_of_images(study: Study, options: ReadOptions, known: Collection[str]
     return columns
 
 
-def types_of(study: Study, tables: CellTables, options: ReadOptions, notes: list[str]) -> Labels:
+def types_of(
+    study: Study, tables: CellTables, options: ReadOptions, notes: list[Message]
+) -> Labels:
     types, table = study.types, study.files[0].table
     used: list[Source] = []
     untyped = types.names == ("",) and not options.type
@@ -50,15 +53,21 @@ def types_of(study: Study, tables: CellTables, options: ReadOptions, notes: list
         types = joined_types(used, options.types_from, study, options, notes)
     elif options.markers and not any(file.layout.markers for file in study.tables):
         types = reduced_to(types, options.markers, Header(table.names, table.label))
-        notes.append(f"Kept only {listed(options.markers)} in the names of the classes.")
+        notes.append(Message(f"Kept only {listed(options.markers)} in the names of the classes."))
     elif untyped and (clusters := cluster_tables(list(tables.others))):
         try:
             types = joined_types(clusters, Path(clusters[0].location.name), study, options, notes)
             used = clusters
         except InputError as error:
-            notes.append(f"Found clusters beside the cells, but could not use them. {error}")
+            notes.append(
+                error.as_note().after("Found clusters beside the cells, but could not use them.")
+            )
     notes += tables.skipped(used)
     named = name_types(types, options, table.label, notes)
     if untyped and not used and may_be_populations(study.files):
-        notes.append("If each file is one population of a sample, give --files-are-types.")
+        notes.append(
+            Message(
+                "Each file may be one population of a sample.", "If so, give --files-are-types."
+            )
+        )
     return named

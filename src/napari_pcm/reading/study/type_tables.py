@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from napari_pcm.base.errors import InputError
+from napari_pcm.base.messages import Message
 from napari_pcm.base.text import listed
 from napari_pcm.reading.cells.cell_file import CellFile
 from napari_pcm.reading.cells.extra_columns import Meaning, are_numbers, extra_columns, meaning_of
@@ -55,7 +56,7 @@ def tables_in(path: Path, study: Study) -> list[Source]:
     clusters = cluster_tables(others)
     mixed = len(others) < len(sources) or any("graphclust" in str(source) for source in clusters)
     if not sources:
-        raise InputError(f"{path} holds no table. Give --types-from a table of cell types.")
+        raise InputError(f"{path} holds no table.", "Give --types-from a table of cell types.")
     return clusters if clusters and mixed else others or sources
 
 
@@ -128,7 +129,9 @@ def read_type_table(
         if len(others) != 1:
             raise InputError(
                 f"{table.label}: it is unclear which of {listed(others or table.names, 20)} holds "
-                "the types. Name it with --type, or give --markers, as in --markers 'CD8>0.5'."
+                "the types.",
+                "Name it with --type.",
+                "Give --markers, as in --markers 'CD8>0.5'.",
             )
         kind = others[0]
     needed = [id_column, *markers.columns, *filter(None, [kind])]
@@ -149,7 +152,7 @@ def read_type_table(
     return TypeTable(pa.chunked_array(ids, pa.string()), types, labels)
 
 
-def named_codes(table: Table, codes: Labels, notes: list[str]) -> Labels:
+def named_codes(table: Table, codes: Labels, notes: list[Message]) -> Labels:
     """The table may have no header, so its first line counts as a row too."""
     if len(table.names) < 2:
         raise InputError(f"{table.label} needs two columns: a cell id or type code, then a type.")
@@ -159,15 +162,16 @@ def named_codes(table: Table, codes: Labels, notes: list[str]) -> Labels:
     names = dict(pairs)
     if conflicts := sorted({code for code, name in pairs if names[code] != name} & {*codes.names}):
         raise InputError(
-            f"{table.label} gives several names to {listed(conflicts)}. Keep one each."
+            f"{table.label} gives several names to {listed(conflicts)}.", "Keep one each."
         )
     unnamed = [code for code in codes.names if code and code not in names]
     if not names.keys() & set(codes.names):
         raise InputError(
             f"{table.label} has no column of cell ids, and its first column has none of the types "
-            f"{listed(unnamed)}. Give its column of ids the name that it has in the cell table."
+            f"{listed(unnamed)}.",
+            "Give its column of ids the name that it has in the cell table.",
         )
-    notes.append(f"Named the types from {Path(table.label).name}.")
+    notes.append(Message(f"Named the types from {Path(table.label).name}."))
     if unnamed:
-        notes.append(f"It has no name for {listed(unnamed)}, which stay as they are.")
+        notes.append(Message(f"It has no name for {listed(unnamed)}, which stay as they are."))
     return codes.renamed(lambda code: names.get(code, code))

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from napari_pcm.base.errors import InputError
+from napari_pcm.base.messages import Message
 from napari_pcm.base.text import listed
 from napari_pcm.reading.files import Source, reading
 from napari_pcm.reading.tables.base import MemoryTable
@@ -35,7 +36,7 @@ def import_extra(name: str, needed_by: object) -> Any:
     """`name` is that of both the library and its extra."""
     if find_spec(name) is None:
         raise InputError(
-            f'{needed_by} needs the {name} library. To add it: pip install "napari-pcm[{name}]"'
+            f"{needed_by} needs the {name} library.", f'To add it: pip install "napari-pcm[{name}]"'
         )
     with reading(needed_by), warnings.catch_warnings(action="ignore"):
         return import_module(name)
@@ -56,7 +57,7 @@ def anndata_table(source: Source) -> MemoryTable:
 
         with source.open() as stream, h5py.File(stream) as file:
             if "obs" not in file:
-                raise InputError(f"{source} is HDF5 but not AnnData. Export the cells as CSV.")
+                raise InputError(f"{source} is HDF5 but not AnnData.", "Export the cells as CSV.")
             if _is_one_array(file["obs"]):
                 return object_table(anndata.read_h5ad(stream), str(source))
             return obs_table(*read_obs(file), str(source))
@@ -87,7 +88,9 @@ def obs_table(obs: pd.DataFrame, obsm: Mapping[str, Any], label: str) -> MemoryT
     return table
 
 
-def with_positions(obs: pd.DataFrame, obsm: Mapping[str, Any]) -> tuple[pd.DataFrame, list[str]]:
+def with_positions(
+    obs: pd.DataFrame, obsm: Mapping[str, Any]
+) -> tuple[pd.DataFrame, list[Message]]:
     """`obs` with `obsm["spatial"]` as spatial_x and spatial_y, likewise others; and any notes."""
     frame, notes = obs.rename_axis(ANNDATA_INDEX), []
     for entry in filter(_POSITIONS.search, obsm):
@@ -103,7 +106,9 @@ def with_positions(obs: pd.DataFrame, obsm: Mapping[str, Any]) -> tuple[pd.DataF
         if not axes and values.shape[1] in (2, 3):
             axes = dict(zip("xyz", range(values.shape[1]), strict=False))
             if not all(map(str.isdigit, names)):
-                notes.append(f"Took {listed(names[:2])} of obsm[{entry!r}] as x and y, in order.")
+                notes.append(
+                    Message(f"Took {listed(names[:2])} of obsm[{entry!r}] as x and y, in order.")
+                )
         for axis, column in axes.items():
             unit = _UNIT.search(names[column]) if names else None
             frame[f"{entry}_{axis}" + (f"_{unit[1]}" if unit else "")] = values[:, column]

@@ -10,6 +10,7 @@ from typing import Any
 import pyarrow as pa
 
 from napari_pcm.base.errors import InputError
+from napari_pcm.base.messages import Message
 from napari_pcm.base.text import tidy
 
 BATCH_ROWS = 500_000
@@ -47,7 +48,7 @@ class Table(ABC):
     def __init__(self, label: str, names: Sequence[str]) -> None:
         self.label = label
         self.names = unique_names(names)
-        self.notes: list[str] = []
+        self.notes: list[Message] = []
 
     @abstractmethod
     def batches(self, columns: Sequence[str]) -> Iterator[list[pa.Array]]:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import pyarrow as pa
 
 from napari_pcm.base.errors import InputError
+from napari_pcm.base.messages import Message
 from napari_pcm.base.text import key, listed
 from napari_pcm.reading.files import Source, reading
 from napari_pcm.reading.tables.base import (
@@ -84,22 +85,22 @@ class SheetTable(Table):
             }
         titles = [title for title in tops if sheet is None or key(title) == key(sheet)]
         if not titles:
-            raise InputError(f"{source} has no sheet {sheet!r}. Its sheets are {listed(tops)}.")
+            raise InputError(f"{source} has no sheet {sheet!r}.", f"Its sheets are {listed(tops)}.")
         fitting = [title for title in titles if find_header(tops[title], is_header) is not None]
         if len(fitting) > 1:
             raise InputError(
-                f"{source} has tables on the sheets {listed(fitting)}. Choose one with --sheet."
+                f"{source} has tables on the sheets {listed(fitting)}.", "Choose one with --sheet."
             )
         self._title = (fitting or titles)[0]
         rows = tops[self._title]
         if not any(map(any, rows)):
-            raise NoTable(f"{source} is empty. Export or copy it again.")
+            raise NoTable(f"{source} is empty.", "Export or copy it again.")
         header = find_header(rows, is_header) if fitting else None
         header = likely_header(rows) if header is None else header
         super().__init__(str(source), rows[header])
         self.first_row = header + 2
         if len(tops) > 1:
-            self.notes.append(f"Read the sheet {self._title!r}.")
+            self.notes.append(Message(f"Read the sheet {self._title!r}."))
 
     def batches(self, columns: Sequence[str]) -> Iterator[list[pa.Array]]:
         wanted = [self.names.index(name) for name in columns]

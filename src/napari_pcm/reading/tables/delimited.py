@@ -15,6 +15,7 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from napari_pcm.base.errors import InputError
+from napari_pcm.base.messages import Message
 from napari_pcm.base.text import counted, decode
 from napari_pcm.reading.files import Source, reading
 from napari_pcm.reading.options import ReadOptions
@@ -50,7 +51,7 @@ class DelimitedTable(Table):
             start = next(blocks, b"")
         lines = [decode(line) for line in start.split(b"\n", HEADER_SEARCH + 20)[:-1]]
         if not any(line.strip() for line in lines):
-            raise NoTable(f"{source} is empty. Export or copy it again.")
+            raise NoTable(f"{source} is empty.", "Export or copy it again.")
         self.delimiter, header = find_dialect(lines, options.delimiter or DELIMITERS, is_header)
         names, *rows = split_lines(lines[header:], self.delimiter)
         # Then no value can have been split by a stray delimiter.
@@ -63,7 +64,7 @@ class DelimitedTable(Table):
         # Arrow takes a quote after a space, and each space of a run, literally.
         self._padded = self.delimiter == " " or f'{self.delimiter} "'.encode() in start
         if header:
-            self.notes.append(f"Skipped {counted(header, 'line')} above the header.")
+            self.notes.append(Message(f"Skipped {counted(header, 'line')} above the header."))
 
     def batches(self, columns: Sequence[str]) -> Iterator[list[pa.Array]]:
         line = self.first_row
@@ -113,7 +114,7 @@ class DelimitedTable(Table):
             where = f"{self.label}, line {line + done}"
             spans_lines, done = reader.line_num > done + 1, reader.line_num
             if spans_lines and any(_swallows_rows(v, self.delimiter, width) for v in row):
-                raise InputError(f'{where}: a quote (") opens and does not close. Remove it.')
+                raise InputError(f'{where}: a quote (") opens and does not close.', "Remove it.")
             cut_off = self.ends_abruptly and len(row) < width and text.tell() == len(block)
             if len(row) < width and (not any(row) or re.match("#[ #]|```", row[0])):
                 row = [""] * width
@@ -124,7 +125,9 @@ class DelimitedTable(Table):
                     raise InputError(
                         f"{where} has {counted(len(row), 'value')} but the header has {width}. "
                         "The file may be cut short, or a value may hold an unquoted "
-                        f"{self.delimiter!r}. Export it again, or use --skip-bad-rows."
+                        f"{self.delimiter!r}.",
+                        "Export it again.",
+                        "Use --skip-bad-rows.",
                     )
                 # Counted with the other rows that have no position.
                 pairs = zip_longest(self.names, row[:width], fillvalue=DAMAGED)
@@ -159,7 +162,7 @@ def _transcoded(source: Source, encoding: str | None) -> Iterator[bytes]:
         chunk = stream.read(BLOCK_BYTES)
         encoding = encoding or _wide_encoding(chunk)
         if encoding is None and chunk[:4096].count(b"\0") > 20:
-            raise NoTable(f"{source} is not a text table. Export the cells as CSV.")
+            raise NoTable(f"{source} is not a text table.", "Export the cells as CSV.")
         decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
         while chunk:
             following = stream.read(BLOCK_BYTES)
@@ -167,7 +170,7 @@ def _transcoded(source: Source, encoding: str | None) -> Iterator[bytes]:
                 text = decoder.decode(chunk, not following).encode() if decoder else chunk
             except UnicodeError:
                 raise InputError(
-                    f"{source} is cut short, or is not {encoding} text. Check --encoding."
+                    f"{source} is cut short, or is not {encoding} text.", "Check --encoding."
                 ) from None
             yield text.removeprefix(codecs.BOM_UTF8)
             chunk = following

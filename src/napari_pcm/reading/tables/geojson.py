@@ -9,6 +9,7 @@ from typing import Any
 import shapely
 from shapely.geometry import shape
 
+from napari_pcm.base.messages import Message
 from napari_pcm.base.text import counted, decode
 from napari_pcm.reading.files import Source, reading
 from napari_pcm.reading.tables.base import MemoryTable, NoTable
@@ -30,7 +31,7 @@ def load_features(source: Source) -> tuple[list[Feature], dict[str, Any]]:
         members = document if isinstance(document, dict) else {}
         items = members.get("features", [document]) if members else document
         if not all("geometry" in item or "type" in item for item in items):
-            raise NoTable(f"{source} is JSON but not GeoJSON. Export the cells as CSV.")
+            raise NoTable(f"{source} is JSON but not GeoJSON.", "Export the cells as CSV.")
         features = [item if "geometry" in item else {"geometry": item} for item in items]
         return [{**f, "properties": dict(f.get("properties") or {})} for f in features], members
 
@@ -54,14 +55,17 @@ def geojson_table(source: Source) -> MemoryTable:
         rows = [_row(cell) for cell in cells]
     if not rows:
         raise NoTable(
-            f"{source} holds no cells or detections. Export those from QuPath. "
-            "Annotations of the tissue go in --outline or --exclude."
+            f"{source} holds no cells or detections.",
+            "Export those from QuPath.",
+            "Give annotations of the tissue in --outline or --exclude.",
         )
     names = list(dict.fromkeys(name for row in rows for name in row))
     table = MemoryTable(str(source), names, [[row.get(name) for row in rows] for name in names])
     table.row_word = "cell"
     if others := len(features) - len(cells):
-        table.notes.append(f"Skipped {counted(others, 'annotation')} or other objects: not cells.")
+        table.notes.append(
+            Message(f"Skipped {counted(others, 'annotation')} or other objects: not cells.")
+        )
     return table
 
 

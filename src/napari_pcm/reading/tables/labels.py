@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from napari_pcm.base.errors import InputError
+from napari_pcm.base.messages import Message
 from napari_pcm.base.text import decode, is_western, tidy
 from napari_pcm.reading.tables.base import Table
 
@@ -128,8 +129,9 @@ class LabelColumn:
         encoded = pc.dictionary_encode(as_bytes(batch))
         if max(len(encoded.dictionary), len(self._position)) > MAX_LABELS:
             raise InputError(
-                f"{self._table.label}: the column {self._name!r} has over {MAX_LABELS:,} different "
-                "values, so it holds measurements or ids, not names. Choose another column."
+                f"{self._table.label}: the column {self._name!r} has over {MAX_LABELS:,} "
+                "different values, so it holds measurements or ids, not names.",
+                "Choose another column.",
             )
         names = [self._name_of(raw) for raw in encoded.dictionary.to_pylist()]
         lookup = [self._position.setdefault(name, len(self._position)) for name in names]
@@ -209,11 +211,14 @@ def _decoded(raw: bytes, table: Table) -> str:
 
         guess = from_bytes(raw).best()
         raise InputError(
-            f"{table.label} is not UTF-8, and its encoding is unclear: one value reads {text!r}. "
-            "Save it as UTF-8, or give --encoding, such as cp1251, gbk, cp932 or cp949"
-            + (f" (the bytes would fit {guess.encoding})." if guess else ".")
+            f"{table.label} is not UTF-8, and its encoding is unclear: one value reads {text!r}.",
+            "Save it as UTF-8.",
+            "Give --encoding, such as cp1251, gbk, cp932 or cp949"
+            + (f" (the bytes would fit {guess.encoding})." if guess else "."),
         )
-    note = "Some text is not UTF-8 and was read as Windows-1252; --encoding changes that."
+    note = Message(
+        "Some text is not UTF-8 and was read as Windows-1252.", "To change that, give --encoding."
+    )
     if note not in table.notes:
         table.notes.append(note)
     return text

@@ -82,14 +82,16 @@ def decimal_mark(columns: Sequence[NumberColumn], table: Table) -> str:
         if any(isinstance(b, np.ndarray) and np.modf(b)[0].any() for b in batches):
             raise InputError(
                 f"{table.label} mixes decimal points with decimal commas, as in "
-                f"{commas[0].as_py()!r}. Use one throughout, or say which with --decimal."
+                f"{commas[0].as_py()!r}.",
+                "Use one throughout.",
+                "Say which with --decimal.",
             )
         return "." if points > len(commas) else ","
     if points or pc.any(pc.match_substring_regex(commas, r",.*[.,]")).as_py():
         return "."
     raise InputError(
-        f"{table.label}: in {commas[0].as_py()!r} the comma may mark decimals or thousands. "
-        "Give --decimal , for decimals or --decimal . for thousands."
+        f"{table.label}: in {commas[0].as_py()!r} the comma may mark decimals or thousands.",
+        "Give --decimal , for decimals or --decimal . for thousands.",
     )
 
 
@@ -106,8 +108,8 @@ def _check_for_thousands_points(columns: Sequence[NumberColumn], table: Table) -
         and np.median(whole) > 4 * others.max()
     ):
         raise InputError(
-            f"{table.label}: in '{others[0]:.3f}' the point may mark decimals or thousands. "
-            "Give --decimal . for decimals or --decimal , for thousands."
+            f"{table.label}: in '{others[0]:.3f}' the point may mark decimals or thousands.",
+            "Give --decimal . for decimals or --decimal , for thousands.",
         )
 
 

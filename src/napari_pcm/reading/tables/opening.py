@@ -36,7 +36,7 @@ def open_table(source: Source, options: ReadOptions, is_header: HeaderTest) -> T
         if start.startswith(magic) and source.suffix not in (".csv", ".tsv", ".txt"):
             raise InputError(f"{source} is {kind}.")
     if start[257:262] == b"ustar":
-        raise InputError(f"{source} is a tar archive. Unpack it, and open the folder.")
+        raise InputError(f"{source} is a tar archive.", "Unpack it, and open the folder.")
     if start.startswith(b"PAR1") and b"\0" in start:
         return ParquetTable(source)
     if start.startswith(b"PK\x03\x04"):

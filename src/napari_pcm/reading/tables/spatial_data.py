@@ -15,6 +15,7 @@ import numpy as np
 import shapely
 
 from napari_pcm.base.errors import InputError
+from napari_pcm.base.messages import Message
 from napari_pcm.base.text import key, listed
 from napari_pcm.reading.files import reading
 from napari_pcm.reading.tables.annotated import import_extra, read_obs, with_positions
@@ -70,8 +71,10 @@ class StoreTable(MemoryTable):
             frame[SYSTEM] = np.array(systems, object)[located.element_index]
         super().__init__(label, *frame_columns(frame))
         self.notes.append(
-            f"Placed the cells by {listed(located.systems, 3)}, in the coordinate system "
-            f"{listed(dict.fromkeys(systems), 3)}."
+            Message(
+                f"Placed the cells by {listed(located.systems, 3)}, in the coordinate system "
+                f"{listed(dict.fromkeys(systems), 3)}."
+            )
         )
 
 
@@ -124,14 +127,21 @@ def _choose_cells(data: Any, links: Mapping[str, Any], chosen: str | None, label
         names = [*links, *elements, *data.points]
         if found := [name for name in names if key(name) == key(chosen)]:
             return found[0]
-        raise InputError(f"{label} has no table {chosen!r}. Give --sheet one of {listed(names)}.")
+        raise InputError(
+            f"{label} has no table {chosen!r}.", f"Give --sheet one of {listed(names)}."
+        )
     names = [name for name, link in links.items() if link] or list(links)
     names = names or list(filter(_CELLS.search, elements)) or list(data.labels)
     if not names:
-        others = f", or name the cells among {listed(elements)} with --sheet" * bool(elements)
-        raise NoTable(f"{label} holds no table of cells. Segment its cells first{others}.")
+        raise NoTable(
+            f"{label} holds no table of cells.",
+            "Segment its cells first.",
+            f"Name the cells among {listed(elements)} with --sheet." * bool(elements),
+        )
     if len(names) > 1 and "table" not in names:
-        raise InputError(f"{label} may hold its cells in {listed(names)}. Choose one with --sheet.")
+        raise InputError(
+            f"{label} may hold its cells in {listed(names)}.", "Choose one with --sheet."
+        )
     return "table" if "table" in names else names[0]
 
 
@@ -154,12 +164,14 @@ def _table(
         elements = obs[link["region_key"]].astype(str).to_numpy()
         if absent := sorted(element for element in set(elements) if element not in data):
             table = StoreTable(label, name, frame, None)
-            notes.append(f"The store lacks {listed(absent)}, so positions come from its table.")
+            notes.append(
+                Message(f"The store lacks {listed(absent)}, so positions come from its table.")
+            )
         else:
             located = _locate(data, elements, obs[link["instance_key"]].to_numpy(), label)
             table, notes = StoreTable(label, name, frame, located), []
     if len(links) > 1:
-        notes.append(f"Read the table {name!r}. To choose another, give --sheet.")
+        notes.append(Message(f"Read the table {name!r}.", "To choose another, give --sheet."))
     table.notes += notes
     return table
 
@@ -209,7 +221,7 @@ def _centres(data: Any, element: str, instances: np.ndarray, label: str) -> np.n
     if own.dtype.kind != instances.dtype.kind:
         own, instances = own.astype(str), instances.astype(str)
     if not (index := pd.Index(own)).is_unique:
-        raise InputError(f"{label}: the ids of {element!r} repeat. Give each cell its own.")
+        raise InputError(f"{label}: the ids of {element!r} repeat.", "Give each cell its own.")
     return np.vstack([xy, [np.nan, np.nan]])[index.get_indexer(instances)]
 
 

@@ -13,7 +13,7 @@ from napari_pcm.gui.canvas.styles import shown_cells
 from napari_pcm.gui.canvas.tissue_view import TissueView
 from napari_pcm.gui.state.cells import Cells
 from napari_pcm.gui.state.controller import Controller
-from napari_pcm.gui.state.wording import without_flags
+from napari_pcm.gui.state.wording import in_the_window
 from napari_pcm.gui.widgets.cells.areas_panel import AreasPanel
 from napari_pcm.gui.widgets.cells.layer_source import LayerSource
 from napari_pcm.gui.widgets.cells.picture_panel import PicturePanel
@@ -113,8 +113,8 @@ class CellsPage(QWidget):
         self._areas_fold.show()
         self.summary.say(_summary(cells))
         notes = cells.cohort.notes
-        more = [f"… and {len(notes) - MOST_NOTES} more notes."] * (len(notes) > MOST_NOTES)
-        self.notes.say(without_flags("\n".join([*notes[:MOST_NOTES], *more])))
+        more = f"\n… and {len(notes) - MOST_NOTES} more notes." * (len(notes) > MOST_NOTES)
+        self.notes.say(in_the_window(*notes[:MOST_NOTES], between="\n") + more)
         here = len(cells.cohort.cells_by_image[self.session.image])
         shown = len(shown_cells(cells.cohort, self.session.image))
         subset = f"Showing {shown:,} of this image's {here:,} cells. All are analysed."

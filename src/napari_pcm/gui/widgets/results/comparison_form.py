@@ -128,4 +128,6 @@ def numbers(text: str) -> tuple[float, ...] | None:
     try:
         return tuple(float(word) for word in text.replace(",", " ").split()) or None
     except ValueError:
-        raise InputError(f"{text!r} is not a list of distances. Type them as 5, 10, 20.") from None
+        raise InputError(
+            f"{text!r} is not a list of distances.", "Type them as 5, 10, 20."
+        ) from None

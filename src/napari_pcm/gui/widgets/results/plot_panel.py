@@ -13,6 +13,7 @@ from napari_pcm.analysis.annotation import confusion
 from napari_pcm.analysis.cross_pcf import cross_pcf
 from napari_pcm.analysis.sensitivity import grid_sensitivity
 from napari_pcm.base.executors import open_executor
+from napari_pcm.base.messages import Message
 from napari_pcm.base.progress import Monitor
 from napari_pcm.base.text import counted
 from napari_pcm.features.pcf import local_pcfs
@@ -20,6 +21,7 @@ from napari_pcm.gui.canvas.owned import OwnedLayers
 from napari_pcm.gui.state.controller import Controller
 from napari_pcm.gui.state.runs import Run
 from napari_pcm.gui.state.session import region_at
+from napari_pcm.gui.state.wording import in_the_window
 from napari_pcm.gui.widgets.common.figure_view import Draw, FigureView
 from napari_pcm.gui.widgets.common.parts import Choice, Note, button, explain, row, stack
 from napari_pcm.gui.widgets.results.comparison_form import numbers
@@ -187,9 +189,9 @@ class PlotPanel(QWidget):
             if run is not None and (chosen := ask_for_annotation(self, "An annotation to compare")):
                 fit, options = run.fit, run.options
 
-                def done(outcome: tuple[np.ndarray, list[str]]) -> None:
+                def done(outcome: tuple[np.ndarray, list[Message]]) -> None:
                     self._annotation = fit.cohort.xy, outcome[0]
-                    self.session.say(" ".join(outcome[1]))
+                    self.session.say(in_the_window(*outcome[1]))
                     self.refresh()
 
                 self.jobs.start(

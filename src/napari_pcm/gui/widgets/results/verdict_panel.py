@@ -7,9 +7,9 @@ import re
 from qtpy.QtWidgets import QWidget
 
 from napari_pcm.analysis import trust
-from napari_pcm.analysis.trust import Severity
+from napari_pcm.base.messages import Severity
 from napari_pcm.base.text import counted
-from napari_pcm.gui.state.wording import without_flags
+from napari_pcm.gui.state.wording import in_the_window
 from napari_pcm.gui.widgets.common.parts import Fold, Note, stack
 from napari_pcm.result.fit import Fit
 
@@ -34,11 +34,11 @@ class VerdictPanel(QWidget):
         counts = [counted(len(own), noun) for own, noun in ((warnings, "warning"), (notes, "note"))]
         counts = [count for count in counts if not count.startswith("0")]
         self.fold.set_title(" · ".join(["⚠ " * is_grave + title, *counts]))
-        texts = [f"⚠ {each.text}" for each in warnings]
-        texts += [verdict] * all(verdict != each.text for each in warnings)
+        texts = [f"⚠ {in_the_window(each)}" for each in warnings]
+        texts += [verdict] * all(verdict != each for each in warnings)
         texts += [fit.choice.reason] if fit.choice else []
-        self.details.say(without_flags("\n\n".join([*texts, *(each.text for each in notes)])))
-        text = without_flags(_opening(warnings[0].text)) if warnings else ""
+        self.details.say("\n\n".join([*texts, *map(in_the_window, notes)]))
+        text = _first_sentences(in_the_window(warnings[0])) if warnings else ""
         self._worst = text, "error" if is_grave else "warning"
         self._show_worst()
 
@@ -46,7 +46,7 @@ class VerdictPanel(QWidget):
         self.worst.say("" if self.fold.is_open else self._worst[0], self._worst[1])
 
 
-def _opening(text: str) -> str:
+def _first_sentences(text: str) -> str:
     if len(text) <= IN_VIEW:
         return text
     ends = [end.end() for end in re.finditer(r"\.(?= [A-Z])", text[:IN_VIEW])]
