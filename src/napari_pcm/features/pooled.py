@@ -33,8 +33,8 @@ def pooled_pcf(
 
     Draws are evenly spaced quantiles of a gamma distribution. Its variance is that between the
     squares, and never under that of a Poisson count of the pairs. A square's pairs helped to choose
-    its regime, so the squared change in g when its neighbours choose instead is added. Only whole
-    squares count.
+    its regime, which biases g. So g is also found with each square weighted by its neighbours'
+    regimes, and the squared difference is added to the variance. Only whole squares count.
     """
     if types is None:
         first = second = cohort.modelled_type_index >= 0
@@ -53,7 +53,7 @@ def pooled_pcf(
         sums, starts = np.zeros((batch.stop - batch.start, N_RINGS + 1)), cells.starts_of(batch)
         ring_sums(cells.xy, starts, is_first, is_second, width, height, edges[-1], sums)
         near, pairs = sums[:, :-1] @ smoothing, sums[:, -1:]
-        # Dividing by the cells weights a square by its size, not by the square of it.
+        # Pairs grow as n^2 with n cells. Dividing by n weights a square by n instead.
         size = grid.whole[batch] / np.maximum(np.diff(starts), 1)
         hard, soft = mapped[:, batch] ** PURITY * size, around[:, batch] ** PURITY * size
         close += hard @ near
@@ -92,13 +92,13 @@ def pcf_sums_by_image(
         sums /= np.maximum(np.diff(starts), 1)[:, None]
         terms = np.column_stack([sums[:, :-1] @ smoothing, sums[:, -1], sums[:, -1] > 0])
         for image in np.unique(grid.image[batch]):
-            own = grid.image[batch] == image
-            totals[image] += weights[:, batch][:, own] @ terms[own]
+            in_image = grid.image[batch] == image
+            totals[image] += weights[:, batch][:, in_image] @ terms[in_image]
     return r[:N_SHOWN], (totals[..., :-2], totals[..., -2], totals[..., -1])
 
 
 def _rings(grid: Grid, cells: SortedCells) -> tuple[np.ndarray, ...]:
-    """Edges, middles, shares of a square, and the matrix that takes their pairs to a smooth g."""
+    """The rings' edges, middles and areas (in squares), and the matrix from pairs to a smooth g."""
     edges = np.arange(N_RINGS + 1) * grid.pcf_range / N_SHOWN
     r = (edges[1:] + edges[:-1]) / 2
     sigma = float(np.clip(_pixel_pitch(cells.xy) / edges[1], SMOOTHING, N_SHOWN / 8))
@@ -122,7 +122,7 @@ def _memberships(grid: Grid, probabilities: np.ndarray) -> tuple[np.ndarray, np.
     mapped = [np.bincount(slots[labels == m], minlength=size) for m in range(len(probabilities.T))]
     beside = grid.neighbours() + 1  # slot 0 holds the cells outside, which have no probability
     around = np.array(
-        [np.bincount(slots, own, size)[beside].sum(axis=1) for own in probabilities.T]
+        [np.bincount(slots, column, size)[beside].sum(axis=1) for column in probabilities.T]
     )
     return (mapped / cells)[:, 1:], around / np.maximum(around.sum(axis=0), 1e-30)
 

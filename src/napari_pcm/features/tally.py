@@ -31,10 +31,14 @@ class Tally:
         """From an even sample of the cells in tissue, each with its part of its square's area."""
         cohort, grid, n_types = features.cohort, features.grid, len(features.cohort.modelled_types)
         inside = grid.cell_region[grid.cell_region >= 0]
-        ground = grid.cover * grid.region_area / np.bincount(inside, minlength=len(grid)).clip(1)
+        area_per_cell = (
+            grid.cover * grid.region_area / np.bincount(inside, minlength=len(grid)).clip(1)
+        )
         scale, types = len(inside) / len(cells), cohort.modelled_type_index[cells]
         slots = cohort.image_index[cells] * n_regimes + labels
-        areas = np.bincount(slots, ground[grid.cell_region[cells]], len(cohort.images) * n_regimes)
+        areas = np.bincount(
+            slots, area_per_cell[grid.cell_region[cells]], len(cohort.images) * n_regimes
+        )
         counts = np.bincount((labels * n_types + types)[types >= 0], None, n_regimes * n_types)
         return cls(scale * areas.reshape(-1, n_regimes), scale * counts.reshape(n_regimes, -1))
 

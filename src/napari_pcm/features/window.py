@@ -153,7 +153,7 @@ def _inferred(xy: np.ndarray, spacing: float) -> Window:
     empty[_pixels_of(xy, bounds, shape)] = False
     disc_centres = ndimage.distance_transform_edt(np.pad(empty, pad, constant_values=True)) > radius
     crop = np.s_[pad:-pad, pad:-pad]
-    # A cell owns the ground around it, so the discs stop a little short of the cells.
+    # A cell takes up room around its centre, so the discs stop a little short of the cells.
     mask = ndimage.distance_transform_edt(~disc_centres)[crop] > radius - 0.4 * spacing / pixel
     mask |= ndimage.binary_dilation(~empty)
     if mask.mean() >= FULL_FRAME and not disc_centres[crop].any():

@@ -53,12 +53,12 @@ def measure_regimes(
     counted = (grid.cell_region >= 0) & (types >= 0)
     pairs = (cells.argmax(axis=1) * n_types + types)[counted]
     counts = np.bincount(pairs, minlength=n_regimes * n_types).reshape(n_regimes, n_types)
-    # A few cells can be painted over by their neighbours, and still have ground of their own.
-    ground = grid.spacing**2
-    areas = np.maximum(squares @ shares * grid.region_area, ground)[:, None]
+    # A tiny regime can vanish from the blurred map, so give it at least one cell's area.
+    cell_area = grid.spacing**2
+    areas = np.maximum(squares @ shares * grid.region_area, cell_area)[:, None]
 
     def root_intensity(tally: Tally) -> np.ndarray:
-        return np.sqrt(tally.counts / np.maximum(tally.areas.sum(axis=0), ground)[:, None])
+        return np.sqrt(tally.counts / np.maximum(tally.areas.sum(axis=0), cell_area)[:, None])
 
     freedom = max(sum(len(each) - 1 for each in repeats), 1)
     mixes = rng.standard_normal((DRAWS, sum(map(len, repeats)))) / np.sqrt(freedom)
@@ -82,7 +82,7 @@ def measure_regimes(
 
 
 def inheriting(regime_stats: RegimeStats, parent: RegimeStats, flow: np.ndarray) -> RegimeStats:
-    """With the spread of the map that it was made from. `flow` counts cells, (old, new) regimes."""
+    """Add the uncertainty of the `parent` map. `flow` counts cells, (old, new) regimes."""
 
     def spread(draws: np.ndarray) -> np.ndarray:
         draws = np.nan_to_num(draws[np.linspace(0, len(draws) - 1, DRAWS).astype(int)])

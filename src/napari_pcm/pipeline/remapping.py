@@ -35,7 +35,7 @@ def merged_probabilities(probabilities: np.ndarray, into: np.ndarray) -> np.ndar
 def square_means(fit: Fit, cells: np.ndarray) -> np.ndarray:
     """(regions, regimes) for new cell probabilities. Empty squares follow their old regime."""
     slots, size = fit.grid.cell_region + 1, len(fit.grid) + 1
-    sums = np.column_stack([np.bincount(slots, own, size)[1:] for own in cells.T])
+    sums = np.column_stack([np.bincount(slots, column, size)[1:] for column in cells.T])
     flow = fit.region_probabilities.T @ sums + 1e-9
     sums += 1e-6 * fit.region_probabilities @ (flow / flow.sum(axis=1, keepdims=True))
     return (sums / sums.sum(axis=1, keepdims=True)).astype(np.float32)
@@ -52,11 +52,8 @@ def remapped(
 ) -> Fit:
     """`style` is names and colours. `into` says, for a merge, what each regime becomes."""
     features, grid, n_regimes = features_of(fit), fit.grid, cells.shape[1]
-    refined, seed, blind = (
-        fit.refined or into is None,
-        fit.settings.seed,
-        fit.regime_stats.blind_shares,
-    )
+    refined, seed = fit.refined or into is None, fit.settings.seed
+    blind = fit.regime_stats.blind_shares
     if into is None:
         regions, blind = square_means(fit, cells), None
     else:

@@ -103,7 +103,9 @@ def run(
         rivals = cautions.about_searches(diagnostics)
     else:
         diagnostics = posterior.diagnostics(found, [""])
-        diagnostics = verdict.judged(diagnostics, consensus.halves, settings.iterations is not None)
+        diagnostics = verdict.from_halves(
+            diagnostics, consensus.halves, settings.iterations is not None
+        )
         rivals = verdict.about_rivals(consensus, order, features)
         if len(groups) > 1:
             labels, psi = thinned(draws.labels, OFFSET_MAPS), float(draws.psi.mean())
@@ -151,16 +153,18 @@ def _choose(
     monitor: Monitor,
 ) -> tuple[RegimeChoice, np.ndarray, Searches | None]:
     """The choice, each candidate's map, and the chosen searches if they were of this model."""
-    # The paper's likelihood gains from splitting any regime, so it cannot judge by fit.
-    judge = "counts" if settings.regime_rule == "fit" else settings.model
-    part = _searched(features, problem, judge, settings, monitor)
+    # The paper's likelihood gains from splitting any regime, so it cannot choose their number.
+    scoring_model = "counts" if settings.regime_rule == "fit" else settings.model
+    part = _searched(features, problem, scoring_model, settings, monitor)
     found, choice = choose_regimes(part, most, settings, executor, monitor)
     if len(part) < len(problem):
-        part = problem_on(features.grid, emission_of(features, judge, monitor), settings.psi)
+        part = problem_on(
+            features.grid, emission_of(features, scoring_model, monitor), settings.psi
+        )
     rng = np.random.default_rng(settings.seed)
     states = (chain_starts(part, found[n], 1, rng, monitor)[0] for n in sorted(found)[1:])
     maps = np.array([part.by_region(state.labels[:-1]) for state in states])
-    if judge == settings.model:
+    if scoring_model == settings.model:
         return choice, maps, found[choice.suggested]
     choice.reason += " The fit was judged with the counts model."
     return choice, maps, None
@@ -169,6 +173,7 @@ def _choose(
 def _searched(
     features: Features, problem: Problem, model: str, settings: Settings, monitor: Monitor
 ) -> Problem:
+    """The problem to search under `model`: all regions, or patches of a large cohort."""
     regions = patches(features.grid, SEARCHED_REGIONS, settings.seed)
     if model == settings.model and len(regions) == len(problem):
         return problem

@@ -38,6 +38,7 @@ class Solution:
     blind_shares: np.ndarray | None = None
 
     def repeats(self, features: Features) -> list[list[Tally]]:
+        """Sets of other labellings, whose spread gives the intervals."""
         return tallies_by_size(self.fits) or [self.posterior.tallies(features)]
 
     def reordered(self, order: np.ndarray) -> Solution:
@@ -83,7 +84,7 @@ def by_averaging(
     executor: Executor,
     monitor: Monitor,
 ) -> tuple[Solution, Searches, Consensus]:
-    """The default. Its chains give the view on the user's grid, from the runs that agree."""
+    """The default model. Short chains, started from the runs that agree, fit the user's grid."""
     searching = monitor.part(0, 0.7)
     consensus = find_consensus(features, problem, n_regimes, settings, executor, searching)
     runs = [run for run, rival in zip(consensus.runs, consensus.is_rival, strict=True) if not rival]
@@ -110,7 +111,7 @@ def by_the_paper(
     executor: Executor,
     monitor: Monitor,
 ) -> Solution:
-    """Its offsets see the groups, so the groups are tested on a second fit that does not."""
+    """The paper's model. Its prior uses the groups, so they are tested on a second fit without."""
     grid, (groups, image_group) = features.grid, offset_groups(features.cohort)
 
     def solved(posterior: Posterior, monitor: Monitor) -> Solution:

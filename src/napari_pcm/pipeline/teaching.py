@@ -75,11 +75,13 @@ class Teacher:
         cells = self._cells(learner, examples, np.arange(len(graph)), monitor.part(0.05, 0.4))
         strokes, n_regimes = strokes_of(graph, labels), len(examples.names)
         problem = self.start, labels, strokes, examples.stays_as, n_regimes, seed
-        right, nodes, others = without_strokes(*problem, monitor.part(0.4, 0.7))
+        right, nodes, folds = without_strokes(*problem, monitor.part(0.4, 0.7))
         features = features_of(fit)
-        repeats = [Tally.of_cells(features, graph.cells[nodes], own, n_regimes) for own in others]
-        step = Step("examples", learner.state(), _told(fit, examples, strokes.max() + 1, right))
-        corrections = _after(fit, step, self.context.basis, examples.regimes, right)
+        repeats = [Tally.of_cells(features, graph.cells[nodes], fold, n_regimes) for fold in folds]
+        step = Step(
+            "examples", learner.state(), _methods_text(fit, examples, strokes.max() + 1, right)
+        )
+        corrections = _with_step(fit, step, self.context.basis, examples.regimes, right)
         style = examples.names, examples.colours
         taught = remapped(fit, cells, corrections, style, monitor.part(0.7, 1), repeats)
         return replace(taught, warnings=(*examples.notes, *taught.warnings))
@@ -101,7 +103,9 @@ class Teacher:
         cells = self._split(learnt, monitor.part(0, 0.3))
         examples = np.where(_examples_of(fit) > 0, cells.argmax(axis=1) + 1, 0).astype(np.uint8)
         text = f"{name!r} was split in two by two-means on its cells' surroundings."
-        corrections = _after(fit, Step("split", learnt, text), self.context.basis, examples, None)
+        corrections = _with_step(
+            fit, Step("split", learnt, text), self.context.basis, examples, None
+        )
         style = (*fit.names, ""), with_free_colours([*fit.colours, None])
         split = remapped(fit, cells, corrections, style, monitor.part(0.3, 1))
         areas = fit.grid.cover_by_image
@@ -140,12 +144,12 @@ class Teacher:
         graph, regime, start = self.context.graph, int(learnt["regime"][0]), self.start
         found = np.pad(start.probabilities, ((0, 0), (0, 1)))
         for part in graph.batches(monitor):
-            own, labels = found[part], start.labels[part]
+            batch, labels = found[part], start.labels[part]
             leaves = splitting.leaving(self.context, learnt, np.arange(len(graph))[part])
-            own[:, -1] = own[:, regime] * leaves
-            own[:, regime] -= own[:, -1]
+            batch[:, -1] = batch[:, regime] * leaves
+            batch[:, regime] -= batch[:, -1]
             moved = (labels == regime) & (leaves > 0.5)
-            found[part] = led_by(own, np.where(moved, own.shape[1] - 1, labels))
+            found[part] = led_by(batch, np.where(moved, batch.shape[1] - 1, labels))
         return graph.by_cell(found, len(self.fit.cohort))
 
 
@@ -161,7 +165,7 @@ def merge(fit: Fit, regimes: Sequence[int], monitor: Monitor = SILENT) -> Fit:
     text = f"{listed(fit.names[m] for m in others)} was merged into {fit.names[first]!r}."
     examples = np.append(0, into + 1).astype(np.uint8)[_examples_of(fit)]
     basis = {} if fit.corrections is None else fit.corrections.basis
-    corrections = _after(fit, Step("merge", {"into": into}, text), basis, examples, None)
+    corrections = _with_step(fit, Step("merge", {"into": into}, text), basis, examples, None)
     style = [fit.names[m] for m in left], [fit.colours[m] for m in left]
     cells = merged_probabilities(fit.cell_probabilities, into)
     return remapped(fit, cells, corrections, style, monitor, into=into)
@@ -208,14 +212,15 @@ def _examples_of(fit: Fit) -> np.ndarray:
     )
 
 
-def _after(
+def _with_step(
     fit: Fit, step: Step, basis: dict[str, np.ndarray], examples: np.ndarray, right: float | None
 ) -> Corrections:
     earlier = () if fit.corrections is None else fit.corrections.steps
     return Corrections((*earlier, step), basis, examples, right)
 
 
-def _told(fit: Fit, examples: Examples, strokes: int, right: float | None) -> str:
+def _methods_text(fit: Fit, examples: Examples, strokes: int, right: float | None) -> str:
+    """The sentences for the methods. `right` is the accuracy on held-out strokes."""
     painted = examples.regimes > 0
     sizes = np.bincount(examples.regimes, minlength=len(examples.names) + 1)[1:]
     each = [f"{name!r} {size:,}" for name, size in zip(examples.names, sizes, strict=True) if size]

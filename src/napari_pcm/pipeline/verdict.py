@@ -14,10 +14,10 @@ NOTABLE_RIVALS = 0.25
 NAMED_IMAGES = 3
 
 
-def judged(
+def from_halves(
     diagnostics: Diagnostics, halves: SplitHalfAgreement, could_run_longer: bool
 ) -> Diagnostics:
-    """With the verdict on the map in place of the one on the chains."""
+    """The diagnostics, with a verdict from the split-half agreement in place of R-hat and ESS."""
     compared = (
         f"two independent halves of the work give {halves.same_cells:.0%} of the cells the same "
         f"regime (ARI {halves.ari:.2f}), and shares within {100 * halves.share_gap:.1f} points"
@@ -46,8 +46,8 @@ def about_rivals(consensus: Consensus, order: np.ndarray, features: Features) ->
     if is_rival.mean() < NOTABLE_RIVALS:
         return []
     regimes = np.flatnonzero(consensus.disputed[is_rival].any(axis=0)[order]) + 1
-    own = np.array([run.fits[0].probabilities for run in consensus.runs])
-    gaps = np.abs(own[is_rival].mean(axis=0) - own[~is_rival].mean(axis=0)).sum(axis=1)
+    maps = np.array([run.fits[0].probabilities for run in consensus.runs])
+    gaps = np.abs(maps[is_rival].mean(axis=0) - maps[~is_rival].mean(axis=0)).sum(axis=1)
     by_image = np.bincount(grid.image, gaps * grid.cover, len(cohort.images))
     worst = np.argsort(-by_image, kind="stable")[: min(NAMED_IMAGES, len(by_image) // 2)]
     where = f", most of all in {listed(cohort.images[n].name for n in worst)}" if len(worst) else ""

@@ -22,7 +22,7 @@ class Step:
 class Corrections:
     steps: tuple[Step, ...]
     basis: dict[str, np.ndarray]
-    """How each cell's surroundings are put into numbers. Empty until a step needs that."""
+    """`Context.basis`, which describes each cell's surroundings. Empty until a step needs it."""
     examples: np.ndarray
     """(cells,) uint8: the regime that the user gave each cell, from 1; 0 for none."""
     held_out: float | None = None

@@ -60,7 +60,7 @@ class SplitHalfAgreement(BaseModel):
     share_gap: float
     """The largest difference in a regime's share of the cells."""
     collapsed: bool
-    """Whether all cells fell into one regime, on which agreeing is no merit."""
+    """Whether all cells fell into one regime, so that the halves agree trivially."""
 
     @property
     def agree(self) -> bool:
@@ -134,7 +134,7 @@ class Fit:
     rebuilt_pcf: Curves | None = None
     """The paper's model only: curves rebuilt from each regime's mean scores."""
     candidate_maps: np.ndarray | None = None
-    """(candidates, regions) uint8: the map that each of `choice.candidates` was judged by."""
+    """(candidates, regions) uint8: the map that each of `choice.candidates` was scored on."""
     corrections: Corrections | None = None
     """Where it is set, `diagnostics` and the chains' traces are those of the untaught run."""
     unfamiliar: np.ndarray | None = None

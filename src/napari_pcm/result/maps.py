@@ -14,7 +14,7 @@ from napari_pcm.features.grid import Grid
 from napari_pcm.result.fit import Fit, entropy, most_probable
 
 FINE, COARSE = 4, 2
-"""Pixels a cell spacing."""
+"""Pixels per cell spacing."""
 EDGE_STEPS = 20
 """Pixels along a plain square, where the tissue's edge cuts some."""
 MAX_VALUES = 24_000_000
@@ -22,7 +22,7 @@ MAX_VALUES = 24_000_000
 BLUR = 0.6
 """In cell spacings."""
 GRID_WEIGHT = 1e-3
-"""Far from any cell the map falls back on the grid, which weighs this much of a usual spot."""
+"""The squares' weight relative to cells at the mean density. It decides only far from any cell."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +74,7 @@ def paint_cells(
     image: int,
     fineness: int = FINE,
 ) -> RegimeMap:
-    """Each place takes the regime of the cells around it, with `fineness` pixels a cell spacing."""
+    """Each place takes the regime of the cells around it, at `fineness` pixels per spacing."""
     squares, origin = grid.raster(image, region_probabilities), grid.origins[image]
     spacing = grid.spacing
     wanted = fineness * np.sqrt(grid.region_area) / spacing
@@ -87,11 +87,11 @@ def paint_cells(
     tissue, sigma = _on_tissue(grid, image, steps), BLUR * spacing / pixel[::-1]
 
     def blurred(weights: np.ndarray, regime: int) -> np.ndarray:
-        own = np.bincount(spots, weights, height * width).astype(np.float32)
-        own = own.reshape(height, width) * np.float32(spacing**2 / pixel.prod())
+        density = np.bincount(spots, weights, height * width).astype(np.float32)
+        density = density.reshape(height, width) * np.float32(spacing**2 / pixel.prod())
         square = squares[..., regime].repeat(steps, axis=0).repeat(steps, axis=1)
-        wide = gaussian_filter(own + np.float32(GRID_WEIGHT) * square, 2 * sigma)
-        return gaussian_filter(own, sigma) + np.float32(0.02) * wide
+        wide = gaussian_filter(density + np.float32(GRID_WEIGHT) * square, 2 * sigma)
+        return gaussian_filter(density, sigma) + np.float32(0.02) * wide
 
     def probabilities() -> np.ndarray:
         found = np.empty((height, width, squares.shape[-1]), np.float32)

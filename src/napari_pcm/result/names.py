@@ -15,7 +15,7 @@ MOSTLY = 0.5
 RICH = 1.5
 """A type sets a regime apart once its share there is this many times its share elsewhere."""
 COMMON = 0.05
-"""Nor does a type name a regime in which it is under this share of the cells."""
+"""It must also make up this share of the regime's cells."""
 DENSE = 1.25
 CLUSTERED = 1.2
 LONGEST_TYPE = 28
@@ -29,47 +29,51 @@ def default_names(
     intensities = np.nan_to_num(regime_stats.intensities.value).clip(0)
     overall, patterns = shares @ intensities, _patterns(regime_stats.pcf, shares)
     parts = []
-    for share, own, pattern in zip(shares, intensities, patterns, strict=True):
+    for share, intensity, pattern in zip(shares, intensities, patterns, strict=True):
         if share < EMPTY_SHARE:
             parts.append(("Empty", "", ""))
-        elif own.sum() <= 0.02 * overall.sum():
+        elif intensity.sum() <= 0.02 * overall.sum():
             parts.append(("Few cells", "", ""))
         else:
-            makeup = _makeup(cell_types, own, (overall - share * own).clip(0))
-            parts.append((makeup, _density(own.sum() / overall.sum()), pattern))
-    names = [_told_apart(own, parts) for own in parts]
+            makeup = _makeup(cell_types, intensity, (overall - share * intensity).clip(0))
+            parts.append((makeup, _density(intensity.sum() / overall.sum()), pattern))
+    names = [_told_apart(described, parts) for described in parts]
     uses = Counter(names)
     return tuple(
         f"{name} ({regime})" if uses[name] > 1 else name for regime, name in enumerate(names, 1)
     )
 
 
-def _told_apart(own: tuple[str, str, str], parts: list[tuple[str, str, str]]) -> str:
+def _told_apart(described: tuple[str, str, str], parts: list[tuple[str, str, str]]) -> str:
     """Density and spacing are mentioned only where they differ from a namesake's."""
-    namesakes = [other for other in parts if other[0] == own[0]]
-    traits = [own[part] for part in (1, 2) if any(other[part] != own[part] for other in namesakes)]
-    name = ", ".join(filter(None, [own[0], *traits])) or "Tissue"
-    return name if own[0] else name.capitalize()
+    namesakes = [other for other in parts if other[0] == described[0]]
+    traits = [
+        described[part]
+        for part in (1, 2)
+        if any(other[part] != described[part] for other in namesakes)
+    ]
+    name = ", ".join(filter(None, [described[0], *traits])) or "Tissue"
+    return name if described[0] else name.capitalize()
 
 
-def _makeup(cell_types: Sequence[str], own: np.ndarray, elsewhere: np.ndarray) -> str:
+def _makeup(cell_types: Sequence[str], inside: np.ndarray, elsewhere: np.ndarray) -> str:
     if len(cell_types) == 1:
         return ""
-    own, elsewhere = own / own.sum(), elsewhere / max(elsewhere.sum(), 1e-300)
-    first, second = np.argsort(-own, kind="stable")[:2]
-    if own[first] >= MOSTLY and own[first] >= 1.5 * own[second]:
+    inside, elsewhere = inside / inside.sum(), elsewhere / max(elsewhere.sum(), 1e-300)
+    first, second = np.argsort(-inside, kind="stable")[:2]
+    if inside[first] >= MOSTLY and inside[first] >= 1.5 * inside[second]:
         leading, name = [first], f"Mostly {_short(cell_types[first])}"
-    elif own[second] >= own[first] / 2:
+    elif inside[second] >= inside[first] / 2:
         leading, name = (
             [first, second],
             " and ".join(_short(cell_types[n]) for n in (first, second)),
         )
     else:
         leading, name = [first], f"{_short(cell_types[first])} mix"
-    telling = (own >= np.maximum(RICH * elsewhere, COMMON)) & elsewhere.any()
-    telling[leading] = False
-    weight = np.where(telling, rel_entr(own, np.maximum(elsewhere, 1e-4)), 0)
-    return f"{name}, {_short(cell_types[int(weight.argmax())])} rich" if telling.any() else name
+    enriched = (inside >= np.maximum(RICH * elsewhere, COMMON)) & elsewhere.any()
+    enriched[leading] = False
+    weight = np.where(enriched, rel_entr(inside, np.maximum(elsewhere, 1e-4)), 0)
+    return f"{name}, {_short(cell_types[int(weight.argmax())])} rich" if enriched.any() else name
 
 
 def _density(ratio: float) -> str:

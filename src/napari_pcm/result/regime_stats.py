@@ -11,7 +11,7 @@ import numpy as np
 class Estimate:
     value: np.ndarray
     draws: np.ndarray
-    """(draws, *value.shape): what else the value might have been. Intervals come from these."""
+    """(draws, *value.shape): samples of the value's uncertainty, which give its intervals."""
 
     def __getitem__(self, index: object) -> Estimate:
         """Index the value's axes."""
@@ -36,12 +36,13 @@ class RegimeStats:
     """(regimes, modelled types): cells per square unit."""
     pcf: Curves
     blind_shares: np.ndarray | None = None
-    """What the groups are tested on in place of `shares`, where the fit saw the groups."""
+    """(images, regimes) from a second fit without the groups, where the first used them. Tests of
+    the groups take these in place of `shares`."""
     of_the_map: bool = True
     """False for a folder of format 1, whose figures are posterior means over the squares."""
 
     @property
     def composition(self) -> np.ndarray:
         """(regimes, modelled types): each type's share of a regime's cells."""
-        own = np.nan_to_num(self.intensities.value).clip(0)
-        return own / np.maximum(own.sum(axis=1, keepdims=True), 1e-300)
+        intensities = np.nan_to_num(self.intensities.value).clip(0)
+        return intensities / np.maximum(intensities.sum(axis=1, keepdims=True), 1e-300)

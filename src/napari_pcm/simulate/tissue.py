@@ -88,7 +88,9 @@ def place_cells(anatomy: Anatomy, rng: np.random.Generator) -> pd.DataFrame:
     regime = value_at(anatomy.regime, xy)
     cumulative = CELL_TYPES[list(REGIMES)].to_numpy().cumsum(axis=0)[:-1, regime]
     kind = (rng.random(len(xy)) > cumulative).sum(axis=0)
-    fits = _first_come(xy, CELL_TYPES["radius"].to_numpy()[kind] * rng.uniform(0.85, 1.1, len(xy)))
+    fits = _non_overlapping(
+        xy, CELL_TYPES["radius"].to_numpy()[kind] * rng.uniform(0.85, 1.1, len(xy))
+    )
     cells = pd.DataFrame(
         {
             "x": xy[:, 0].round(1),
@@ -100,7 +102,7 @@ def place_cells(anatomy: Anatomy, rng: np.random.Generator) -> pd.DataFrame:
     return cells[fits].sort_values(["y", "x"], ignore_index=True)
 
 
-def _first_come(xy: np.ndarray, radius: np.ndarray) -> np.ndarray:
+def _non_overlapping(xy: np.ndarray, radius: np.ndarray) -> np.ndarray:
     """Keep each disc that overlaps no earlier one that was kept."""
     pairs = KDTree(xy).query_pairs(2 * radius.max(), output_type="ndarray")
     gaps = np.linalg.norm(xy[pairs[:, 0]] - xy[pairs[:, 1]], axis=1) - radius[pairs].sum(axis=1)

@@ -173,8 +173,8 @@ def test_pseudolikelihood_gives_its_own_posterior_in_each_group():
     first, second = terms.reshape(40, 1600, 2, 9).sum(axis=3).transpose(2, 0, 1)
     problem = problem_of(separated(labels), 3, 3, 2, grouped=True)
     draws = theta_draws(chain_of(problem, problem.pseudolikelihood, labels), 6000, 10)
-    for columns, own, other in (([0, 1, 2, 3], first, second), ([0, 4, 5, 6], second, first)):
-        mean, sd = moments(thetas, (own + logsumexp(other, axis=1, keepdims=True)).ravel())
+    for columns, this, other in (([0, 1, 2, 3], first, second), ([0, 4, 5, 6], second, first)):
+        mean, sd = moments(thetas, (this + logsumexp(other, axis=1, keepdims=True)).ravel())
         assert (np.abs(draws[:, columns].mean(axis=0) - mean) <= 0.1 * sd).all()
         np.testing.assert_allclose(draws[:, columns].std(axis=0), sd, rtol=0.08)
 

@@ -20,9 +20,11 @@ from napari_pcm.result.fit import SplitHalfAgreement
 
 ROUNDS = (2, 5)
 CELLS_OVER_ROUNDS = 150_000
-"""More rounds are allowed where each is cheap: this many cells in all, within `ROUNDS`."""
+"""The most rounds of runs is this over the number of cells, clipped to `ROUNDS`."""
 RIVAL_COSINE = 0.6
 RIVAL_SHARE = 0.02
+"""A run disputes a regime of at least this share if its map of it and the average's have a cosine
+under `RIVAL_COSINE`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +32,9 @@ class Consensus:
     runs: list[SearchRun]
     """Those that are averaged, with their regimes matched."""
     tried: int
+    """Runs made, with those that scored too low to be averaged."""
     levels: list[Refinement]
-    """Of the cell step; none where the map keeps to the squares."""
+    """Settings for the cell step, from `tune`. Empty where the map is not refined."""
     halves: SplitHalfAgreement
     disputed: np.ndarray
     """(runs, regimes) whether a run puts a sizeable regime somewhere else than the average does."""
@@ -40,7 +43,7 @@ class Consensus:
 
     @property
     def is_rival(self) -> np.ndarray:
-        """(runs,) The most typical run is never one."""
+        """(runs,) whether a run disputes any regime. The run nearest the average never counts."""
         return self.disputed.any(axis=1) & (self.agreements < self.agreements.max())
 
 
@@ -64,14 +67,14 @@ def find_consensus(
         runs += make_runs(
             features, problem, n_regimes, numbers, settings, executor, part.part(0, 0.9)
         )
-        consensus = _judged(runs, features, sample, settings, part.part(0.9, 1))
-        # A few runs that are split between rivals can agree by how they were dealt.
+        consensus = _consensus_of(runs, features, sample, settings, part.part(0.9, 1))
+        # With few runs, each half may hold the same mix of rival maps and agree by luck.
         if consensus.halves.agree and (done or not consensus.is_rival.any()):
             break
     return consensus
 
 
-def _judged(
+def _consensus_of(
     tried: list[SearchRun],
     features: Features,
     sample: CellGraph,

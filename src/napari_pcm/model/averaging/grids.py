@@ -20,20 +20,23 @@ from napari_pcm.model.sampling.chain import ChainState, Problem, reordered_theta
 from napari_pcm.model.search.split_merge import Mode, settle
 
 AREAS = (0.25, 0.6, 1.5)
-"""Of a square, as multiples of the user's own. Each run fits one grid of each."""
+"""Areas of a square, as multiples of that on the user's grid. Each run fits one grid of each."""
 AREA_BY_DETAIL = (5.0, 2.2, 1.0, 0.7, 0.5)
 FEWEST_CELLS = 3
 SQUARES_PER_REGIME = 8
 ORIGIN_STEP = np.array([0.7548776662, 0.5698402910])
 """Successive multiples spread evenly over a square (the R2 sequence)."""
 SETTLING, AVERAGED = 10, 12
+"""Iterations that are discarded, then iterations that are averaged."""
 WARM_PSI = 1.2
 
 
 @dataclass(frozen=True, eq=False)
 class GridPlacement:
     size: np.ndarray
+    """(2,) width and height of a square."""
     offset: np.ndarray
+    """(2,) of the origin, as shares of a square."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,9 +51,12 @@ class GridModel:
 
 @dataclass(frozen=True, eq=False)
 class GridFit:
+    """The result of one run on one grid."""
+
     probabilities: np.ndarray
     """(regions, regimes)"""
     cell_region: np.ndarray
+    """(cells,) each cell's square on this grid."""
     tally: Tally
     """Of one draw of the labels."""
     model: GridModel | None
@@ -109,14 +115,14 @@ def fit_on(
     seed: list[int],
     monitor: Monitor,
 ) -> GridFit:
-    """Fit a placement, or label the cells under a saved model of one, which stays as it is."""
+    """Fit the grid `wanted`, from the map of `start`. A saved model's parameters stay fixed."""
     saved = wanted if isinstance(wanted, GridModel) else None
     placement = wanted.placement if isinstance(wanted, GridModel) else wanted
     grid = lay_grid_of_size(cohort, tissue, placement.size, tuple(placement.offset))
     features = Features(cohort, tissue, grid)
     emission = counts_of(features, monitor, None if saved is None else saved.strata)
     problem = problem_on(grid, emission, psi)
-    labels, rng = _carried(start, grid, problem), np.random.default_rng(seed)
+    labels, rng = _carried_labels(start, grid, problem), np.random.default_rng(seed)
     state = ChainState.from_labels(problem, labels, start.probabilities.shape[1], rng, WARM_PSI)
     if saved is not None:
         state.parameters, state.theta = saved.parameters, saved.theta
@@ -125,7 +131,7 @@ def fit_on(
 
 
 def average(fits: Sequence[GridFit], cells: np.ndarray) -> np.ndarray:
-    """(cells, regimes): the probabilities of the squares that these cells lie in."""
+    """(cells, regimes): the probabilities of each cell's square, averaged over the fits."""
     total = np.zeros((len(cells), fits[0].probabilities.shape[1]), np.float32)
     for fit in fits:
         total += fit.probabilities.take(fit.cell_region[cells], axis=0)
@@ -145,13 +151,16 @@ def dissent(fits: Sequence[GridFit], cells: np.ndarray) -> np.ndarray:
 
 
 def tallies_by_size(fits: Sequence[GridFit]) -> list[list[Tally]]:
-    """Of the other grids. Within a size, only the origin and chance differ."""
+    """The other grids' tallies, grouped by size of square. Each group has one from every run."""
     others = [fit.tally for fit in fits if fit.model is not None]
     return [others[size :: len(AREAS)] for size in range(len(AREAS))] if others else []
 
 
-def _carried(start: GridFit, grid: Grid, problem: Problem) -> np.ndarray:
-    """Labels by the cells' votes. Far from any cell, the sparsest regime."""
+def _carried_labels(start: GridFit, grid: Grid, problem: Problem) -> np.ndarray:
+    """(nodes,) first labels for a new grid: the commonest label of each square's cells in `start`.
+
+    Squares far from any cell get the sparsest regime.
+    """
     n_regimes, inside = start.probabilities.shape[1], grid.cell_region >= 0
     labels = start.probabilities.argmax(axis=1)[start.cell_region[inside]]
     pairs = grid.cell_region[inside].astype(np.int64) * n_regimes + labels

@@ -20,7 +20,7 @@ from napari_pcm.model.search.split_merge import Effort, Mode, search, settle
 
 SETTLING, AVERAGED = 20, 20
 QUICK = Effort(settling=6, scored_draws=2, polishing=30, fruitless_rounds=1, clustered=3000)
-FLUID = 0.9
+PSI_CAP = 0.9
 """A search keeps psi under this share of its critical value. Above it, patches freeze as they
 first formed, and each search ends with a map of its own."""
 
@@ -56,11 +56,11 @@ def make_runs(
         )
         tasks.append((problem, part, n_regimes, [seed, n_regimes, number]))
     modes = run_tasks(executor, _search, tasks, monitor.part(0, 0.7), "Searching for regimes")
-    own = [GridFit.of(features, problem, mode) for mode in modes]
-    monitor.report("Averaging over grids", 0.7, own[0].probabilities)
+    starts = [GridFit.of(features, problem, mode) for mode in modes]
+    monitor.report("Averaging over grids", 0.7, starts[0].probabilities)
     others = [
         (features.cohort, features.tissue, start, placement, settings.psi, [seed, number, index])
-        for number, start in zip(numbers, own, strict=True)
+        for number, start in zip(numbers, starts, strict=True)
         for index, placement in enumerate(
             placements(grid, n_regimes, settings.detail, number, seed)
         )
@@ -70,15 +70,15 @@ def make_runs(
     each = len(fits) // len(modes)
     return [
         SearchRun(mode.score, mode.state, (start, *fits[index * each : (index + 1) * each]))
-        for index, (mode, start) in enumerate(zip(modes, own, strict=True))
+        for index, (mode, start) in enumerate(zip(modes, starts, strict=True))
     ]
 
 
 def contenders(runs: list[SearchRun]) -> list[SearchRun]:
     """The runs that fit about as well as the best, and at least two.
 
-    Scores differ by chance, and with where the grid fell, by about the root of the squares. Within
-    that, a vote is a safer guide than the highest score.
+    Chance and the grid's position move a score by about sqrt(number of squares). Within that
+    margin, averaging the runs is safer than taking the best.
     """
     scores = sorted(run.score for run in runs)
     least = min(scores[-1] - np.sqrt(len(runs[0].state.labels)), scores[-2])
@@ -103,12 +103,13 @@ def fits_of(runs: list[SearchRun]) -> list[GridFit]:
 def _search(
     problem: Problem, part: Problem | None, n_regimes: int, seed: list[int], monitor: Monitor
 ) -> Mode:
+    """Search `part`, or else the whole problem, with psi capped. Then free psi and settle."""
     critical = float(np.log(1 + np.sqrt(n_regimes)))
-    fluid = replace(problem, most_psi=FLUID * critical) if problem.psi is None else problem
+    capped = replace(problem, most_psi=PSI_CAP * critical) if problem.psi is None else problem
     if part is None:
-        found = search(fluid, n_regimes, seed, monitor, QUICK)
+        found = search(capped, n_regimes, seed, monitor, QUICK)
     else:
-        found = search(replace(part, most_psi=fluid.most_psi), n_regimes, seed, monitor, QUICK)
-        state = spread(fluid, found.state, np.random.default_rng(seed), monitor)
-        found = settle(fluid, state, 2 * SETTLING, AVERAGED, monitor)
+        found = search(replace(part, most_psi=capped.most_psi), n_regimes, seed, monitor, QUICK)
+        state = spread(capped, found.state, np.random.default_rng(seed), monitor)
+        found = settle(capped, state, 2 * SETTLING, AVERAGED, monitor)
     return replace(settle(problem, found.state, SETTLING, AVERAGED, monitor), score=found.score)

@@ -20,7 +20,7 @@ BATCH = 100_000
 
 @dataclass(frozen=True, eq=False)
 class CellGraph:
-    """Its nodes are in the order of their squares, so that neighbours lie close in memory."""
+    """A node is a cell. Nodes are sorted by square, so that neighbours lie close in memory."""
 
     cells: np.ndarray
     """(nodes,) the cell that each node is."""

@@ -42,7 +42,8 @@ def mean_field_step(
             prior_sum += weight
             if kind >= 0:
                 weight *= composition[kind, regime]
-                # A fourth power all but ignores border cells; a cell has no vote on itself.
+                # Weighted by the neighbours' belief, not the cell's, so that its type cannot
+                # reinforce itself. The fourth power all but ignores border cells.
                 core_counts[kind, regime] += (around[regime] * around[regime]) ** 2
             updated[cell, regime] = weight
             joint_sum += weight

@@ -17,28 +17,34 @@ STEPS = 20
 LEVELS = ((2, 5), (0.3, 4), (0.2, 4), (0.1, 4), (0.05, 4), (0.2, 3), (0, 4), (0.1, 3), (0, 3))
 """Anchor and coupling, from a map that keeps to the squares to one that follows single cells."""
 MOST_SCATTERED = (0.0, 0.025, 0.065, 0.1, 0.15)
-"""For each Detail. Left free, finely mixed tissue would turn its regimes into cell types."""
+"""The limit on `CellGraph.scattered` at each Detail. Without one, the regimes of finely mixed
+tissue would become its cell types."""
 CLEAR_GAIN, FURTHER_GAIN = 0.02, 0.005
-"""Nats a cell. Like types clump even within a regime, so any freedom predicts a little better."""
-TELLING_DIVERGENCE = 0.3
-"""Nats a cell. Types place the border between regimes whose mixes differ by more than this."""
+"""In nats per cell: what a level must gain over the first, and then over the last that was taken.
+Cells of one type cluster even within a regime, so a freer level always gains a little."""
+SEPARABLE_DIVERGENCE = 0.3
+"""In nats. Cell types move a border only where the two regimes' compositions have about this
+symmetric Kullback-Leibler divergence, or more."""
 ANCHOR_FLOOR = 0.01
 PSEUDO_CELLS = 5.0
 SAMPLED_CELLS = 60_000
-DOUBT = 0.5
-"""Beliefs are too sure, as tissue is no Potts field. This share of a cell's probability is what
-the squares around it say by their own cells, without their neighbours."""
-AROUND = 6
-"""Steps of averaging over neighbours."""
+LIKELIHOOD_SHARE = 0.5
+"""Mean-field beliefs are overconfident, so this share of a cell's probability comes from the
+likelihood of the nearby squares, without the Potts prior."""
+LIKELIHOOD_STEPS = 6
+"""Steps of averaging over neighbours, which spread that likelihood."""
 
 
 @dataclass(frozen=True, eq=False)
 class Refinement:
+    """The parameters of the cell step at one of `LEVELS`."""
+
     composition: np.ndarray
-    """(types, regimes)"""
+    """(types, regimes) each regime's shares of the types."""
     anchor: float
     """The power to which the squares' probabilities are raised, as each cell's prior."""
     coupling: float
+    """The weight of the neighbours' mean belief."""
 
     @classmethod
     def saved_in(cls, state: dict[str, np.ndarray]) -> Refinement:
@@ -54,14 +60,14 @@ class Refinement:
 
     def beliefs(self, graph: CellGraph, prior: np.ndarray, monitor: Monitor = SILENT) -> np.ndarray:
         """(nodes, regimes), from the squares' probabilities at each node."""
-        return _relax(self, graph, prior, False, monitor)[1]
+        return _mean_field(self, graph, prior, False, monitor)[1]
 
 
 def led_by(probabilities: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """Probabilities in which each label is the most probable, if only just."""
+    """(rows, regimes) probabilities, adjusted so that each row's label is the most probable."""
     rows = np.arange(len(labels))
-    own = probabilities[rows, labels]
-    level = (own + probabilities.max(axis=1)) / 2
+    of_label = probabilities[rows, labels]
+    level = (of_label + probabilities.max(axis=1)) / 2
     led = np.minimum(probabilities, level[:, None])
     led[rows, labels] = level * 1.001
     return led / led.sum(axis=1, keepdims=True)
@@ -78,7 +84,10 @@ def sample_graph(features: Features, monitor: Monitor) -> CellGraph:
 def tune(
     graph: CellGraph, prior: np.ndarray, n_types: int, detail: int, monitor: Monitor
 ) -> list[Refinement]:
-    """Ever freer levels that each predict the cells' types better, while the map is patches."""
+    """The `LEVELS` that each predict the cells' types better than the last, with compositions.
+
+    `prior` is (nodes, regimes). It stops at the first level that scatters too many cells.
+    """
     known = graph.types >= 0
     cores = [np.bincount(graph.types[known], each[known] ** 4, n_types) for each in prior.T]
     composition = _composition(np.column_stack(cores))
@@ -87,8 +96,8 @@ def tune(
     for index, (anchor, coupling) in enumerate(LEVELS):
         part = monitor.part(index / len(LEVELS), (index + 1) / len(LEVELS))
         start = Refinement(composition, anchor, coupling)
-        learnt, beliefs, score = _relax(start, graph, prior, True, part)
-        if levels and not _is_patches(graph, beliefs, detail):
+        learnt, beliefs, score = _mean_field(start, graph, prior, True, part)
+        if levels and not _is_smooth_enough(graph, beliefs, detail):
             break
         if score > to_beat:
             to_beat = score + (FURTHER_GAIN if levels else CLEAR_GAIN)
@@ -99,11 +108,11 @@ def tune(
 def refine(
     levels: list[Refinement], graph: CellGraph, prior: np.ndarray, detail: int, monitor: Monitor
 ) -> tuple[Refinement, np.ndarray]:
-    """The freest level whose whole map is patches, and its (nodes, regimes) beliefs."""
+    """The freest level that scatters few enough of all cells, and its (nodes, regimes) beliefs."""
     for level in reversed(levels):
         beliefs = level.beliefs(graph, prior, monitor.part(0, 0.8))
         monitor = monitor.part(0.8, 1)
-        if level is levels[0] or _is_patches(graph, beliefs, detail):
+        if level is levels[0] or _is_smooth_enough(graph, beliefs, detail):
             break
     return level, beliefs
 
@@ -115,13 +124,14 @@ def tempered(
     dissent: Callable[[np.ndarray], np.ndarray] | None,
     monitor: Monitor,
 ) -> np.ndarray:
-    """(nodes, regimes) probabilities with the beliefs' labels, in their place.
+    """Soften (nodes, regimes) `beliefs` in place into probabilities. No label changes.
 
-    `dissent` gives the probability that rival maps claim outright, for any cells.
+    `alone` has each node's square's probabilities without the Potts prior. `dissent` gives, for
+    any cells, the share of the runs that chose each regime against the majority.
     """
-    around = graph.diffused(alone, AROUND, monitor)
+    around = graph.diffused(alone, LIKELIHOOD_STEPS, monitor)
     for part in graph.batches(monitor):
-        blend = (1 - DOUBT) * beliefs[part] + DOUBT * around[part]
+        blend = (1 - LIKELIHOOD_SHARE) * beliefs[part] + LIKELIHOOD_SHARE * around[part]
         if dissent is not None:
             claimed = dissent(graph.cells[part])
             blend = claimed + blend * (1 - claimed.sum(axis=1, keepdims=True))
@@ -129,14 +139,17 @@ def tempered(
     return beliefs
 
 
-def _is_patches(graph: CellGraph, beliefs: np.ndarray, detail: int) -> bool:
+def _is_smooth_enough(graph: CellGraph, beliefs: np.ndarray, detail: int) -> bool:
     return graph.scattered(beliefs.argmax(axis=1).astype(np.uint8)) <= MOST_SCATTERED[detail - 1]
 
 
-def _relax(
+def _mean_field(
     step: Refinement, graph: CellGraph, prior: np.ndarray, learn: bool, monitor: Monitor
 ) -> tuple[Refinement, np.ndarray, float]:
-    """The step with its composition learnt if asked, the beliefs, and the mean score."""
+    """Run the mean-field updates. With `learn`, the composition is estimated along the way.
+
+    Returns the parameters, the beliefs, and the mean log probability of a cell's type.
+    """
     anchors = (prior + np.float32(ANCHOR_FLOOR)) ** np.float32(step.anchor)
     composition, coupling = step.composition, float(step.coupling)
     beliefs, updated, score = prior.copy(), np.empty_like(prior), 0.0
@@ -144,16 +157,16 @@ def _relax(
         monitor.report("Fitting borders to the cells", done / STEPS)
         counts, score = np.zeros(composition.shape), 0.0
         for part in graph.batches(monitor):
-            own = graph.neighbours[part], graph.types[part], anchors[part]
-            score += mean_field_step(*own, beliefs, composition, coupling, updated[part], counts)
+            batch = graph.neighbours[part], graph.types[part], anchors[part]
+            score += mean_field_step(*batch, beliefs, composition, coupling, updated[part], counts)
         beliefs, updated = updated, beliefs
         if learn:
             composition = _composition(counts)
-    trust = _trust(composition)
+    separability = _separability(composition)
     for part in graph.batches(monitor):
-        # Probability flows from the square's regime to the cell's, as far as types can be trusted.
+        # Between regimes that types cannot tell apart, keep the square's probabilities.
         square, cell = prior[part], beliefs[part]
-        beliefs[part] = cell * (square @ trust) + square * (cell @ (1 - trust))
+        beliefs[part] = cell * (square @ separability) + square * (cell @ (1 - separability))
     typed = max(int((graph.types >= 0).sum()), 1)
     return replace(step, composition=composition), beliefs, score / typed
 
@@ -165,9 +178,9 @@ def _composition(counts: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(counts / counts.sum(axis=0), np.float32)
 
 
-def _trust(composition: np.ndarray) -> np.ndarray:
+def _separability(composition: np.ndarray) -> np.ndarray:
     """(regimes, regimes) from 0, where two regimes have the same mix of types, to 1."""
     cross = composition.T @ np.log(composition)
     divergence = cross.diagonal()[:, None] - cross
-    telling = ((divergence + divergence.T) / 2 / TELLING_DIVERGENCE) ** 4
-    return telling / (1 + telling)
+    odds = ((divergence + divergence.T) / 2 / SEPARABLE_DIVERGENCE) ** 4
+    return odds / (1 + odds)

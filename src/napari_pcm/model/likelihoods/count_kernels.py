@@ -150,7 +150,7 @@ def _totals_posterior(state: CountState, histogram: np.ndarray, rate: float, sha
 
 @helper
 def _rescaling(generator: np.ndarray, nodes: float, attempt: int, afresh: bool) -> float:
-    """A factor to try on a concentration. Afresh: ever finer steps, up and down in turn."""
+    """A factor to try on a concentration. If `afresh`, ever finer steps up and down in turn."""
     if afresh:
         return math.exp((1 - 2 * (attempt % 2)) * 3.0 * 0.6 ** float(attempt // 2))
     # How well a concentration is known depends on its value, so mix step sizes.
@@ -260,14 +260,14 @@ def _update_shares(
         step = min(2.4 * math.sqrt(inflation * (1 / seen[column] + 1 / seen[largest])), 6.0)
         odds = weights[column] / weights[largest] * math.exp(step * normal(generator))
         rest = (weights[column] + weights[largest]) / (1 + odds)
-        own, begin, end = rest * odds, starts[column], starts[column + 1]
+        weight, begin, end = rest * odds, starts[column], starts[column + 1]
         rest_term = _column_term(values, histogram, low, high, rest)
-        change = rest_term - largest_term + _column_term(values, histogram, begin, end, own)
+        change = rest_term - largest_term + _column_term(values, histogram, begin, end, weight)
         change -= _column_term(values, histogram, begin, end, weights[column])
-        change += prior[column] * math.log(own / weights[column])
+        change += prior[column] * math.log(weight / weights[column])
         change += prior[largest] * math.log(rest / weights[largest])
-        if min(own, rest) > 1e-100 and accepts(generator, change):
-            weights[column], weights[largest], largest_term = own, rest, rest_term
+        if min(weight, rest) > 1e-100 and accepts(generator, change):
+            weights[column], weights[largest], largest_term = weight, rest, rest_term
 
 
 def update(state: CountState, labels: np.ndarray, phase: int, generator: np.ndarray) -> None:

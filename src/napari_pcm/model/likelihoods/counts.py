@@ -114,8 +114,8 @@ class CountEmission:
         counted = np.full(len(self.cover), NO_LABEL, np.uint8)
         histogram = np.zeros((n_regimes, len(values)), np.int32)
         table = np.zeros((-(-n_regimes // LANES), len(values), LANES))
-        own = (parameters, counted, histogram, table, np.zeros_like(parameters))
-        return CountState._make((*self._data, *own))
+        per_chain = (parameters, counted, histogram, table, np.zeros_like(parameters))
+        return CountState._make((*self._data, *per_chain))
 
     def embedding(self) -> np.ndarray:
         """Residuals on a square-root scale, where counting noise is about equal in each column."""

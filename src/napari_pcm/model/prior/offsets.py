@@ -29,10 +29,10 @@ def estimate_offsets(
     draws = np.zeros((len(labels), DRAWS_EACH, n_groups, n_regimes))
     members = [np.flatnonzero(group == index) for index in range(n_groups)]
     for drawn, each in zip(draws, labels, strict=True):
-        own = np.eye(n_regimes + 1, n_regimes, dtype=np.float32)[np.append(each, n_regimes)]
-        pull = psi * own[neighbours].sum(axis=1)
+        one_hot = np.eye(n_regimes + 1, n_regimes, dtype=np.float32)[np.append(each, n_regimes)]
+        pull = psi * one_hot[neighbours].sum(axis=1)
         for index, regions in enumerate(members):
-            mode, precision = _newton(own[regions].sum(axis=0, dtype=float), pull[regions])
+            mode, precision = _newton(one_hot[regions].sum(axis=0, dtype=float), pull[regions])
             drawn[:, index, 1:] = rng.multivariate_normal(
                 mode, np.linalg.inv(precision), DRAWS_EACH, method="cholesky"
             )
@@ -40,6 +40,8 @@ def estimate_offsets(
 
 
 def _newton(sizes: np.ndarray, pull: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The offsets' mode and precision. `pull` (regions, regimes) is psi times the neighbours in
+    each regime, and `sizes` counts each regime's regions."""
     offsets = np.zeros(len(sizes) - 1)
     for _ in range(NEWTON_STEPS):
         chances = softmax(pull + np.append(0, offsets), axis=1)[:, 1:]

@@ -30,7 +30,7 @@ class Problem:
     """(nodes,) the region that each node is."""
     psi: float | None
     most_psi: float = MAX_PSI
-    """For an estimated psi, under the pseudolikelihood."""
+    """The upper bound on psi, where it is estimated under the pseudolikelihood."""
 
     @classmethod
     def of(
@@ -84,7 +84,9 @@ class ChainState:
     parameters: np.ndarray | None
     """None while the labels are a guess that no parameters have been fitted to."""
     theta: np.ndarray
+    """psi, then each group's offsets; see `prior.potts`."""
     steps: np.ndarray
+    """The Metropolis step size for each element of `theta`."""
     generator: np.ndarray
     n_regimes: int
 

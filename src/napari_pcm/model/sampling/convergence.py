@@ -64,13 +64,15 @@ def worst(quantities: list[Quantity]) -> tuple[Quantity, Quantity]:
 
 
 def is_enough(quantities: list[Quantity]) -> bool:
-    loosest, scarcest = worst(quantities)
-    return (loosest.r_hat or 1) <= MAX_R_HAT and (scarcest.ess is None or scarcest.ess >= MIN_ESS)
+    highest_r_hat, lowest_ess = worst(quantities)
+    return (highest_r_hat.r_hat or 1) <= MAX_R_HAT and (
+        lowest_ess.ess is None or lowest_ess.ess >= MIN_ESS
+    )
 
 
 def verdict(quantities: list[Quantity], chains: int, kept: int, iterations: int) -> str:
-    loosest, scarcest = worst(quantities)
-    r_hat, ess = loosest.r_hat or 1, scarcest.ess or 0
+    highest_r_hat, lowest_ess = worst(quantities)
+    r_hat, ess = highest_r_hat.r_hat or 1, lowest_ess.ess or 0
     if kept < chains:
         return (
             f"Not converged: the chains settled on different maps. The result uses the {kept} of "
@@ -85,9 +87,9 @@ def verdict(quantities: list[Quantity], chains: int, kept: int, iterations: int)
         )
     size = f"{r_hat:.3f}" if r_hat < 2 else "over 2"
     problem = (
-        f"R-hat is {size} for {_the(loosest)}, and should be at most {MAX_R_HAT}"
+        f"R-hat is {size} for {_the(highest_r_hat)}, and should be at most {MAX_R_HAT}"
         if r_hat > MAX_R_HAT
-        else f"{_the(scarcest)} has {ess:.0f} effective draws, and should have {MIN_ESS}"
+        else f"{_the(lowest_ess)} has {ess:.0f} effective draws, and should have {MIN_ESS}"
     )
     agreement = "The chains agree on the map, but intervals" if chains > 1 else "Intervals"
     return (

@@ -2,7 +2,7 @@
 
 Small graphs use the exchange algorithm. Larger ones use a quadratic in place of log d: its slope
 and curvature are the mean and covariance of the prior's statistics, which are simulated at an
-anchor in the middle of the posterior. Where that fails its checks, pseudolikelihood is left.
+anchor in the middle of the posterior. If that fails its checks, pseudolikelihood is used.
 """
 
 from __future__ import annotations
@@ -36,6 +36,8 @@ TOLERANCE = 0.35
 
 @dataclass(frozen=True, eq=False)
 class Treatment:
+    """One way to handle the normalising constant."""
+
     prior: Prior
     radius: float = np.inf
     """How far from its anchor a quadratic is trusted, in SDs of theta given the labels."""
@@ -162,4 +164,5 @@ def _newton_step(
 
 
 def _lengths(vectors: np.ndarray, metric: np.ndarray) -> np.ndarray:
+    """sqrt(v' metric v) for each vector along the last axis."""
     return np.sqrt(np.maximum(((vectors @ metric) * vectors).sum(axis=-1), 0))

@@ -1,4 +1,4 @@
-"""What the chains on the user's grid leave behind, and the draws and checks made from it."""
+"""The posterior on the user's grid: the chains' pooled draws, and their diagnostics."""
 
 from __future__ import annotations
 
@@ -102,8 +102,8 @@ class Posterior:
         )
 
     def rebuilt_pcf(self, features: Features) -> Curves | None:
-        """The paper's curves, from each regime's mean scores. Their roots are averaged, so they
-        lie under the PCF."""
+        """The paper's curves, from each regime's mean scores. They average the square roots
+        of the local PCFs, so they lie below the mean PCF."""
         emission = self.problem.emission
         if not isinstance(emission, GaussianEmission):
             return None

@@ -41,9 +41,9 @@ def matching_order(first: np.ndarray, second: np.ndarray) -> np.ndarray | None:
 
 
 def cosines(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """How alike each regime is in two aligned probability maps, (regimes, nodes).
+    """(regimes,) the cosine similarity of two aligned (regimes, nodes) probability maps.
 
-    Unlike agreement of labels, this is not lowered by honest uncertainty.
+    Unlike agreement of labels, this stays 1 where both maps are equally unsure.
     """
     norms = np.linalg.norm(first, axis=1) * np.linalg.norm(second, axis=1)
     return (first * second).sum(axis=1) / np.maximum(norms, 1e-12)

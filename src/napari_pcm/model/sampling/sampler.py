@@ -132,7 +132,7 @@ class _Run:
             self._advance(excess, 0.0, "Sampling", monitor.part(first / n_draws, last / n_draws))
             plan = [(min(gaps[i], self.task_length), i % spacing == 0) for i in range(first, last)]
             common = (self.problem, self.treatment.prior)
-            tasks = [(*common, *own, plan) for own in zip(self.states, frames, strict=True)]
+            tasks = [(*common, *chain, plan) for chain in zip(self.states, frames, strict=True)]
             outcomes = run_tasks(self.executor, draw, tasks, monitor)
             self.states = [state for state, _ in outcomes]
             for record, (_, more) in zip(records, outcomes, strict=True):

@@ -28,7 +28,9 @@ class Searches:
     """Of the searches that found the best mode, best first; regimes aligned, largest first."""
     score: float
     stability: float
+    """The mean ARI between the best map and the other searches' maps."""
     shares: np.ndarray
+    """(regimes,) of the squares, in the best search's own numbering."""
     tried: int = SEARCHES
 
 
@@ -53,13 +55,13 @@ def run_searches(
     shares = modes[0].probabilities.mean(axis=1)
     best = modes[0].probabilities[np.argsort(-shares, kind="stable")]
     rng = np.random.default_rng([seed, n_regimes])
-    states, alike = [], []
+    states, agreements = [], []
     for mode in modes:
         order = matching_order(best, mode.probabilities)
         if order is not None:
             states.append(mode.state.permuted(order, rng))
-        alike.append(agreement(best.argmax(axis=0), mode.probabilities.argmax(axis=0)))
-    return Searches(problem, states, modes[0].score, float(np.mean(alike[1:])), shares)
+        agreements.append(agreement(best.argmax(axis=0), mode.probabilities.argmax(axis=0)))
+    return Searches(problem, states, modes[0].score, float(np.mean(agreements[1:])), shares)
 
 
 def chain_starts(
@@ -77,7 +79,7 @@ def chain_starts(
 def spread(
     problem: Problem, found: ChainState, rng: np.random.Generator, monitor: Monitor
 ) -> ChainState:
-    """A state for this problem, under parameters that were found without groups on part of it."""
+    """Label the whole problem with parameters `found` on part of it, or without its groups."""
     guess = rng.integers(found.n_regimes, size=len(problem))
     state = ChainState.from_labels(problem, guess, found.n_regimes, rng)
     state.parameters = found.parameters

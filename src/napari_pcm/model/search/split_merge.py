@@ -1,6 +1,6 @@
 """Finding the posterior's main mode: varied starts, then split-and-merge.
 
-Each candidate is fitted by a short run of the sampler before it is judged. The score is the log
+Each candidate is fitted by a short run of the sampler before it is scored. The score is the log
 density of each region's data given its neighbours' labels, summed over regions.
 """
 
@@ -17,6 +17,7 @@ from napari_pcm.model.search.starts import first_labels, split_in_two
 
 STARTS = 6
 RIVALS = 2
+"""Losing candidates of each round that get a longer run."""
 MAX_ROUNDS = 6
 ADAPTATION = 0.3
 
@@ -24,9 +25,12 @@ ADAPTATION = 0.3
 @dataclass(frozen=True)
 class Effort:
     settling: int
+    """Iterations before a candidate is scored."""
     scored_draws: int
     polishing: int
+    """Iterations for the best candidates."""
     fruitless_rounds: int
+    """Rounds in a row without a clear gain that end the search."""
     clustered: int
     """The most regions that a first guess is fitted to."""
 
@@ -36,6 +40,8 @@ THOROUGH = Effort(settling=16, scored_draws=4, polishing=60, fruitless_rounds=2,
 
 @dataclass(frozen=True, eq=False)
 class Mode:
+    """A chain's last state, with its score and label probabilities averaged over a few draws."""
+
     state: ChainState
     score: float
     probabilities: np.ndarray
@@ -73,7 +79,7 @@ def search(
             leaving = split_in_two(problem.graph, embedding, labels == regime, attempt, rng)
             labels[leaving] = n_regimes
             split = fitted(labels, n_regimes + 1, psi)
-            candidate = fitted(_merged(split, spare=(regime, n_regimes)), n_regimes, psi)
+            candidate = fitted(_merged(split, just_split=(regime, n_regimes)), n_regimes, psi)
             if candidate.score > best.score:
                 best = settle(
                     problem, candidate.state, effort.settling, effort.scored_draws, monitor
@@ -111,14 +117,17 @@ def settle(
     return Mode(chain.state(), score, probabilities, chain.log_likelihood)
 
 
-def _merged(mode: Mode, spare: tuple[int, int]) -> np.ndarray:
-    """Labels with one regime fewer: the one whose regions lose least under another regime."""
+def _merged(mode: Mode, just_split: tuple[int, int]) -> np.ndarray:
+    """Labels with one regime fewer, by the merge that loses the least likelihood.
+
+    The pair `just_split` is not merged.
+    """
     labels = mode.probabilities.argmax(axis=0)
     n = len(mode.probabilities)
     fits = np.array([np.bincount(labels, row, n) for row in mode.log_likelihood]).T
     loss = fits.diagonal()[:, None] - fits
     np.fill_diagonal(loss, np.inf)
-    loss[spare] = loss[spare[::-1]] = np.inf
+    loss[just_split] = loss[just_split[::-1]] = np.inf
     gone, kept = np.unravel_index(loss.argmin(), loss.shape)
     labels[labels == gone] = kept
     labels[labels == n - 1] = gone

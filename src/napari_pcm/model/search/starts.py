@@ -1,4 +1,4 @@
-"""First guesses at labels, for the search to fit and judge."""
+"""First guesses at labels, for the search to fit and score."""
 
 from __future__ import annotations
 
@@ -18,7 +18,10 @@ def first_labels(
     most: int,
     rng: np.random.Generator,
 ) -> np.ndarray:
-    """k-means on `most` of the data, smoothed over neighbours or not, and scaled or not."""
+    """(nodes,) k-means labels, fitted to at most `most` nodes.
+
+    `variant` chooses how much the embedding is smoothed over neighbours, and whether it is scaled.
+    """
     points = smoothed(graph, embedding, (0, 1, 3)[variant % 3])
     if variant % 2:
         points = points / np.maximum(points.std(axis=0), 1e-6)
@@ -28,7 +31,7 @@ def first_labels(
 def split_in_two(
     graph: Graph, embedding: np.ndarray, members: np.ndarray, variant: int, rng: np.random.Generator
 ) -> np.ndarray:
-    """Some of the `members` (a mask), to form a new regime."""
+    """The nodes that two-means takes from the `members` (a mask), to form a new regime."""
     nodes = np.flatnonzero(members)
     if len(nodes) < 4:
         return nodes[:0]

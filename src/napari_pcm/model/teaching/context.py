@@ -17,11 +17,14 @@ MOST_TYPES = 48
 COMPONENTS = 12
 SAMPLED = 20_000
 SPACING_RANK = 8
+"""Local spacing is measured by the distance to this nearest neighbour."""
 CHANCE_SPACING = 0.1
-"""Added to the variance of log distances, so that even spacing is not blown up into a signal."""
+"""Added to the variance of log distances before scaling, so that noise in evenly spaced tissue
+is not magnified."""
 BLOCKS = (*(f"types {scale}" for scale in SCALES), "spacing", "nearest")
 BROAD = np.array([0, 0, 0.5, 1, 0.7, 0.5, 0.2])
-"""Weights under which like cells form patches, and not cell types."""
+"""Weights for `BLOCKS` that favour the wide scales, so that clustering finds patches of tissue
+and not cell types."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +37,9 @@ class Context:
     places: np.ndarray
     """(nodes, 2) in cell spacings."""
     images: np.ndarray
+    """(nodes,)"""
     basis: dict[str, np.ndarray]
+    """The spacing, types and principal axes behind `blocks`. New images reuse them."""
 
     @classmethod
     def of(
@@ -59,12 +64,12 @@ class Context:
             blocks[name] = _projected(np.sqrt(values[:, :-2]), name, basis)
             distances += [values[:, -2:].copy()] if scale else []
         for column, name in enumerate(BLOCKS[-2:]):
-            own = np.column_stack([each[:, column] for each in distances])
-            blocks[name] = _projected(own, name, basis, CHANCE_SPACING)
+            log_distances = np.column_stack([each[:, column] for each in distances])
+            blocks[name] = _projected(log_distances, name, basis, CHANCE_SPACING)
         return cls(graph, blocks, xy / spacing, cohort.image_index[graph.cells], basis)
 
     def described(self, nodes: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """(nodes, columns), with a weight for each of `BLOCKS`."""
+        """(nodes, columns): the blocks side by side, each times its weight."""
         parts = zip(BLOCKS, weights.astype(np.float32), strict=True)
         return np.hstack([self.blocks[name][nodes] * weight for name, weight in parts])
 
@@ -72,6 +77,7 @@ class Context:
 def _projected(
     values: np.ndarray, name: str, basis: dict[str, np.ndarray], floor: float = 1e-4
 ) -> np.ndarray:
+    """Principal component scores of `values`, which are centred in place. Adds to `basis`."""
     if f"{name} axes" not in basis:
         sample = values[:: -(-len(values) // SAMPLED)].astype(float)
         centred = sample - sample.mean(axis=0)

@@ -1,9 +1,9 @@
 """Gaussian-process classification of the cells, from painted examples and the starting map.
 
-The kernel has a part for like surroundings, which carries a lesson to every image, and a part for
-nearby places. Corrections lie in hard places, and would mislead a plain classifier. Here the
-second part absorbs what is local, and a random sample of unpainted cells, the witnesses, stands
-for ordinary tissue.
+The kernel has two parts. One compares the cells' surroundings, and so reaches every image. The
+other compares their positions. Users paint where the map is wrong, so examples are atypical and
+would mislead a plain classifier. The spatial part absorbs what is true of one place only, and
+pseudo-labels on a random sample of all cells represent ordinary tissue.
 """
 
 from __future__ import annotations
@@ -25,47 +25,61 @@ WEIGHTS = np.array([1.0, 0.8, 0.4, 0.4, 0.65, 0.4, 0.1])
 MAP_WEIGHTS = (0.4, 1.0)
 """For the starting map's probabilities, and for the distances to its borders."""
 MAP_IN_BROAD = 3
-ALIKE, FALL, LINEAR, CONSTANT = 0.55, 0.17, 0.33, 0.02
+"""The starting map's weight is divided by this when examples claim pseudo-labels."""
+RBF, RBF_DECAY, LINEAR, CONSTANT = 0.55, 0.17, 0.33, 0.02
+"""For descriptions a and b: RBF * exp(-RBF_DECAY * |a - b|^2) + LINEAR * a.b + CONSTANT."""
 TOUCHING, BESIDE, NEARBY = (1.0, 1.5), (0.3, 5.0), (0.05, 25.0)
-"""Each local term's variance, and its reach in cell spacings. The second needs likeness too."""
+"""Each spatial term's variance, and its range in cell spacings. The second is multiplied by the
+RBF term, so it links only cells with similar surroundings."""
 FLOOR = 0.05
+"""Added to the old map's probabilities, so that the prior rules out no regime."""
 EXAMPLE_NOISE = 1.8
 MOST_EXAMPLES = 400
 STEPS, RELABELLING, MOMENTUM = 24, (8, 16), 0.6
+"""Steps towards the posterior mode, and those at which the pseudo-labels are renewed."""
 BATCH = 1000
 f32 = np.float32
 
 
 @dataclass(frozen=True, eq=False)
 class Learner:
+    """A fitted classifier. Its training cells are the examples, then the pseudo-labelled cells."""
+
     flow: np.ndarray
-    """(old, new) regimes: the prior's view of what each old regime becomes."""
+    """(old, new) regimes: the prior probability that an old regime becomes each new one."""
     trust: np.ndarray
     """(1,) the prior's weight."""
     scaling: np.ndarray
+    """See `Start.scaling`."""
     rows: np.ndarray
-    """(examples + witnesses, columns) their descriptions."""
+    """(training cells, columns) their descriptions."""
     coefficients: np.ndarray
-    """(examples + witnesses, new regimes)"""
+    """(training cells, new regimes)"""
     painted: np.ndarray
-    """The nodes of the first rows. Empty on other images, where places mean nothing."""
+    """(examples,) their nodes. Empty for new images, where the spatial terms do not apply."""
 
     @classmethod
     def of(
         cls, start: Start, labels: np.ndarray, stays_as: np.ndarray, n_regimes: int, seed: int
     ) -> Learner:
-        """`labels` (nodes,) count the new regimes from 0, with -1 for no example."""
-        rng, scaling = np.random.default_rng(seed), start.scaling(MAP_WEIGHTS)
-        painted = _evenly(labels, rng)
+        """`labels` (nodes,) count the new regimes from 0, with -1 for no example.
 
-        broadly = partial(start.described, weights=BROAD, scaling=scaling / [[1], [MAP_IN_BROAD]])
-        pseudo_labels = PseudoLabels.of(start, labels, stays_as, n_regimes, broadly, rng)
+        `stays_as` (old regimes,) is each one's new number, or -1 where it is dropped.
+        """
+        rng, scaling = np.random.default_rng(seed), start.scaling(MAP_WEIGHTS)
+        painted = _sampled_examples(labels, rng)
+
+        described_broadly = partial(
+            start.described, weights=BROAD, scaling=scaling / [[1], [MAP_IN_BROAD]]
+        )
+        pseudo_labels = PseudoLabels.of(start, labels, stays_as, n_regimes, described_broadly, rng)
         nodes, n = np.append(painted, pseudo_labels.nodes), len(painted)
         rows = start.described(nodes, WEIGHTS, scaling)
         trust = np.array([pseudo_labels.trust])
         learner = cls(pseudo_labels.flow.astype(f32), trust, scaling, rows, np.empty(0), painted)
         kernel = learner._kernel(start, rows, nodes)
-        kernel[n:, :n] = kernel[:n, n:].T  # witnesses speak for like tissue, not for their place
+        # Pseudo-labels act through their surroundings only, so drop their spatial terms.
+        kernel[n:, :n] = kernel[:n, n:].T
         noise = np.where(np.arange(len(nodes)) < n, EXAMPLE_NOISE, pseudo_labels.noise).astype(f32)
         factor = linalg.cho_factor(kernel + np.diag(noise), check_finite=False)
         prior = learner._prior(start, nodes)
@@ -76,7 +90,7 @@ class Learner:
                 targets[n:] = pseudo_labels.first_targets(prior[n:], scores[n:])
             elif step in RELABELLING:
                 targets[n:] = pseudo_labels.targets(scores[n:])
-            # Böhning's bound on the curvature lets one factor serve every step.
+            # Böhning's bound on the curvature lets one Cholesky factor serve every step.
             ahead, before = scores + MOMENTUM * (scores - before), scores
             working = ahead + 2 * (targets - softmax(ahead, axis=1))
             coefficients = linalg.cho_solve(
@@ -93,6 +107,7 @@ class Learner:
         return {name: value for name, value in vars(self).items() if name != "painted"}
 
     def probabilities(self, start: Start, nodes: np.ndarray, monitor: Monitor) -> np.ndarray:
+        """(nodes, new regimes)"""
         found = np.empty((len(nodes), self.flow.shape[1]), f32)
         for first in range(0, len(nodes), BATCH):
             monitor.report("Labelling like tissue", first / len(nodes))
@@ -106,13 +121,14 @@ class Learner:
         return f32(self.trust[0]) * np.log(start.probabilities[nodes] @ self.flow + f32(FLOOR))
 
     def _kernel(self, start: Start, rows: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+        """(nodes, training cells), where `rows` describe these nodes."""
         kernel = rows @ self.rows.T
-        likeness = kernel * f32(2 * FALL)
-        likeness -= f32(FALL) * (rows**2).sum(axis=1)[:, None]
-        likeness -= f32(FALL) * (self.rows**2).sum(axis=1)
-        np.exp(likeness, out=likeness)
+        similarity = kernel * f32(2 * RBF_DECAY)
+        similarity -= f32(RBF_DECAY) * (rows**2).sum(axis=1)[:, None]
+        similarity -= f32(RBF_DECAY) * (self.rows**2).sum(axis=1)
+        np.exp(similarity, out=similarity)
         kernel *= f32(LINEAR)
-        kernel += f32(ALIKE) * likeness + f32(CONSTANT)
+        kernel += f32(RBF) * similarity + f32(CONSTANT)
         places, images = start.context.places, start.context.images
         if not len(self.painted):
             return kernel
@@ -125,15 +141,15 @@ class Learner:
         apart = np.sqrt((x[:, :1] - y[:, 0]) ** 2 + (x[:, 1:] - y[:, 1]) ** 2)
         local = f32(TOUCHING[0]) * np.exp(np.maximum(apart / f32(-TOUCHING[1]), -30))
         local += (
-            f32(BESIDE[0]) * np.exp(np.maximum(apart / f32(-BESIDE[1]), -30)) * likeness[:, near]
+            f32(BESIDE[0]) * np.exp(np.maximum(apart / f32(-BESIDE[1]), -30)) * similarity[:, near]
         )
         local += f32(NEARBY[0]) * np.exp(np.maximum(-((apart / f32(NEARBY[1])) ** 2), -30))
         kernel[:, near] += local * (images[nodes][:, None] == images[others])
         return kernel
 
 
-def _evenly(labels: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """At most `MOST_EXAMPLES` painted nodes. A regime with few examples keeps its part of them."""
+def _sampled_examples(labels: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """At most `MOST_EXAMPLES` painted nodes. Regimes with few examples are sampled more densely."""
     painted = np.flatnonzero(labels >= 0)
     if len(painted) <= MOST_EXAMPLES:
         return painted

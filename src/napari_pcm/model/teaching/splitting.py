@@ -13,7 +13,10 @@ SHARPNESS = 0.7
 
 
 def learn_split(context: Context, members: np.ndarray) -> dict[str, np.ndarray]:
-    """Two-means, from a cut across the widest spread. The larger part stays."""
+    """Two-means on the `members` (nodes), started from a cut across their first principal axis.
+
+    Returns a logistic boundary for `leaving`. The larger part stays in the old regime.
+    """
     points = context.described(members[:: -(-len(members) // SAMPLED)], BROAD).astype(float)
     centred = points - points.mean(axis=0)
     leaves = centred @ np.linalg.eigh(centred.T @ centred)[1][:, -1] > 0

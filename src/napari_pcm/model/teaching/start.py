@@ -11,7 +11,7 @@ from napari_pcm.model.teaching.context import Context
 
 FARTHEST = 60
 NEAR = 10
-"""In cell spacings. Distances to a border count in full up to about this, and then ever less."""
+"""In cell spacings. Distances to a border are about linear up to this, and logarithmic beyond."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,11 +20,13 @@ class Start:
 
     context: Context
     probabilities: np.ndarray
+    """(nodes, regimes)"""
     labels: np.ndarray
+    """(nodes,) from 0."""
     depth: np.ndarray
-    """The share of the cells around that have the same label."""
+    """(nodes,) the share of nearby cells with the same label: 1 deep inside a regime."""
     distances: np.ndarray
-    """(nodes, regimes) to each regime's border, compressed; negative inside it."""
+    """(nodes, regimes) to each regime's border, as arcsinh(distance / NEAR); negative inside it."""
 
     @classmethod
     def of(cls, context: Context, cell_probabilities: np.ndarray) -> Start:
@@ -54,6 +56,8 @@ class Start:
         return np.hstack(parts).astype(np.float32)
 
     def described(self, nodes: np.ndarray, weights: np.ndarray, scaling: np.ndarray) -> np.ndarray:
-        """(nodes, columns): the surroundings, then the place on this map."""
-        own = np.hstack([self.probabilities[nodes], self.distances[nodes]])
-        return np.hstack([self.context.described(nodes, weights), (own - scaling[0]) * scaling[1]])
+        """(nodes, columns): the surroundings, then this map's probabilities and distances."""
+        on_map = np.hstack([self.probabilities[nodes], self.distances[nodes]])
+        return np.hstack(
+            [self.context.described(nodes, weights), (on_map - scaling[0]) * scaling[1]]
+        )

@@ -10,7 +10,10 @@ from napari_pcm.model.cells.graph import CellGraph
 
 
 def strokes_of(graph: CellGraph, examples: np.ndarray) -> np.ndarray:
-    """A number for each node whose example is not -1. Touching cells of one regime share it."""
+    """(painted nodes,) each one's stroke: a connected set of neighbours painted as one regime.
+
+    `examples` (nodes,) are regimes, with -1 for unpainted.
+    """
     painted = np.flatnonzero(examples >= 0)
     near = graph.neighbours[painted]
     rows, sides = np.nonzero(examples[near] == examples[painted, None])
