@@ -15,10 +15,12 @@ from accuracy_data import data_file
 from speed import as_process, blobs, timed
 
 import napari_pcm
-from napari_pcm.analysis.findings import between, design, survival
-from napari_pcm.analysis.findings.comparison import ComparisonSpec
+from napari_pcm.analysis.findings import between, survival
 from napari_pcm.analysis.findings.measures import Measures, measure, subject_pcfs
+from napari_pcm.analysis.findings.spec import ComparisonSpec
 from napari_pcm.analysis.geometry.measurements import measure_maps
+from napari_pcm.analysis.grouping import Grouping
+from napari_pcm.analysis.subjects import Subjects
 from napari_pcm.storage import folder
 
 REGIMES, SHUFFLES, OUTCOME = 6, 500, ("time", "event")
@@ -52,12 +54,12 @@ def shuffles(keep):
     """Each shuffle tests every share and curve, and 12 other features drawn at random."""
     fit, rng = folder.load(fitted("colon_codex", keep)), np.random.default_rng(0)
     asked = ComparisonSpec.of(fit, patients("colon_codex"), None, COVARIATES, OUTCOME)
-    found, rows = measure_maps(fit), design.Subjects.of(fit)
+    found, rows = measure_maps(fit), Subjects.of(fit)
     every, curves = measure(fit, found, rows, asked.distances), subject_pcfs(found, rows)
-    covariates = design.covariates(asked.known, rows, COVARIATES)
-    outcomes, usable = design.outcomes(asked.known, rows, *OUTCOME), np.ones(len(covariates), bool)
+    covariates = asked.covariates(rows)
+    outcomes, usable = asked.outcomes(rows), np.ones(len(covariates), bool)
     halves = ComparisonSpec.of(fit, patients("colon_codex"), "batch").fit
-    pairs = design.Subjects.of(halves)
+    pairs = Subjects.of(halves)
     paired, tables = measure(halves, found, pairs, asked.distances), []
     between_shuffles = {"": covariates[[]], ", adjusted": covariates}
     for seed in range(SHUFFLES):
@@ -69,14 +71,13 @@ def shuffles(keep):
         for suffix, own in between_shuffles.items():
             # Covariates move with the group and the outcome, so they keep their ties to those.
             own = own.iloc[order].reset_index(drop=True)
-            grouping = between.Grouping(subjects, own, usable, seed)
+            grouping = Grouping(subjects, own, seed)
             made["permutation" + suffix] = between.feature_tests(some, grouping)
             made["contrast" + suffix] = between.contrasts(some, grouping)
             made["whole curve" + suffix] = between.curve_tests(curves, grouping)
             made["Cox" + suffix] = survival.feature_hazards(some, outcomes.iloc[order], own, usable)
         swapped = pairs.table.groupby("subject")["group"].transform(rng.permutation)
-        nothing, everyone = pairs.table[[]], np.ones(len(swapped), bool)
-        grouping = between.Grouping(pairs.table.assign(group=swapped), nothing, everyone, seed)
+        grouping = Grouping(pairs.table.assign(group=swapped), pairs.table[[]], seed)
         some = replace(some, values=paired.values[:, columns])
         made["permutation, paired"] = between.feature_tests(some, grouping)
         made["contrast, paired"] = between.contrasts(some, grouping)

@@ -36,7 +36,7 @@ READINGS = {
     "formats/cosmx": (27, 1, 1, "px", "CenterX_global_px", {}),
     "formats/merscope": (200, 1, 1, "µm", "center_x", {}),
     "tissue/lung_vectra": (6072, 1, 5, "µm", "x", {}),
-    "tissue/spleen*": (82_382, 1, 27, "units", "x", {}),
+    "tissue/spleen_codex*": (82_382, 1, 27, "units", "x", {}),
     "tissue/cortex_starmap*": (3190, 3, 15, "units", "x", {}),
     "tissue/melanoma*": (10_126, 4, 4, "units", "x", {"Unclassified": 6}),
     "tissue/breast_mibi*": (176_774, 34, 17, "units", "x", {}),

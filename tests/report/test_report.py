@@ -7,10 +7,12 @@ import pytest
 from napari_pcm.analysis.groups import compare
 from napari_pcm.base.cohort import ImageInfo
 from napari_pcm.base.errors import InputError
+from napari_pcm.base.messages import warning
 from napari_pcm.report import methods as paragraph
 from napari_pcm.report.page import render_report, write_report
 from napari_pcm.report.saving import save_result
 from napari_pcm.storage import folder
+from napari_pcm.storage.migration import message_from_text
 
 from ..made_up import AWKWARD, images_of, make_fit, two_groups
 from ..storage.make_format_1 import HOME
@@ -23,7 +25,9 @@ def methods(fit):
 
 def test_the_report_stands_alone_and_keeps_text_as_text(tmp_path):
     images = [ImageInfo(name, name, AWKWARD[1 + n % 2]) for n, name in enumerate(AWKWARD)]
-    fit = replace(make_fit(images, AWKWARD), names=AWKWARD[:3], warnings=("<script>x</script>",))
+    fit = replace(
+        make_fit(images, AWKWARD), names=AWKWARD[:3], warnings=(warning("<script>x</script>"),)
+    )
     grids = pd.DataFrame(
         {
             "change": ["larger", "smaller"],
@@ -60,7 +64,7 @@ def test_the_same_result_gives_the_same_page_with_grave_cautions_first():
     fit = make_fit(two_groups(3))
     unsure = fit.diagnostics.model_copy(update={"converged": False, "verdict": "Not converged: x"})
     warnings = ("7 cells have the same coordinates as another.", "There are rival maps: 2 of 4.")
-    fit = replace(fit, diagnostics=unsure, warnings=warnings)
+    fit = replace(fit, diagnostics=unsure, warnings=tuple(map(message_from_text, warnings)))
     page = render_report(fit)
     assert page == render_report(fit)
     in_order = (

@@ -10,6 +10,7 @@ import shapely
 
 from napari_pcm.base.cohort import ImageInfo
 from napari_pcm.base.errors import InputError
+from napari_pcm.base.messages import Kind, Message
 from napari_pcm.storage import folder
 
 from ..made_up import AWKWARD, images_of, make_fit
@@ -22,6 +23,8 @@ def assert_same(first, second):
     elif is_dataclass(first):
         for field in fields(first):
             assert_same(getattr(first, field.name), getattr(second, field.name))
+    elif isinstance(first, Message):
+        assert (first, vars(first)) == (second, vars(second))
     elif isinstance(first, dict):
         assert_same(tuple(first.items()), tuple(second.items()))
     elif isinstance(first, tuple):
@@ -40,7 +43,12 @@ def awkward_fit():
     state = {"flag": np.array(True), "none": np.array([], object), "a/b": np.array([np.nan])}
     return replace(
         fit,
-        cohort=replace(fit.cohort, cell_ids=ids, pixel_size=0.5, notes=("a note",)),
+        cohort=replace(
+            fit.cohort,
+            cell_ids=ids,
+            pixel_size=0.5,
+            notes=(Message("A note.", "Give --x.", "Wait.", kind=Kind.UNITS),),
+        ),
         names=AWKWARD,
         unfamiliar=np.arange(len(fit.grid)) % 2 == 0,
         model_state=fit.model_state | state,

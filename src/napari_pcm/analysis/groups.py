@@ -6,15 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.stats import false_discovery_control
 
-from napari_pcm.analysis.permutation import Outcome, permutation_test
+from napari_pcm.analysis.grouping import FEWEST_SUBJECTS, Grouping, on_the_test_scale
+from napari_pcm.analysis.linear import SHUFFLES, with_q_values
 from napari_pcm.analysis.shares import group_shares, tested_shares
+from napari_pcm.analysis.subjects import Subjects
 from napari_pcm.analysis.summaries import image_areas
 from napari_pcm.base.messages import Message, warning
+from napari_pcm.base.text import listed
 from napari_pcm.result.fit import Fit
 
-FEWEST_SUBJECTS = 3
 ALPHA = 0.05
 
 
@@ -35,66 +36,53 @@ class Comparison:
         return (self.method, *self.cautions) if self.tested else self.cautions
 
 
-def compare(fit: Fit) -> Comparison:
-    """Test each regime's share across all groups, and adjust for the number of regimes."""
+def compare(fit: Fit, covariates: pd.DataFrame | None = None) -> Comparison:
+    """Test each regime's share across all groups. `covariates` has the rows of `Subjects`."""
     table = pd.DataFrame({"regime": np.arange(1, fit.n_regimes + 1), "name": fit.names})
-    table[["p_value", "q_value", "eta_squared"]] = np.nan
+    numbers = ["p_value", "q_value", "eta_squared"]
+    table[numbers] = np.nan
     if not fit.cohort.groups:
-        return Comparison(
-            table, "", (warning("The images have no groups, so there is nothing to test."),)
-        )
-    subjects, shares = tested_shares(fit)
-    enough, cautions = _large_groups(fit, subjects), design_cautions(fit)
-    if len(enough) < 2:
+        nothing = warning("The images have no groups, so there is nothing to test.")
+        return Comparison(table, "", (nothing,))
+    subjects, cautions = Subjects.of(fit), design_cautions(fit)
+    grouping = Grouping.of(subjects, fit.settings.seed, covariates)
+    rows, model, reason = grouping.model(np.flatnonzero(grouping.usable))
+    if model is None:
+        if len(Grouping.of(subjects, fit.settings.seed).large_groups) > 1:
+            cautions.append(warning(f"The groups are not compared. {reason}"))
         return Comparison(_with_shares(table, fit, list(fit.cohort.groups)), "", tuple(cautions))
-    used = subjects["group"].isin(enough).to_numpy()
-    outcome = share_test(subjects[used], shares[used], fit.settings.seed)
-    table["p_value"] = outcome.p_values
-    table["q_value"] = false_discovery_control(outcome.p_values)
-    table["eta_squared"] = outcome.explained
-    cautions += out_of_reach(outcome)
-    count = f"{outcome.arrangements:,}"
-    method = (
-        f"Permutation test on {subjects['subject'][used].nunique()} subjects "
-        f"({subjects['images'][used].sum()} images) in {len(enough)} groups, "
-        + (f"exact over all {count}" if outcome.exact else f"from {count} random")
-        + " arrangements."
-    )
-    return Comparison(_with_shares(table, fit, enough), method, tuple(cautions))
 
-
-def out_of_reach(outcome: Outcome) -> list[Message]:
-    """A caution if the design cannot give a significant p-value."""
-    if outcome.smallest_p <= ALPHA:
-        return []
-    return [
-        warning(
-            f"With so few subjects no p-value can be under {outcome.smallest_p:.2g}, "
-            "however much the groups differ."
+    tests = grouping.test(on_the_test_scale(tested_shares(fit, subjects)), is_share=True)
+    table[numbers] = with_q_values(tests.assign(family="shares"))[numbers]
+    design, groups = grouping.arrangements(rows), grouping.large_groups
+    if design.smallest_p > ALPHA:
+        cautions.append(
+            warning(
+                f"With so few subjects no p-value can be under {design.smallest_p:.2g}, "
+                "however much the groups differ."
+            )
         )
-    ]
-
-
-def share_test(subjects: pd.DataFrame, shares: np.ndarray, seed: int) -> Outcome:
-    """Test `shares` (subjects, regimes) on the arcsine square-root scale, which tames skew."""
-    groups, people = (pd.factorize(subjects[name], sort=True)[0] for name in ("group", "subject"))
-    # Random arrangements must not depend on the order of the input.
-    order = np.lexsort((groups, people))
-    values = np.arcsin(np.sqrt(shares.clip(0, 1)))
-    return permutation_test(values[order], groups[order], people[order], seed)
-
-
-def _large_groups(fit: Fit, subjects: pd.DataFrame) -> list[str]:
-    sizes = subjects["group"].value_counts()
-    return [group for group in fit.cohort.groups if sizes.get(group, 0) >= FEWEST_SUBJECTS]
+    how = (
+        f"exact over all {design.arrangements:,}"
+        if design.exact
+        else f"from {design.arrangements:,} random"
+    )
+    if model.nuisance.shape[1]:
+        how = f"adjusted for {listed(grouping.covariates)}, from {SHUFFLES + 1:,} random"
+    method = (
+        f"Permutation test on {grouping.count(rows)} subjects "
+        f"({subjects.table['images'].iloc[rows].sum()} images) in {len(groups)} groups, {how} "
+        "arrangements."
+    )
+    return Comparison(_with_shares(table, fit, groups), method, tuple(cautions))
 
 
 def design_cautions(fit: Fit) -> list[Message]:
     """What limits the tests of this cohort's groups. Quick, as it runs no test."""
     if not fit.cohort.groups:
         return []
-    subjects = tested_shares(fit)[0]
-    cohort, enough, cautions = fit.cohort, _large_groups(fit, subjects), []
+    grouping = Grouping.of(Subjects.of(fit), fit.settings.seed)
+    cohort, subjects, enough, cautions = fit.cohort, grouping.subjects, grouping.large_groups, []
     small = ", ".join(group for group in cohort.groups if group not in enough)
     if len(cohort.groups) == 1:
         cautions.append(warning("There is only one group, so there is no p-value."))

@@ -8,9 +8,9 @@ from math import floor, log10
 import numpy as np
 import pandas as pd
 
-from napari_pcm.analysis.findings.design import Subjects
 from napari_pcm.analysis.findings.measures import measure
 from napari_pcm.analysis.geometry.measurements import MapMeasurements
+from napari_pcm.analysis.subjects import Subjects
 from napari_pcm.analysis.summaries import default_distances, image_areas
 from napari_pcm.base.cohort import Cohort
 from napari_pcm.result.fit import Fit, entropy

@@ -16,7 +16,7 @@ TIE = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class PermutationTest:
     p_values: np.ndarray
     explained: np.ndarray
     """Eta squared: the share of each column's variance that lies between groups."""
@@ -28,7 +28,7 @@ class Outcome:
 
 def permutation_test(
     values: np.ndarray, groups: np.ndarray, subjects: np.ndarray, seed: int
-) -> Outcome:
+) -> PermutationTest:
     """Test each column of `values` (rows, columns) by its between-group sum of squares.
 
     `groups` and `subjects` are codes from 0. Subjects with one row exchange groups with each
@@ -46,7 +46,7 @@ def permutation_test(
     observed = _explained(scaled, groups[None])[0]
     p_values = (null >= observed - TIE).mean(axis=0)
     smallest = (null[:, -1] >= null[:, -1].max() - TIE).mean()
-    return Outcome(p_values[:-1], observed[:-1], len(null), exact, float(smallest))
+    return PermutationTest(p_values[:-1], observed[:-1], len(null), exact, float(smallest))
 
 
 def _explained(scaled: np.ndarray, arrangements: np.ndarray) -> np.ndarray:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
-from napari_pcm.analysis.summaries import LEVEL, SHARE, image_areas, interval, pooled
+from napari_pcm.analysis.subjects import Subjects, group_means
+from napari_pcm.analysis.summaries import SHARE, image_areas, interval
 from napari_pcm.result.fit import Fit
 from napari_pcm.result.regime_stats import Estimate
 
@@ -22,56 +22,30 @@ def image_shares(fit: Fit) -> pd.DataFrame:
     return _long(images, interval(fit.regime_stats.shares, SHARE))
 
 
-def by_subject(fit: Fit, shares: Estimate | None = None) -> tuple[pd.DataFrame, Estimate]:
-    """Subjects (subject, group, images), and their (subjects, regimes) shares.
-
-    A subject's images are pooled by tissue area. One with images in several groups has a row
-    for each group, and one without tissue has none.
-    """
-    members: dict[tuple[str, str | None], list[int]] = {}
-    areas, shares = image_areas(fit), shares or fit.regime_stats.shares
-    for index, image in enumerate(fit.cohort.images):
-        if areas[index] > 0:
-            members.setdefault((image.subject, image.group), []).append(index)
-    own = [pooled(shares[images], areas[images]) for images in members.values()]
-    subjects = pd.DataFrame(
-        [(*key, len(images)) for key, images in members.items()],
-        columns=["subject", "group", "images"],
+def by_subject(fit: Fit) -> tuple[pd.DataFrame, Estimate]:
+    """Subjects (subject, group, images), and their (subjects, regimes) shares."""
+    subjects, areas, shares = Subjects.of(fit), image_areas(fit), fit.regime_stats.shares
+    return subjects.table, Estimate(
+        *(subjects.pooled(x, areas) for x in (shares.value, shares.draws))
     )
-    values, draws = np.stack([each.value for each in own]), [each.draws for each in own]
-    return subjects, Estimate(values, np.stack(draws, axis=1))
 
 
-def tested_shares(fit: Fit) -> tuple[pd.DataFrame, np.ndarray]:
-    """The same subjects, and their shares on a map that was made without seeing the groups."""
-    regime_stats = fit.regime_stats
-    blind = (
-        regime_stats.shares.value
-        if regime_stats.blind_shares is None
-        else regime_stats.blind_shares
-    )
-    subjects, shares = by_subject(fit, Estimate(blind, blind[None]))
-    return subjects, shares.value
+def tested_shares(fit: Fit, subjects: Subjects) -> np.ndarray:
+    """(subjects, regimes) on a map that was made without seeing the groups."""
+    stats = fit.regime_stats
+    blind = stats.shares.value if stats.blind_shares is None else stats.blind_shares
+    return subjects.pooled(blind, image_areas(fit))
 
 
 def group_shares(fit: Fit) -> pd.DataFrame:
     """group, subjects, regime, mean, lower, upper: the mean over subjects, with its t interval."""
-    subjects, estimate = by_subject(fit)
-    shares, groups = estimate.value, fit.cohort.groups
-    mean, margin = np.full((2, len(groups), fit.n_regimes), np.nan)
-    sizes = []
-    for index, group in enumerate(groups):
-        own = shares[(subjects["group"] == group).to_numpy()]
-        sizes.append(len(own))
-        if len(own):
-            mean[index] = own.mean(axis=0)
-        if len(own) > 1:
-            error = own.std(axis=0, ddof=1) / np.sqrt(len(own))
-            margin[index] = stdtrit(len(own) - 1, (1 + LEVEL) / 2) * error
-    return _long(
-        pd.DataFrame({"group": groups, "subjects": sizes}),
-        {"mean": mean, "lower": (mean - margin).clip(0, 1), "upper": (mean + margin).clip(0, 1)},
-    )
+    subjects, keys = Subjects.of(fit), ["group", "regime"]
+    shares = subjects.pooled(fit.regime_stats.shares.value, image_areas(fit))
+    means = group_means(_long(subjects.table, {"mean": shares}), keys, "mean").set_index(keys)
+    every = pd.MultiIndex.from_product([fit.cohort.groups, range(1, fit.n_regimes + 1)], names=keys)
+    means = means.reindex(every).reset_index().fillna({"subjects": 0}).astype({"subjects": int})
+    means["upper"] = means["upper"].clip(upper=1)
+    return means[["group", "subjects", "regime", "mean", "lower", "upper"]]
 
 
 def offsets(fit: Fit) -> pd.DataFrame:

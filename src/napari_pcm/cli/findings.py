@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from napari_pcm.base.errors import InputError
-from napari_pcm.cli.flags import PATH, order_flag, out_folder, result_argument
+from napari_pcm.cli.flags import PATH, flags_of, from_flags, order_flag, out_folder, result_argument
 from napari_pcm.cli.from_result import deliver, distances_in
 from napari_pcm.cli.terminal import reading_monitor, tell_of
+from napari_pcm.reading.options import DIALECT_OPTIONS, ReadOptions
 
 if TYPE_CHECKING:
     from napari_pcm.exports.findings import Findings
@@ -21,6 +22,7 @@ metadata_flag = click.option(
 group_flag = click.option(
     "--group", metavar="COL", help="Its column of groups.  [default: the run's groups]"
 )
+table_flags = flags_of(ReadOptions, "key", *DIALECT_OPTIONS)
 band_flag = click.option(
     "--band",
     type=float,
@@ -37,10 +39,21 @@ band_flag = click.option(
 @order_flag
 @click.option("--adjust", metavar="COL", multiple=True, help="A covariate. Repeat it for each.")
 @click.option(
-    "--survival", nargs=2, metavar="TIME EVENT", help="EVENT is 1 for an event, 0 for censored."
+    "--survival",
+    nargs=2,
+    metavar="TIME EVENT",
+    help="The columns of follow-up and of status. TIME may be A+B: the first that is filled.",
 )
+@click.option(
+    "--event",
+    metavar="VALUE",
+    multiple=True,
+    help="What EVENT holds for an event. Repeat it for several.  [default: 1, Yes, Dead and such]",
+)
+@click.option("--since", metavar="COL", help="TIME is a date, and counts from this column's.")
 @click.option("--at", metavar="R,R,...", help="Distances at which to compare g(r).")
 @band_flag
+@table_flags
 def compare(
     result: Path,
     out: Path,
@@ -49,20 +62,34 @@ def compare(
     group_order: tuple[str, ...],
     adjust: tuple[str, ...],
     survival: tuple[str, str] | None,
+    event: tuple[str, ...],
+    since: str | None,
     at: str | None,
     band: float | None,
+    **flags: Any,
 ) -> None:
     """Tabulate the subjects, and test their features against groups and survival."""
     distances = distances_in(at)
+    options = from_flags(ReadOptions, flags)
     _check_folder(out)
-    from napari_pcm.analysis.findings.comparison import ComparisonSpec
+    from napari_pcm.analysis.findings.spec import ComparisonSpec
     from napari_pcm.analysis.geometry.measurements import MeasurementCache
     from napari_pcm.exports.findings import find_differences
     from napari_pcm.storage import folder
 
-    fit, options = folder.load(result), folder.read_options(result)
+    fit, run_options = folder.load(result), folder.read_options(result)
     spec = ComparisonSpec.of(
-        fit, metadata, group, adjust, survival, distances, options, group_order
+        fit,
+        metadata,
+        group,
+        adjust,
+        survival,
+        distances,
+        run_options,
+        group_order,
+        event=event,
+        since=since,
+        table_options=options,
     )
     with reading_monitor() as monitor:
         findings = find_differences(spec, MeasurementCache(fit), band, monitor)
@@ -84,6 +111,7 @@ def compare(
 @metadata_flag
 @group_flag
 @order_flag
+@table_flags
 def borders(
     result: Path,
     regime: str,
@@ -92,17 +120,26 @@ def borders(
     group: str | None,
     group_order: tuple[str, ...],
     band: float | None,
+    **flags: Any,
 ) -> None:
     """Measure distances to a regime's border, infiltration across it, and all patches."""
+    options = from_flags(ReadOptions, flags)
     _check_folder(out)
-    from napari_pcm.analysis.findings.comparison import ComparisonSpec
+    from napari_pcm.analysis.findings.spec import ComparisonSpec
     from napari_pcm.analysis.geometry.measurements import MeasurementCache
     from napari_pcm.exports.findings import find_borders
     from napari_pcm.pipeline.teaching import regime_number
     from napari_pcm.storage import folder
 
-    fit, options = folder.load(result), folder.read_options(result)
-    spec = ComparisonSpec.of(fit, metadata, group, read_options=options, group_order=group_order)
+    fit, run_options = folder.load(result), folder.read_options(result)
+    spec = ComparisonSpec.of(
+        fit,
+        metadata,
+        group,
+        read_options=run_options,
+        group_order=group_order,
+        table_options=options,
+    )
     with reading_monitor() as monitor:
         findings = find_borders(
             spec, MeasurementCache(fit), regime_number(fit, regime), band, monitor

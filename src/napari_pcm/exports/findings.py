@@ -8,7 +8,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from napari_pcm.analysis.findings.comparison import ComparisonSpec, compare
+from napari_pcm.analysis.findings.comparison import compare
+from napari_pcm.analysis.findings.spec import ComparisonSpec
 from napari_pcm.analysis.findings.tables import Analysis, borders
 from napari_pcm.analysis.geometry.measurements import MeasurementCache
 from napari_pcm.base.errors import InputError
@@ -99,7 +100,7 @@ def find_borders(
     monitor: Monitor,
 ) -> Findings:
     analysis = borders(spec.fit, measurements.measure_maps(regime, band, monitor), regime)
-    analysis.notes += spec.known.notes
+    analysis.tell(*spec.reading_notes)
     return of_borders(analysis, regime, spec.source)
 
 

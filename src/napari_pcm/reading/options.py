@@ -15,6 +15,8 @@ MOST_CLUSTERS = 200
 
 COLUMN_OPTIONS = ("x", "y", "type", "image", "subject", "group", "cell_id")
 """The options that each name one column."""
+DIALECT_OPTIONS = ("sheet", "encoding", "delimiter", "decimal")
+"""The options that say how a table was saved."""
 
 
 class ReadOptions(BaseModel):
@@ -88,7 +90,11 @@ class ReadOptions(BaseModel):
         description="Cell types for the model to ignore. Their cells still get a regime.",
     )
     metadata: Path | None = Field(
-        default=None, description="A table of each image's subject and group."
+        default=None, description="A table with a row for each subject or image."
+    )
+    key: str | None = Field(
+        default=None,
+        description="The metadata's column that names subjects or images, or two as 'slide+core'.",
     )
     pixel_size: float | None = Field(
         default=None,
@@ -115,13 +121,13 @@ class ReadOptions(BaseModel):
         default=False, description="Skip and count rows without a usable position, and carry on."
     )
     encoding: str | None = Field(
-        default=None, description="Text encoding of the cell tables, such as utf-8 or cp1251."
+        default=None, description="Text encoding of the tables, such as utf-8 or cp1251."
     )
     delimiter: str | None = Field(
         default=None, description="The one character between columns, or 'tab'."
     )
     decimal: Literal[".", ","] | None = Field(
-        default=None, description="The decimal mark of the positions."
+        default=None, description="The decimal mark of the numbers."
     )
     sheet: str | None = Field(
         default=None,

@@ -41,6 +41,13 @@ def test_shares_and_their_tests_are_those_of_the_result(result):
     assert found["tests"]["p_value"][:2].tolist() == result.groups["p_value"].tolist()
 
 
+def test_an_empty_regime_is_one_test_in_both_tables():
+    first = np.linspace(0.1, 0.9, 12)
+    result = Result(make_fit(two_groups(6), shares=np.column_stack([first, 1 - first, 0 * first])))
+    numbers = ["p_value", "q_value", "eta_squared"]
+    pd.testing.assert_frame_equal(result.compare()["tests"][numbers][:3], result.groups[numbers])
+
+
 def test_pcfs_of_images_pool_to_the_regimes_own():
     fit = make_fit()
     _, (close, pairs, _) = pcf_sums_by_image(fit.cohort, fit.grid, fit.cell_probabilities)
@@ -64,11 +71,10 @@ def test_survival_names_who_is_missing_and_is_for_one_sd(result, people):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda t: t.assign(died=t["died"] + 1), "Write 1 for an event"),
-        (lambda t: t.assign(died=["dead", "alive"] * 6), "Write 1 for an event"),
+        (lambda t: t.assign(died=t["died"] + 1), "is an event with --event"),
         (lambda t: t.assign(months=[-1, *t["months"][1:]]), "negative for 1 subject .'a0'"),
         (lambda t: t.assign(months="2020-01-02"), "as a number"),
-        (lambda t: t.assign(age=["unknown", *range(11)]), "also 'unknown'"),
+        (lambda t: t.assign(age=[">89", *range(11)]), "also '>89'"),
         (lambda t: pd.concat([t, t[:1].assign(age=1)]), "'age' varies within 1 subject"),
         (lambda t: t.assign(patient=range(12)), "no row matches"),
         (lambda t: t.drop(columns="age"), "no column 'age'"),

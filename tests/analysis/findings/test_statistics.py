@@ -8,8 +8,9 @@ import pytest
 from scipy import optimize, stats
 
 from napari_pcm.analysis.findings import between, survival
-from napari_pcm.analysis.findings.linear import Model
 from napari_pcm.analysis.findings.measures import Measures
+from napari_pcm.analysis.grouping import Grouping
+from napari_pcm.analysis.linear import Model
 
 
 def measures_of(values):
@@ -20,7 +21,7 @@ def measures_of(values):
 def grouping_of(groups, subjects=None, **covariates):
     rows = range(len(groups))
     table = pd.DataFrame({"subject": rows if subjects is None else subjects, "group": list(groups)})
-    return between.Grouping(table, pd.DataFrame(covariates, rows), np.ones(len(rows), bool), 0)
+    return Grouping(table, pd.DataFrame(covariates, rows), 0)
 
 
 def test_contrasts_are_t_tests_on_the_subjects_that_have_the_feature():

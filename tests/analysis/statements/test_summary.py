@@ -8,6 +8,7 @@ import pytest
 
 from napari_pcm import pipeline
 from napari_pcm.storage import folder, result_tables
+from napari_pcm.storage.migration import message_from_text
 
 from ...made_up import images_of, make_fit
 from ...storage.make_format_1 import HOME, simulated_cohort
@@ -73,7 +74,11 @@ def test_each_caution_is_told_once_beside_what_it_bears_on():
     tiny, rivals = "Under 1% of the tissue: regime 3 is empty.", "There are rival maps: 2 of 4."
     grave, slight = "The new cells are 9 times as dense.", "7 cells have the same coordinates."
     images = [replace(image, subject=image.name) for image in make_fit().cohort.images]
-    told = summary_of(replace(make_fit(images), warnings=(slight, rivals, tiny, grave)))
+    told = summary_of(
+        replace(
+            make_fit(images), warnings=tuple(map(message_from_text, (slight, rivals, tiny, grave)))
+        )
+    )
     groups, regimes, certainty = (found.cautions for found in told.findings)
     assert (told.grave, told.notes, told.origin) == ((grave,), (slight,), ())
     assert all("may be wrong" in own[0] for own in (groups, regimes, certainty))

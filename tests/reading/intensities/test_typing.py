@@ -132,7 +132,7 @@ def test_intensities_stay_with_their_cells_when_rows_are_skipped(tmp_path):
         ({"markers": "CD1>3@elsewhere"}, "no image 'elsewhere'"),
         ({"markers": "CD1", "clusters": 4}, "not both"),
         ({"scale_within": "lot"}, "no column 'lot'"),
-        ({"intensities": (), "clusters": 4}, "need --intensities"),
+        ({"intensities": (), "clusters": 4}, "Give --intensities"),
     ],
 )
 def test_bad_requests_are_explained(options, message):

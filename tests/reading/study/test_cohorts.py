@@ -119,14 +119,17 @@ def test_metadata_by_subject(file):
     [
         ("image,group|a,x|bb,y", "no row for 1 image: 'b'. Its rows 'bb'"),
         ("image,group|a,x|a,y|b,y", "more than one group to 'a: x and y'"),
-        ("image,group|a,x|b,", "no group to 1 image: 'b'"),
         ("image,subject,group|a,p,x|b,p,y", "more than one group .'p: x and y'"),
-        ("image,age|a,1|b,2", "no column of subjects or groups"),
     ],
 )
 def test_unmatched_and_conflicting_ids_are_listed(metadata, message, file):
     with pytest.raises(InputError, match=message):
         read(file("c.csv", CELLS), metadata=file("m.csv", metadata))
+
+
+def test_metadata_without_groups_says_how_to_name_them(file):
+    cohort = read(file("c.csv", CELLS), metadata=file("m.csv", "image,age|a,1|b,2"))
+    assert not cohort.groups and "Name one with --group" in str(cohort.notes)
 
 
 def test_metadata_may_not_contradict_the_cells(file):

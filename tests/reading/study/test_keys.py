@@ -80,7 +80,7 @@ def test_numbers_that_match_by_chance_do_not_hide_a_slip(tmp_path):
     frame, numbers = study(image=[1, 2, 3, 4]), {"patient": [4, 3, 2, 1]}
     with pytest.raises(InputError, match="no row for 1 image: '4'"):
         owners(tmp_path, frame, {"image": [1, 2, 3, 9]} | numbers)
-    with pytest.raises(InputError, match="Rename the right column"):
+    with pytest.raises(InputError, match="--key 'acq'"):
         owners(tmp_path, frame, {"acq": [1, 2, 3, 4]} | numbers)
 
 
@@ -225,8 +225,7 @@ def test_skipping_bad_rows_never_loses_an_image_in_silence(tmp_path):
     assert "every cell of 'b'" in notes(read(tmp_path, skip_bad_rows=True))
 
 
-def test_turning_a_faulty_group_off_works(tmp_path):
+def test_a_blank_group_is_none_and_groups_can_be_turned_off(tmp_path):
     frame, metadata = study(image=["a", "b"]), {"image": ["a", "b"], "group": ["X", ""]}
-    with pytest.raises(InputError, match="--group none"):
-        owners(tmp_path, frame, metadata)
+    assert owners(tmp_path, frame, metadata) == ["aX", "bNone"]
     assert owners(tmp_path, frame, metadata, group="none") == ["aNone", "bNone"]

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 from scipy.special import fdtrc
 
-from napari_pcm.analysis.findings.between import Grouping
-from napari_pcm.analysis.findings.design import Subjects, as_matrix
+from napari_pcm.analysis.grouping import Grouping, on_the_test_scale
 from napari_pcm.analysis.groups import ALPHA
+from napari_pcm.analysis.linear import as_matrix
+from napari_pcm.analysis.subjects import Subjects
 from napari_pcm.analysis.summaries import image_areas
 from napari_pcm.base.messages import Message, warning
 from napari_pcm.base.text import counted, listed
-from napari_pcm.reading.study.characteristics import BATCH, SubjectMetadata
+from napari_pcm.reading.subjects.metadata import SubjectMetadata
 from napari_pcm.result.fit import Fit
 
 MOST_OF_IT = 0.8
@@ -22,11 +25,11 @@ EVENTS_A_TERM = 10
 FEWEST_TO_JUDGE = 5
 
 
-def about_regimes(fit: Fit, known: SubjectMetadata) -> list[Message]:
+def about_regimes(fit: Fit, known: SubjectMetadata | None = None) -> list[Message]:
     """Regimes that come from one or two subjects, or follow a batch."""
     rows, areas, cautions = Subjects.of(fit, across_groups=True), image_areas(fit), []
     shares = np.nan_to_num(fit.regime_stats.shares.value).clip(0, 1)
-    held = rows.total(shares * areas[:, None]) / rows.total(areas)[:, None]
+    held = rows.pooled(shares, areas)
     for name, own in zip(fit.names, held.T, strict=True):
         largest = np.argsort(-own, kind="stable")
         needed = int(np.searchsorted(own[largest].cumsum(), MOST_OF_IT * own.sum())) + 1
@@ -40,12 +43,14 @@ def about_regimes(fit: Fit, known: SubjectMetadata) -> list[Message]:
                     about=name,
                 )
             )
-    for column in filter(BATCH.search, known.columns):
-        batches = pd.Series([min(own) if len(own) == 1 else None for own in known.columns[column]])
+    for column, of_images in (
+        {name: known.values(name) for name in known.batches}.items() if known else ()
+    ):
+        batches = pd.Series([found[0] if len(found) == 1 else None for found in of_images])
         used = batches.notna().to_numpy() & (areas > 0)
         # A subject counts once in each batch, however many images it has there.
         subjects = np.array([image.subject for image in fit.cohort.images])
-        table = pd.DataFrame(np.arcsin(np.sqrt(shares)))[used]
+        table = pd.DataFrame(on_the_test_scale(shares))[used]
         table = table.groupby([batches[used], subjects[used]]).mean()
         terms = as_matrix(pd.DataFrame({"batch": table.index.get_level_values(0)}))
         for name, (_, values) in zip(fit.names, table.items(), strict=True):
@@ -59,6 +64,18 @@ def about_regimes(fit: Fit, known: SubjectMetadata) -> list[Message]:
                     )
                 )
     return cautions
+
+
+def about_missing(
+    subjects: Subjects, columns: Iterable[tuple[str, pd.Series]], what: str
+) -> list[Message]:
+    return [
+        warning(
+            f"Left out of {what}, as {name!r} is missing: {subjects.named(missing)}.", about=name
+        )
+        for name, values in columns
+        if (missing := values.isna().to_numpy()).any()
+    ]
 
 
 def about_covariates(grouping: Grouping) -> list[Message]:

@@ -2,28 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 
-from napari_pcm.analysis.findings import between, cautions, design, survival
-from napari_pcm.analysis.findings.design import Subjects
+from napari_pcm.analysis.findings import between, cautions, survival
 from napari_pcm.analysis.findings.measures import SHARES, Measures, measure, subject_pcfs
+from napari_pcm.analysis.findings.spec import ComparisonSpec
 from napari_pcm.analysis.findings.tables import Analysis, by_group, by_row
 from napari_pcm.analysis.geometry.measurements import MapMeasurements
-from napari_pcm.analysis.groups import design_cautions, out_of_reach, share_test
-from napari_pcm.analysis.summaries import default_distances, g_at
+from napari_pcm.analysis.grouping import Grouping
+from napari_pcm.analysis.groups import compare as compare_shares
+from napari_pcm.analysis.linear import as_matrix
+from napari_pcm.analysis.subjects import Subjects
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.messages import Message, warning
 from napari_pcm.base.progress import SILENT, Monitor
 from napari_pcm.base.text import counted, listed
-from napari_pcm.reading.group_order import in_stated_order
-from napari_pcm.reading.options import GUESS, ReadOptions
-from napari_pcm.reading.study.characteristics import SubjectMetadata, read_characteristics
-from napari_pcm.result.fit import Fit
 
 TESTS = {
     "tests": "Tests across the groups",
@@ -34,75 +28,15 @@ TESTS = {
 }
 
 
-@dataclass(frozen=True, eq=False)
-class ComparisonSpec:
-    """A checked request. Making one is quick, so bad input is refused before the long work."""
-
-    fit: Fit
-    known: SubjectMetadata
-    adjust: tuple[str, ...]
-    outcome: tuple[str, ...]
-    distances: tuple[float, ...]
-    notes: tuple[Message, ...]
-    source: Path | None
-
-    @classmethod
-    def of(
-        cls,
-        fit: Fit,
-        metadata: str | Path | pd.DataFrame | None = None,
-        group: str | None = None,
-        adjust: str | Sequence[str] = (),
-        outcome: Sequence[str] | None = None,
-        distances: Sequence[float] | None = None,
-        read_options: ReadOptions = GUESS,
-        group_order: Sequence[str] = (),
-    ) -> ComparisonSpec:
-        """Without `metadata`, columns are sought in the metadata that the run was given."""
-        adjust = tuple(dict.fromkeys([adjust] if isinstance(adjust, str) else adjust))
-        if outcome and (isinstance(outcome, str) or len(set(outcome)) != 2):
-            raise InputError("Survival takes the names of two columns: the time and the event.")
-        wanted, known = [*filter(None, [group]), *adjust, *(outcome or ())], SubjectMetadata()
-        if metadata is None and set(wanted) - {"group"}:
-            metadata = read_options.metadata
-        if metadata is not None:
-            known = read_characteristics(metadata, fit.cohort, wanted)
-        elif lacking := [name for name in wanted if name != "group" or not fit.cohort.groups]:
-            raise InputError(
-                f"The result has no column {listed(lacking)}.",
-                "Give it metadata: a table with a row for each subject or image.",
-            )
-        fit, notes = design.regrouped(fit, known, group), known.notes
-        if group_order:
-            fit = replace(fit, cohort=in_stated_order(fit.cohort, group_order))
-        if "group" in adjust and "group" not in known.columns:
-            known.columns["group"] = [set(filter(None, [i.group])) for i in fit.cohort.images]
-        rows = Subjects.of(fit, across_groups=bool(outcome))
-        for name, values in design.covariates(known, rows, adjust).items():
-            kind = "a number" if values.dtype == float else f"{values.nunique()} categories"
-            notes += (Message(f"Adjusted for {name!r}, as {kind}."),)
-        if outcome:
-            design.outcomes(known, rows, *outcome)
-        if distances is None:
-            distances = [min(r, fit.grid.pcf_range) for r in default_distances(fit)]
-            notes += (
-                Message(
-                    "The distances of g(r) were picked from the data.", "For a claim, give yours."
-                ),
-            )
-        g_at(fit, distances)
-        source = Path(metadata) if isinstance(metadata, str | Path) else None
-        return cls(fit, known, adjust, tuple(outcome or ()), tuple(distances), notes, source)
-
-
 def compare(spec: ComparisonSpec, found: MapMeasurements, monitor: Monitor = SILENT) -> Analysis:
     fit, rows = spec.fit, Subjects.of(spec.fit)
-    analysis = Analysis(fit, notes=list(spec.notes), cautions=design_cautions(fit))
+    analysis = Analysis(fit)
+    analysis.tell(*spec.reading_notes, *spec.notes)
     measures, curves = measure(fit, found, rows, spec.distances), subject_pcfs(found, rows)
-    covariates = design.covariates(spec.known, rows, spec.adjust)
+    covariates = spec.covariates(rows)
     parts = [rows.table, covariates, pd.DataFrame(measures.values, columns=measures.about.feature)]
     if spec.outcome:
-        parts.insert(2, design.outcomes(spec.known, rows, *spec.outcome))
+        parts.insert(2, spec.outcomes(rows))
     table = pd.concat(parts, axis=1)
     absent = [", ".join(rows.table["subject"][np.isnan(own)]) for own in measures.values.T]
     pcfs = by_row(rows, {"regime": np.arange(1, fit.n_regimes + 1), "r": found.r}, g=curves)
@@ -147,22 +81,17 @@ def _test_groups(
     analysis: Analysis, spec: ComparisonSpec, found: MapMeasurements, covariates: pd.DataFrame
 ) -> None:
     fit, rows = spec.fit, Subjects.of(spec.fit)
-    needed = [("group", rows.table["group"]), *covariates.items()]
-    usable, missing = design.complete(rows, needed, "the group tests")
-    grouping = between.Grouping(rows.table, covariates, usable, fit.settings.seed)
+    grouping = Grouping.of(rows, fit.settings.seed, covariates)
     measures = measure(fit, found, rows, spec.distances, blind=True)
     analysis.tables |= {
         "tests": between.feature_tests(measures, grouping),
         "contrasts": between.contrasts(measures, grouping),
         "pcf_tests": between.curve_tests(subject_pcfs(found, rows), grouping),
     }
-    analysis.cautions += missing + cautions.about_covariates(grouping)
-    used, model, reason = grouping.model(np.flatnonzero(usable))
-    if model is not None:
-        trial = share_test(rows.table.iloc[used], np.zeros((len(used), 0)), grouping.seed)
-        analysis.cautions += [text.after("Permutation tests:") for text in out_of_reach(trial)]
-    elif spec.adjust:
-        analysis.cautions.append(warning(f"The groups are not compared. {reason}"))
+    needed = [("group", rows.table["group"]), *covariates.items()]
+    analysis.cautions += compare_shares(fit, covariates).cautions
+    analysis.cautions += cautions.about_missing(rows, needed, "the group tests")
+    analysis.cautions += cautions.about_covariates(grouping)
     if fit.regime_stats.blind_shares is not None:
         affected = (
             "Shares are tested on one that did not; the other features are not, so their"
@@ -179,13 +108,14 @@ def _test_survival(
 ) -> None:
     fit, paired = spec.fit, Subjects.of(spec.fit).paired
     rows = Subjects.of(fit, across_groups=paired)
-    covariates = design.covariates(spec.known, rows, spec.adjust)
-    outcomes = design.outcomes(spec.known, rows, *spec.outcome)
-    needed = [*zip(spec.outcome, (outcomes["time"], outcomes["event"]), strict=True)]
-    usable, missing = design.complete(rows, [*needed, *covariates.items()], "the Cox models")
+    assert spec.outcome is not None and spec.known is not None
+    covariates, outcomes = spec.covariates(rows), spec.outcomes(rows)
+    needed = [(spec.outcome.time, outcomes["time"]), (spec.outcome.event, outcomes["event"])]
+    needed += covariates.items()
+    usable = np.logical_and.reduce([values.notna() for _, values in needed])
     if not usable.any():
         raise InputError(
-            f"{spec.known.label}: no subject has all of {listed([*spec.outcome, *spec.adjust])}.",
+            f"{spec.known.label}: no subject has all of {listed(name for name, _ in needed)}.",
             "Fill them in, or adjust for less.",
         )
     if paired:
@@ -205,11 +135,12 @@ def _test_survival(
     checked, events = [shares], int(outcomes["event"][usable].sum())
     if not groups.empty:
         checked.append(groups.assign(description=groups.group + " against " + groups.reference))
-    terms = 1 + design.as_matrix(covariates[usable]).shape[1]
+    terms = 1 + as_matrix(covariates[usable]).shape[1]
     analysis.notes.append(
         Message(f"Survival of {usable.sum():,} subjects, with {counted(events, 'event')}.")
     )
-    analysis.cautions += missing + cautions.about_survival(checked, events, terms)
+    analysis.cautions += cautions.about_missing(rows, needed, "the Cox models")
+    analysis.cautions += cautions.about_survival(checked, events, terms)
     for own in checked:
         failed = own[own["note"] != ""]
         analysis.cautions += [

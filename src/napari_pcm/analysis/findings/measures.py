@@ -9,8 +9,10 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from napari_pcm.analysis.findings.design import Subjects
 from napari_pcm.analysis.geometry.measurements import BANDS, MapMeasurements
+from napari_pcm.analysis.grouping import on_the_test_scale
+from napari_pcm.analysis.shares import tested_shares
+from napari_pcm.analysis.subjects import Subjects
 from napari_pcm.analysis.summaries import image_areas
 from napari_pcm.base.cohort import MICRONS
 from napari_pcm.result.fit import Fit
@@ -29,10 +31,14 @@ class Measures:
     """(rows, features); NaN where a subject lacks what is measured."""
 
     @property
+    def is_share(self) -> np.ndarray:
+        return (self.about["family"] == SHARES).to_numpy()
+
+    @property
     def transformed(self) -> np.ndarray:
         """On the scale of the tests, which tames skew: arcsin √share, and √ of the rest."""
-        values, shares = np.sqrt(self.values.clip(0)), (self.about["family"] == SHARES).to_numpy()
-        values[:, shares] = np.arcsin(values[:, shares].clip(0, 1))
+        values, shares = np.sqrt(self.values.clip(0)), self.is_share
+        values[:, shares] = on_the_test_scale(self.values[:, shares])
         return values
 
 
@@ -74,10 +80,9 @@ def measure(
     )
     tissue, names = rows.total(areas), list(enumerate(fit.names, 1))
     held = rows.total(np.nan_to_num(regime_stats.shares.value) * areas[:, None])
-    tested = regime_stats.blind_shares if blind else None
-    shares = held if tested is None else rows.total(np.nan_to_num(tested) * areas[:, None])
+    shares = tested_shares(fit, rows) if blind else rows.pooled(regime_stats.shares.value, areas)
     for m, name in names:
-        add(SHARES, m, f"share_{m}", f"Share of {name}", shares[:, m - 1] / tissue)
+        add(SHARES, m, f"share_{m}", f"Share of {name}", shares[:, m - 1])
     patches = found.patches[found.patches["cells"] >= FEWEST_CELLS]
     patches = patches.assign(row=rows.members.argmax(axis=0)[patches["image"].to_numpy(int)])
     for m, name in names:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from itertools import combinations
 
 import numpy as np
@@ -10,12 +9,12 @@ import pandas as pd
 from scipy.special import chdtrc, ndtr, ndtri
 from scipy.stats import rankdata
 
-from napari_pcm.analysis.findings.design import as_matrix
-from napari_pcm.analysis.findings.linear import by_presence, with_q_values
-from napari_pcm.analysis.findings.measures import SHARES, Measures
-from napari_pcm.analysis.groups import FEWEST_SUBJECTS
+from napari_pcm.analysis.findings.measures import Measures
+from napari_pcm.analysis.grouping import FEWEST_SUBJECTS
+from napari_pcm.analysis.linear import as_matrix, by_presence, with_q_values
 from napari_pcm.analysis.summaries import LEVEL
 from napari_pcm.base.progress import SILENT, Monitor
+from napari_pcm.base.quiet import quietly
 
 FEWEST_EVENTS = 2
 WIDEST_ERROR = 20
@@ -36,8 +35,7 @@ def cox(x: np.ndarray, others: np.ndarray, time: np.ndarray, event: np.ndarray) 
     if np.linalg.matrix_rank(columns, 1e-8) < columns.shape[1]:
         return row | {"note": "Not fitted: it does not vary apart from the covariates."}
     unbounded = row | {"note": "Not fitted: it or a covariate separates the events from the rest."}
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
+    with quietly(), np.errstate(all="ignore"):
         try:
             model = PHReg(time, columns, status=event, ties="breslow")
             fitted = model.fit()
@@ -73,7 +71,7 @@ def feature_hazards(
 ) -> pd.DataFrame:
     """For one sample SD of each transformed feature, among the subjects in its model."""
     values, found = measures.transformed, dict[int, dict]()
-    is_share = (measures.about["family"] == SHARES).to_numpy()
+    is_share = measures.is_share
     for rows, columns in by_presence(values, usable):
         time, event = outcomes.iloc[rows].to_numpy().T
         others = as_matrix(covariates.iloc[rows])

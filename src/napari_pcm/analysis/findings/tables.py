@@ -9,12 +9,11 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from napari_pcm.analysis.findings.between import group_means
-from napari_pcm.analysis.findings.design import Subjects
 from napari_pcm.analysis.findings.measures import FEWEST_CELLS, area_unit, densities
 from napari_pcm.analysis.geometry.measurements import MapMeasurements
 from napari_pcm.analysis.shares import NO_GROUP
-from napari_pcm.base.messages import Message, warning
+from napari_pcm.analysis.subjects import Subjects, group_means
+from napari_pcm.base.messages import Message, Severity, warning
 from napari_pcm.base.text import counted, listed
 from napari_pcm.result.fit import Fit
 
@@ -26,6 +25,10 @@ class Analysis:
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     notes: list[Message] = field(default_factory=list)
     cautions: list[Message] = field(default_factory=list)
+
+    def tell(self, *messages: Message) -> None:
+        for message in messages:
+            (self.cautions if message.severity > Severity.NOTE else self.notes).append(message)
 
 
 def by_row(

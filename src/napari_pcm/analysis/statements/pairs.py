@@ -5,9 +5,11 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from napari_pcm.analysis.findings.between import Grouping, contrasts
+from napari_pcm.analysis.findings.between import contrasts
 from napari_pcm.analysis.findings.measures import SHARES, Measures
+from napari_pcm.analysis.grouping import Grouping
 from napari_pcm.analysis.shares import tested_shares
+from napari_pcm.analysis.subjects import Subjects
 from napari_pcm.result.fit import Fit
 
 BAND = ["difference", "difference_lower", "difference_upper"]
@@ -21,11 +23,10 @@ def share_contrasts(fit: Fit) -> pd.DataFrame:
     `size` and `reference_size` count subjects, `paired` those that are in both groups, and
     `unlike` says that the interval rests on an equal spread that the groups do not have.
     """
-    subjects, shares = tested_shares(fit)
+    units = Subjects.of(fit)
+    subjects, shares = units.table, tested_shares(fit, units)
     about = pd.DataFrame({"family": SHARES, "regime": np.arange(1, fit.n_regimes + 1)})
-    grouped = subjects["group"].notna().to_numpy()
-    grouping = Grouping(subjects, pd.DataFrame(index=subjects.index), grouped, fit.settings.seed)
-    table = contrasts(Measures(about, shares), grouping)
+    table = contrasts(Measures(about, shares), Grouping.of(units, fit.settings.seed))
     if table.empty:
         return table
     places = {group: place for place, group in enumerate(fit.cohort.ordered_groups)}

@@ -14,7 +14,6 @@ from napari_pcm.analysis.statements.differences import differences
 from napari_pcm.analysis.statements.makeup import makeup
 from napari_pcm.analysis.statements.wording import Finding, Sentence
 from napari_pcm.base.messages import Kind, Message, Severity, warning
-from napari_pcm.reading.study.characteristics import SubjectMetadata
 from napari_pcm.result.fit import Fit
 
 ABOUT_MAKEUP = (Kind.REGIMES, Kind.UNKNOWN_TYPES, Kind.OUTSIDE, Kind.SPARSE)
@@ -45,7 +44,7 @@ def report_summary(fit: Fit, comparison: Comparison, pairs: pd.DataFrame) -> Rep
     findings = [_cautioned(fit, makeup(fit), first, of_makeup)]
     if comparison.tested:
         # Where groups were compared, that is what the study asked.
-        narrow = about_regimes(fit, SubjectMetadata())
+        narrow = about_regimes(fit)
         findings.insert(0, _cautioned(fit, differences(fit, comparison, pairs), first, narrow))
     elif fit.cohort.groups or len(fit.cohort.images) > 1:
         findings.append(differences(fit, comparison, pairs))

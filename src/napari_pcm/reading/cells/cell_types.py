@@ -16,6 +16,7 @@ from napari_pcm.base.text import counted, listed, natural_order, tidy
 from napari_pcm.reading.cells.markers import class_parts
 from napari_pcm.reading.options import ReadOptions
 from napari_pcm.reading.tables.labels import Labels
+from napari_pcm.reading.tables.missing import is_missing
 
 UNCLASSIFIED = "Unclassified"
 UNMARKED = "Cell"
@@ -99,7 +100,7 @@ def merge_spellings(
 
 
 def _check_for_measurements(types: Labels, label: str, notes: list[Message]) -> None:
-    names = [name for name in types.names if name.casefold() not in ("", "na", "nan")]
+    names = [name for name in types.names if not is_missing(name)]
     if not all(re.fullmatch(r"[+-]?\d*[.,]?\d+([eE][+-]?\d+)?( ?%)?", name) for name in names):
         return
     cells = len(types.codes)

@@ -146,9 +146,11 @@ class ImageFinder:
 
     def match(self, image: Image) -> str | None:
         """The one name that stands for this image."""
-        found = (
-            self.match_name(alias, alias == image.name != image.own_name) for alias in image.aliases
-        )
+        return self.match_aliases(image.aliases)
+
+    def match_aliases(self, aliases: Sequence[str]) -> str | None:
+        name, own_name = aliases[:2]
+        found = (self.match_name(alias, alias == name != own_name) for alias in aliases)
         return next(filter(None, found), None)
 
     def match_name(self, alias: str, with_folders: bool = False) -> str | None:

@@ -14,12 +14,12 @@ from napari_pcm.base.text import counted, key, listed
 from napari_pcm.reading.cells.header import Header, Marker
 from napari_pcm.reading.tables.base import Table
 from napari_pcm.reading.tables.labels import MAX_LABELS, LabelColumn, Labels
+from napari_pcm.reading.tables.missing import is_missing
 from napari_pcm.reading.tables.numbers import NumberColumn, decimal_mark
 
 ALL_NEGATIVE = "Negative"
 _POSITIVE = ("+", "1", "1.0", "1,0", "true", "t", "yes", "y", "pos", "positive")
 _NEGATIVE = ("0", "0.0", "0,0", "false", "f", "no", "n", "neg", "negative", "other", "others")
-_MISSING = ("", "na", "nan", "n/a")
 _MINUS = ("-", "−", "–")
 
 
@@ -58,7 +58,7 @@ class MarkerColumns:
                 calls = Labels(np.where(np.isnan(values), 2, above), ("0", "1", ""))
             else:
                 calls = gathered.finish().take(rows)
-            missing += calls.where(lambda call: call.casefold() in _MISSING)
+            missing += calls.where(is_missing)
             types = types.paired(self._positives(marker, calls))
             if len(types.names) > MAX_LABELS:
                 raise InputError(
@@ -82,7 +82,7 @@ class MarkerColumns:
         def positive(call: str) -> str:
             if call.casefold() in _POSITIVE:
                 return marker.name.removesuffix("+") + "+"
-            if call.casefold() in _NEGATIVE + _MISSING or call.endswith(_MINUS):
+            if call.casefold() in _NEGATIVE or is_missing(call) or call.endswith(_MINUS):
                 return ""
             if call.endswith("+") or self._named_calls:
                 return call

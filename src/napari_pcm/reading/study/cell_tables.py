@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 from napari_pcm.base.errors import InputError
@@ -12,6 +13,7 @@ from napari_pcm.base.progress import Monitor
 from napari_pcm.base.text import counted, listed
 from napari_pcm.reading.cells.cell_file import CellFile, open_cell_table, read_cell_file
 from napari_pcm.reading.cells.header import Header, MissingColumn
+from napari_pcm.reading.cells.layout import choose_layout
 from napari_pcm.reading.files import Source
 from napari_pcm.reading.options import ReadOptions
 from napari_pcm.reading.study import not_cells
@@ -29,6 +31,8 @@ class CellTables:
     """Those without a chosen column. That is no fault if a copy of them has it."""
     others: dict[Source, str | None] = field(default_factory=dict)
     """Files without cells, and what they are where that is known."""
+    without_positions: dict[Source, InputError] = field(default_factory=dict)
+    """Those of them that may be the metadata, and why each is no table of cells."""
 
     def add(
         self,
@@ -49,7 +53,7 @@ class CellTables:
             self.lacking[file] = error
         self.files.append(file)
 
-    def skipped(self, used: Collection[Source]) -> list[Message]:
+    def skipped(self, used: Collection[Source] = ()) -> list[Message]:
         """Notes on the files without cells, other than those that were `used` for their types."""
         names: dict[str | None, list[str]] = {}
         for source, kind in self.others.items():
@@ -91,7 +95,12 @@ def read_tables(
         except InputError as error:
             if kind and not isinstance(error, NotCells):
                 error = NotCells(source, kind)
-            if not isinstance(error, NotCells) and (source.named or not isinstance(error, NoTable)):
+            may_be_metadata = isinstance(error, NoTable) and not options.metadata
+            if may_be_metadata and (len(sources) > 1 or not source.named):
+                found.without_positions[source] = error
+            elif not isinstance(error, NotCells) and (
+                source.named or not isinstance(error, NoTable)
+            ):
                 raise
             refusals.append(error)
             found.others[source] = getattr(error, "kind", None)
@@ -105,6 +114,15 @@ def read_tables(
         if len(sources) > 1:
             first = first.after(f"None of the {len(sources)} tables holds cells.")
         raise InputError(first.cause, *first.remedies)
+    if found.lacking and found.without_positions and (options.subject or options.group):
+        # The chosen columns may be in the metadata.
+        hoping = options.model_copy(
+            update={"metadata": next(iter(found.without_positions)).location}
+        )
+        for file in list(found.lacking):
+            with suppress(MissingColumn):
+                choose_layout(Header(file.table.names), hoping)
+                del found.lacking[file]
     if options.markers and any(file.layout.markers for file in found.files):
         for file in found.files:
             if file.layout.roles.pop("type", None):

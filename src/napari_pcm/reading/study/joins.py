@@ -20,6 +20,7 @@ from napari_pcm.reading.options import ReadOptions
 from napari_pcm.reading.study.keys import (
     find_links,
     image_column,
+    images_of,
     link_to_files,
     with_own_dialect,
 )
@@ -128,8 +129,10 @@ def _scopes(
         name: Labels.joined([p.columns.get(name) or Labels.constant("", len(p.ids)) for p in parts])
         for name in dict.fromkeys(name for part in parts for name in part.columns)
     }
-    of_images = image_column(Header(list(columns)), study)
-    links = find_links(study, {name: own.names for name, own in columns.items()}, [of_images])
+    of_images = image_column(Header(list(columns)), study.files[0].image_columns)
+    values = {name: labels.names for name, labels in columns.items()}
+    links = find_links(images_of(study), values, of_images)
+    links = [link for link in links if not link.may_be_chance]
     shared = [
         (fact, name)
         for fact in study.facts

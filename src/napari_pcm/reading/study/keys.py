@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations, takewhile
 from pathlib import Path
 from typing import TypeVar
 
+from napari_pcm.base.cohort import ImageInfo, ImageKeys
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.messages import as_flag
 from napari_pcm.base.text import image_key, key
@@ -16,14 +18,21 @@ from napari_pcm.reading.cells.extra_columns import are_numbers
 from napari_pcm.reading.cells.gather import Image, ImageFinder
 from napari_pcm.reading.cells.header import Header
 from napari_pcm.reading.files import Source
-from napari_pcm.reading.options import GUESS, ReadOptions
+from napari_pcm.reading.options import DIALECT_OPTIONS, GUESS, ReadOptions
 from napari_pcm.reading.study.study import Study
 
 Result = TypeVar("Result")
-NAME = "name"
+NAME = "\nname"
+SUBJECT = "\nsubject"
 FILE = "\nfile"
-"""Stands for the names of the other tables themselves. No column is called this."""
+"""Stand for the images' names, their subjects, and the other tables' own names. No column is
+called these."""
 _IMAGE_NAMES = "filename file imagenumber roi core slide slideid annotationid"
+_OF_SUBJECTS = re.compile(
+    r"(subject|subj|patient|pat|pt|case|donor|participant|animal|mouse)"
+    r"(id|identifier|no|nr|num|number|code|barcode|name)?"
+)
+_WHOLE_NUMBER = re.compile(r"0*(\d+)(?:\.0+)?")
 
 
 class FinerImages(Exception):
@@ -35,10 +44,11 @@ class FinerImages(Exception):
 
 @dataclass(frozen=True)
 class Link:
+    """One way to tell from a column of another table which rows are about each image."""
+
     column: str
-    """In the other table."""
     fact: str
-    """What it is matched with: a column of the cells, or the images' names."""
+    """What it is matched with: a column of the cells, or the images' names or subjects."""
     values: tuple[str | None, ...]
     """Each image's value in that column."""
     named: bool
@@ -49,69 +59,124 @@ class Link:
         return {value for value in self.values if value}
 
     @property
+    def covered(self) -> int:
+        return sum(map(bool, self.values))
+
+    @property
+    def is_apt(self) -> bool:
+        """Whether its header suits what it is matched with, as 'Case' suits the subjects."""
+        return self.named or (self.fact == SUBJECT and names_subjects(self.column))
+
+    @property
     def is_sure(self) -> bool:
-        """Small numbers match by chance."""
-        return self.named or not are_numbers(self.found)
+        """Small numbers match by chance. Counts and measurements have no leading zeros."""
+        padded = any(re.fullmatch(r"0\d+", value) for value in self.found)
+        return self.is_apt or padded or not are_numbers(self.found)
 
     @property
     def strength(self) -> tuple[bool, int, int]:
-        return self.is_sure, len(self.found), sum(map(bool, self.values))
+        return self.is_sure, len(self.found), self.covered
+
+    @property
+    def may_be_chance(self) -> bool:
+        """Mere numbers that leave images out, or tell none apart."""
+        fits = all(self.values) and len(self.found) >= min(2, len(self.values))
+        return not (self.is_sure or fits)
 
 
-def image_column(header: Header, study: Study) -> str | None:
+def names_subjects(column: str) -> bool:
+    return bool(_OF_SUBJECTS.fullmatch(key(column)))
+
+
+def images_of(study: Study) -> list[ImageInfo]:
+    """With all that other tables can know them by. Each is still its own subject."""
+    group = study.files[0].layout.roles.get("group")
+    facts = {name: values for name, values in study.facts.items() if name != group}
+    return [
+        ImageInfo(
+            image.name,
+            image.name,
+            keys=ImageKeys(
+                image.aliases,
+                _path(image).parts[-4:-1],
+                tuple((name, found[n][0]) for name, found in facts.items() if len(found[n]) == 1),
+            ),
+        )
+        for n, image in enumerate(study.images)
+    ]
+
+
+def aliases_of(image: ImageInfo) -> tuple[str, ...]:
+    """Folders of earlier releases hold only its name."""
+    return image.keys.aliases or (image.name, image.name)
+
+
+def image_column(header: Header, in_the_cells: Sequence[str] = ()) -> str | None:
     """The column that by its name should hold the images."""
-    own = next(filter(None, map(header.find, study.files[0].image_columns)), None)
-    return own or header.role("image", None) or header.first_of(_IMAGE_NAMES)
+    alike = next(filter(None, map(header.find, in_the_cells)), None)
+    return alike or header.role("image", None) or header.first_of(_IMAGE_NAMES)
 
 
 def find_links(
-    study: Study, columns: Mapping[str, Sequence[str]], of_images: Collection[str | None]
+    images: Sequence[ImageInfo], columns: Mapping[str, Sequence[str]], of_images: str | None
 ) -> list[Link]:
-    """Between these columns' values and the images, the finest first."""
-    roles = study.files[0].layout.roles
-    facts = {
-        name: [own[0] if len(own) == 1 else None for own in values]
-        for name, values in study.facts.items()
-        if name != roles.get("group")
-    }
-    subject = Header(list(columns)).role("subject", None)
-    links = []
+    """Between these columns' values and the images, the surest and finest first."""
+    facts: dict[str, list[str | None]] = defaultdict(lambda: [None] * len(images))
+    for n, image in enumerate(images):
+        for fact, value in image.keys.columns:
+            facts[fact][n] = value
+    if any(image.subject != image.name for image in images):
+        facts[SUBJECT] = [image.subject for image in images]
+    of_subjects = Header(list(columns)).role("subject", None)
+    aliases, links = list(map(aliases_of, images)), []
     for column, values in columns.items():
         finder = ImageFinder([value for value in values if value])
-        by_name = _unpadded(
-            values, [i.own_name for i in study.images], list(map(finder.match, study.images))
-        )
-        links.append(Link(column, NAME, by_name, column in of_images))
-        for fact, own in facts.items():
-            match = {name: finder.match_name(name) for name in set(own) if name}
-            named = key(fact) == key(column) or (column, fact) == (subject, roles.get("subject"))
-            found = _unpadded(values, own, [match.get(name or "") for name in own])
-            links.append(Link(column, fact, found, named))
-    # An unsure link that leaves images out, or tells none apart, is chance.
-    several = min(2, len(study.images))
-    links = [link for link in links if link.found]
+        found = [finder.match_aliases(names) for names in aliases]
+        by_name = _unpadded(values, [names[1] for names in aliases], found)
+        links.append(Link(column, NAME, by_name, column == of_images))
+        for fact, ours in facts.items():
+            named = column == of_subjects if fact == SUBJECT else key(fact) == key(column)
+            links.append(Link(column, fact, spelled_in(values, ours), named))
     links.sort(key=lambda link: (link.strength, link.named, link.fact != NAME), reverse=True)
-    return [k for k in links if k.is_sure or (all(k.values) and len(k.found) >= several)]
+    return [link for link in links if link.found]
+
+
+def spelled_in(theirs: Sequence[str], ours: Sequence[str | None]) -> tuple[str | None, ...]:
+    """Their spelling of each name. Two names of ours never share one, so p1 is not also P1."""
+    finder = ImageFinder([value for value in theirs if value])
+    match = {name: finder.match_name(name) for name in set(ours) if name}
+    claims = Counter(match.values())
+    sure = {name: found for name, found in match.items() if found == name or claims[found] == 1}
+    return _unpadded(theirs, ours, [sure.get(name or "") for name in ours])
 
 
 def _unpadded(
     theirs: Sequence[str], ours: Sequence[str | None], found: Sequence[str | None]
 ) -> tuple[str | None, ...]:
-    """Match what is left without leading zeros, which spreadsheets drop."""
-    taken = set(found)
-    free: dict[str, str | None] = {}
-    for value in theirs if None in taken else ():
-        if value.isdecimal():
-            free[value.lstrip("0")] = None if value.lstrip("0") in free or value in taken else value
-    return tuple(
-        value or (free.get(name.lstrip("0")) if name and name.isdecimal() else None)
-        for name, value in zip(ours, found, strict=True)
-    )
+    """Match what is left as whole numbers: spreadsheets turn 007 into 7 or 7.0."""
+
+    def by_number(names: Iterable[str | None]) -> dict[str, str]:
+        """The numbers that are spelled in one way only."""
+        numbers = {
+            name: n[1] for name in set(names) if name and (n := _WHOLE_NUMBER.fullmatch(name))
+        }
+        spellings = Counter(numbers.values())
+        return {number: name for name, number in numbers.items() if spellings[number] == 1}
+
+    if None not in found:
+        return tuple(found)
+    free = by_number(theirs)
+    match: dict[str | None, str | None] = {
+        name: free.get(number) for number, name in by_number(ours).items()
+    }
+    return tuple(value or match.get(name) for name, value in zip(ours, found, strict=True))
 
 
-def links_within_names(study: Study, columns: Mapping[str, Sequence[str]]) -> list[Link]:
+def links_within_names(
+    images: Sequence[ImageInfo], columns: Mapping[str, Sequence[str]]
+) -> list[Link]:
     """Columns whose values are words in the images' names or folders, as P1 is in P1_roi2."""
-    runs = [_runs_of_words([*image.aliases, *_path(image).parts[-4:-1]]) for image in study.images]
+    runs = [_runs_of_words([*aliases_of(image), *image.keys.folders]) for image in images]
     links = [
         Link(column, NAME, _found_in(runs, [v for v in values if not are_numbers([v])]), False)
         for column, values in columns.items()
@@ -134,9 +199,10 @@ def link_to_files(study: Study, sources: Sequence[Source]) -> tuple[list[Link], 
     for names in ([image.own_name for image in study.images], slides, *_telling_parts(own)):
         found = [name or "" for name in _found_in(runs, names)]
         ways.append((found, tuple(name if name in found else None for name in names)))
+    images = images_of(study)
     for theirs in ([source.stem for source in sources], *_telling_parts(paths)):
         ways.append((theirs, tuple(map(ImageFinder(theirs).match, study.images))))
-        ways += [(theirs, link.values) for link in links_within_names(study, {FILE: theirs})]
+        ways += [(theirs, link.values) for link in links_within_names(images, {FILE: theirs})]
     # A name that all files share says nothing about any of them.
     links = [
         (Link(FILE, NAME, values, named=True), theirs)
@@ -146,7 +212,7 @@ def link_to_files(study: Study, sources: Sequence[Source]) -> tuple[list[Link], 
     if not links:
         return [], []
     # Of equals, the one that gives each file to the fewest images.
-    link, theirs = max(links, key=lambda way: (len(way[0].found), -way[0].strength[2]))
+    link, theirs = max(links, key=lambda way: (len(way[0].found), -way[0].covered))
     return [link], theirs
 
 
@@ -190,7 +256,7 @@ def _trimmed(lists: list[list[str]], direction: int) -> list[list[str]]:
 
 def with_own_dialect(read: Callable[[ReadOptions], Result], options: ReadOptions) -> Result:
     """A second table need not be saved like the cells. If it cannot be guessed, it may be."""
-    given = options.model_dump(include={"encoding", "delimiter", "sheet"}, exclude_none=True)
+    given = options.model_dump(include=set(DIALECT_OPTIONS), exclude_none=True)
     try:
         return read(GUESS.model_copy(update={"skip_bad_rows": options.skip_bad_rows}))
     except InputError as error:

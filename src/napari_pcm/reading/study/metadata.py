@@ -1,196 +1,280 @@
-"""Each image's subject and group, from the cells' columns and from a metadata table."""
+"""A study's subjects and groups, from the cells' columns and from a table of subjects."""
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
+import os
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from napari_pcm.base.cohort import ImageInfo
 from napari_pcm.base.errors import InputError
-from napari_pcm.base.messages import Message
-from napari_pcm.base.text import counted, listed
+from napari_pcm.base.messages import Message, as_flag
+from napari_pcm.base.text import counted, key, listed
 from napari_pcm.reading.cells.cell_types import merge_spellings
+from napari_pcm.reading.cells.extra_columns import are_numbers
+from napari_pcm.reading.cells.gather import ImageFinder
 from napari_pcm.reading.cells.header import Header
-from napari_pcm.reading.files import find_files
+from napari_pcm.reading.files import Source
 from napari_pcm.reading.group_order import order_in
 from napari_pcm.reading.options import NO_COLUMN, ReadOptions
 from napari_pcm.reading.study.cell_tables import CellTables
-from napari_pcm.reading.study.keys import image_column, with_own_dialect
-from napari_pcm.reading.study.metadata_rows import match_rows
+from napari_pcm.reading.study.keys import FinerImages, images_of, spelled_in, with_own_dialect
 from napari_pcm.reading.study.study import Study
-from napari_pcm.reading.tables.base import Table
-from napari_pcm.reading.tables.labels import Labels, read_labels
-from napari_pcm.reading.tables.opening import open_table
+from napari_pcm.reading.subjects import design
+from napari_pcm.reading.subjects.design import OfImages
+from napari_pcm.reading.subjects.key import NoMatch
+from napari_pcm.reading.subjects.metadata import SubjectMetadata, Wanted, read_metadata
+from napari_pcm.reading.tables.labels import Labels
+from napari_pcm.reading.tables.missing import missing_among
 
-_GROUP_NAMES = "condition treatment diagnosis status stage"
-_FEWEST_PAIRED = 3
+_GROUP_NAMES = ("condition", "treatment", "diagnosis", "status", "stage")
+_MOST_BYTES = 5_000_000
+"""A larger table beside the cells is not tried as their metadata."""
+_MOST_ROWS = 10
+"""For each image. A table with more is about cells."""
 
-Values = dict[str, dict[str, str]]
-"""For 'subject' and 'group', the value of each image that has one."""
+Design = tuple[list[ImageInfo], tuple[str, ...], str | None]
+"""The images with their subjects and groups, the order of the groups, and the metadata's path."""
 
 
 def subjects_and_groups(
     study: Study, tables: CellTables, options: ReadOptions, notes: list[Message]
-) -> tuple[list[ImageInfo], tuple[str, ...], str | None]:
-    """Each image's subject and group, and the user's order of the groups."""
-    label, names = study.files[0].table.label, [image.name for image in study.images]
-    values: Values = {"subject": {}, "group": {}}
+) -> Design:
+    images = images_of(study)
+    subjects, groups = (_of_the_cells(study, images, role, notes) for role in ("subject", "group"))
     order: tuple[str, ...] = ()
-    for role in values:
-        if any(role in file.labels for file in study.tables):
-            columns = [f.labels.get(role) or Labels.constant("", len(f)) for f in study.tables]
-            column = merge_spellings(Labels.joined(columns), notes)
-            codes = np.concatenate([images.codes for images in study.tables.values()])
-            found = column.values_in(Labels(codes, tuple(names)))
-            remedy = f"correct the table, give --{role} none, or tell the images apart with "
-            remedy += f"--image {_finer(study, role)!r}"
-            mixed = (image for image, own in zip(study.images, found, strict=True) if len(own) > 1)
-            label = next(mixed, study.images[0]).file.table.label
-            values[role] = _one_each(dict(zip(names, found, strict=True)), role, label, remedy)
-            if role == "group":
-                file = next(file for file in study.tables if role in file.labels)
-                order = order_in(file.table, file.layout.roles[role], column.names)
+    if grouped := next((file for file in study.tables if "group" in file.labels), None):
+        named = (name for file in study.tables for name in _names(file.labels.get("group")))
+        order = order_in(
+            grouped.table, grouped.layout.roles["group"], (n for n in named if n in groups)
+        )
+    reader = _Reader(study, design.with_subjects(images, subjects, []), subjects, groups, options)
+
+    joined: Design | None
     if options.metadata is not None:
-        label = str(options.metadata)
-        order = _add_metadata(options.metadata, study, values, options, notes) or order
-    subjects, groups = values["subject"], values["group"]
-    if subjects and (unknown := [name for name in names if name not in subjects]):
-        notes.append(Message(f"The images {listed(unknown)} have no subject, so each is its own."))
-    of_subject = defaultdict(set)
-    for name, group in groups.items():
-        of_subject[subjects.get(name, name)].add(group)
-    split = [f"{s}: {' and '.join(sorted(g))}" for s, g in of_subject.items() if len(g) > 1]
-    if len(split) >= max(_FEWEST_PAIRED, len(of_subject) / 2):
+        joined = reader.join(options.metadata, reader.read(options.metadata), order, notes)
+    else:
+        joined = _from_beside_the_cells(reader, tables, order, notes)
+    notes += tables.skipped()
+    if joined is not None:
+        return joined
+    if options.key:
+        raise InputError("There is no table of subjects.", "Give --metadata.", "Leave out --key.")
+    for role in ("subject", "group"):
+        if role not in study.files[0].layout.roles and getattr(options, role):
+            first = study.files[0].table
+            if not any(role in file.labels for file in study.tables):
+                Header(first.names, first.label).role(role, getattr(options, role))
+    images = design.with_subjects(images, subjects, notes)
+    return design.with_groups(images, groups, study.files[0].table.label, notes), order, None
+
+
+def _names(labels: Labels | None) -> tuple[str, ...]:
+    return labels.names if labels else ()
+
+
+def _of_the_cells(
+    study: Study, images: Sequence[ImageInfo], role: str, notes: list[Message]
+) -> OfImages:
+    """Each image's subject or group, as the cells' own column has it."""
+    file = next((file for file in study.tables if role in file.labels), None)
+    if file is None:
+        return [None] * len(images)
+    column = Labels.joined(
+        [f.labels.get(role) or Labels.constant("", len(f)) for f in study.tables]
+    )
+    if missing := missing_among(column.names) - {""}:
         notes.append(
-            Message(
-                f"Read as a paired design: {len(split):,} of {len(of_subject):,} subjects are in "
-                f"more than one group ({listed(split, 4)}).",
-                "If they are different people, give them different subject ids.",
-            )
+            Message(f"In {file.layout.roles[role]!r}, read {listed(sorted(missing))} as missing.")
         )
-    elif split:
-        raise InputError(
-            f"{label}: some subjects are in more than one group ({listed(split)}), too few for a "
-            "paired design.",
-            "Correct them.",
-            "Give --subject none or --group none.",
-        )
-    only_group = {subject: min(own) for subject, own in of_subject.items() if len(own) == 1}
-    result = []
-    for name in names:
-        subject = subjects.get(name, name)
-        result.append((subject, groups.get(name) or only_group.get(subject)))
-    if groups and (unknown := [n for n, (_, g) in zip(names, result, strict=True) if not g]):
-        raise InputError(
-            f"{label} gives no group to {counted(len(unknown), 'image')}: {listed(unknown, 20)}.",
-            "Give every image a group.",
-            "Use --group none.",
-        )
-    return [ImageInfo(n, *r) for n, r in zip(names, result, strict=True)], order, None
+    column = merge_spellings(column.renamed(lambda name: "" if name in missing else name), notes)
+    codes = np.concatenate([of_rows.codes for of_rows in study.tables.values()])
+    found = column.values_in(Labels(codes, tuple(image.name for image in images)))
+    found = [list(filter(None, values)) for values in found]
+    mixed = (image for image, values in zip(study.images, found, strict=True) if len(values) > 1)
+    finer = "+".join([*file.image_columns, file.layout.roles[role]])
+    return design.one_each(
+        images,
+        found,
+        role,
+        next(mixed, study.images[0]).file.table.label,
+        "Correct the table.",
+        f"Give {as_flag(role)} none.",
+        f"Tell the images apart with --image {finer!r}.",
+    )
 
 
-def _finer(study: Study, role: str) -> str:
-    file = next(file for file in study.tables if role in file.labels)
-    return "+".join([*file.image_columns, file.layout.roles[role]])
+def _from_beside_the_cells(
+    reader: _Reader, tables: CellTables, order: tuple[str, ...], notes: list[Message]
+) -> Design | None:
+    """A table without positions is the metadata if its rows are about these images.
+
+    One that the user named must be usable. One that only lies in the folder stops nothing.
+    """
+    found: dict[Source, SubjectMetadata] = {}
+    for source, refusal in _candidates(reader.study, tables).items():
+        try:
+            known = reader.read(source.location)
+            most, rows = max(map(len, known.rows)), len(known.row_names)
+            if most > (_MOST_ROWS if source.named else 1) or rows == len(reader.study.image_index):
+                raise NoMatch()
+            found[source] = known
+        except InputError as error:
+            if source.named:
+                raise (
+                    refusal if isinstance(error, NoMatch) and not error.message.flags else error
+                ) from None
+    if len(found) > 1:
+        names = listed(source.location.name for source in found)
+        several = InputError(f"{names} are all about these images.", "Give one as --metadata.")
+        if any(source.named for source in found):
+            raise several
+        notes.append(several.as_note())
+        return None
+    for source, known in found.items():
+        name, said = source.location.name, list[Message]()
+        try:
+            joined = reader.join(source.location, known, order, said, may_split=source.named)
+        except InputError as error:
+            if source.named:
+                raise
+            notes.append(error.as_note().after(f"{name} is not used as the metadata."))
+        else:
+            notes += [Message(f"Read {name} as the metadata."), *said]
+            tables.others.pop(source)
+            return joined
+    return None
 
 
-def _one_each(
-    found: Mapping[str, Sequence[str]], role: str, label: str, remedy: str
-) -> dict[str, str]:
-    """Each image's one value. Blanks do not count."""
-    found = {name: list(dict.fromkeys(filter(None, own))) for name, own in found.items()}
-    if mixed := [f"{name}: {' and '.join(v[:4])}" for name, v in found.items() if len(v) > 1]:
-        raise InputError(
-            f"{label} gives more than one {role} to {listed(mixed)}. An image has one {role}: "
-            f"{remedy}."
-        )
-    return {name: own[0] for name, own in found.items() if own}
-
-
-def _read(
-    path: Path, study: Study, options: ReadOptions, dialect: ReadOptions
-) -> tuple[dict[str, Labels], dict[str, str], str | None, Table]:
-    """The columns; those of subjects and groups; the one named like images; and the table."""
-    sources, _ = find_files(path)
-    if len(sources) != 1:
-        raise InputError(f"{path} is not one table.", "Give --metadata a single file.")
-    own = study.files[0].layout.roles
-
-    def column(header: Header, role: str, fallback: str = "") -> str | None:
-        chosen = getattr(options, role)
-        if chosen is not None:
-            return header.find(chosen) if role in own else header.role(role, chosen)
-        return (
-            header.role(role, None) or header.find(own.get(role, "")) or header.first_of(fallback)
-        )
-
-    def is_header(names: Sequence[str]) -> bool:
-        header = Header(names)
-        known = any(header.role(role, None) for role in ("image", "subject", "group"))
-        return sum(map(bool, names)) > 1 and known
-
-    table = open_table(sources[0], dialect, is_header)
-    header = Header(table.names, table.label)
-    roles = {"subject": column(header, "subject"), "group": column(header, "group", _GROUP_NAMES)}
-    given = {role: name for role, name in roles.items() if name is not None}
-    if not given and NO_COLUMN not in (options.subject, options.group):
-        unset = [f"--{role}" for role in roles if getattr(options, role) is None]
-        raise InputError(
-            f"{path}: no column of subjects or groups was found among {listed(table.names, 20)}. "
-            + (f"Name one with {' or '.join(unset)}." if unset else "Leave out --metadata.")
-        )
-    images = image_column(header, study)
-    needed = [*given.values(), *filter(None, [images])]
-    return read_labels(table, needed, table.names), given, images, table
-
-
-def _add_metadata(
-    path: Path, study: Study, values: Values, options: ReadOptions, notes: list[Message]
-) -> tuple[str, ...]:
-    """Returns its order of the groups."""
-    read = with_own_dialect(lambda dialect: _read(path, study, options, dialect), options)
-    columns, given, of_images, source = read
-    if not given:
-        notes.append(Message(f"No column of {path.name} is used."))
-        return ()
-    columns |= {name: merge_spellings(columns[name], notes) for name in given.values()}
-    table = {
-        name: [labels.names[code] for code in labels.codes.tolist()]
-        for name, labels in columns.items()
+def _candidates(study: Study, tables: CellTables) -> dict[Source, InputError]:
+    """Those that were named, or else the small ones that lie no deeper than all the cells do."""
+    if named := {s: error for s, error in tables.without_positions.items() if s.named}:
+        return named
+    folders = [file.source.location.absolute().parents for file in study.tables if file.source]
+    return {
+        source: error
+        for source, error in tables.without_positions.items()
+        if len(study.images) > 1
+        and all(source.location.absolute().parent in above for above in folders)
+        and (source.member or source.path.stat().st_size <= _MOST_BYTES)
     }
-    links, rows = match_rows(study, table, given, of_images, path, options)
-    keys = list(dict.fromkeys(link.column for link in links))
-    names = [image.name for image in study.images]
-    for role, column in given.items():
-        found = {
-            name: [table[column][row] for row in own] for name, own in zip(names, rows, strict=True)
-        }
-        remedy = f"keep one row for each {' and '.join(map(repr, keys))}, or give --{role} none"
-        new = _one_each(found, role, str(path), remedy)
-        conflicts = [name for name, value in new.items() if values[role].get(name, value) != value]
-        if conflicts and column not in keys:
+
+
+class _Reader:
+    """Reads a table of subjects beside what the cells themselves say."""
+
+    def __init__(
+        self,
+        study: Study,
+        images: Sequence[ImageInfo],
+        subjects: OfImages,
+        groups: OfImages,
+        options: ReadOptions,
+    ) -> None:
+        self.study, self._images, self._options = study, images, options
+        self._of_the_cells = {"subject": subjects, "group": groups}
+
+    def read(self, path: Path) -> SubjectMetadata:
+        first, options = self.study.files[0], self._options
+
+        def names(role: str, *usual: str) -> tuple[str, ...]:
+            if chosen := getattr(options, role):
+                return (chosen,)
+            return role, first.layout.roles.get(role, ""), *usual
+
+        wanted = Wanted(
+            (), names("subject"), names("group", *_GROUP_NAMES), tuple(first.image_columns)
+        )
+        return with_own_dialect(
+            lambda dialect: read_metadata(
+                path, self._images, wanted, dialect.model_copy(update={"key": options.key})
+            ),
+            options,
+        )
+
+    def join(
+        self,
+        path: Path,
+        known: SubjectMetadata,
+        order: tuple[str, ...],
+        notes: list[Message],
+        may_split: bool = True,
+    ) -> Design:
+        images, options = self._images, self._options
+        for role in self._of_the_cells:
+            if getattr(options, role) and role not in self.study.files[0].layout.roles:
+                Header(known.table.names, known.label).role(role, getattr(options, role))
+        roles = filter(None, [known.subject, known.group])
+        is_unclear = any(len(values) > 1 for column in roles for values in known.values(column))
+        if may_split and (is_unclear or not all(known.rows)):
+            self._check_for_finer_images(known)
+        self._check_for_rows(known)
+        notes += known.notes
+
+        subjects, groups = self._of_the_cells["subject"], self._of_the_cells["group"]
+        if known.subject or (options.subject is None and not any(subjects)):
+            subjects = self._agreeing("subject", design.subjects_in(images, known, notes), known)
+        if known.group:
+            groups = self._agreeing(
+                "group", design.column_of(images, known, known.group, "group"), known
+            )
+            order = known.order_of(known.group, set(groups)) or order
+            notes.append(Message(f"Took each group from its column {known.group!r}."))
+        elif not any(groups) and (options.group or "").casefold() != NO_COLUMN:
+            notes.append(
+                Message("None of its columns is taken as the groups.", "Name one with --group.")
+            )
+        images = design.with_subjects(images, subjects, notes)
+        return (
+            design.with_groups(images, groups, known.label, notes),
+            order,
+            os.fspath(path.expanduser().absolute()),
+        )
+
+    def _agreeing(self, role: str, theirs: OfImages, known: SubjectMetadata) -> OfImages:
+        """The cells' own values, and the table's where they have none."""
+        ours = self._of_the_cells[role]
+        alike = spelled_in(list(filter(None, theirs)), ours)
+        rows = zip(self._images, ours, alike, theirs, strict=True)
+        conflicts = [
+            image.name for image, mine, same, other in rows if mine and other not in (same, None)
+        ]
+        if conflicts and not self._options.key:
             raise InputError(
-                f"{path} and the cell table disagree on the {role} of {listed(conflicts, 20)}.",
+                f"{known.label} and the cell table disagree on the {role} of "
+                f"{listed(conflicts, 20)}.",
                 "Correct one of them.",
             )
-        values[role] |= new
-        notes.append(Message(f"Took each {role} from the column {column!r} of {path.name}."))
-    notes.append(Message(f"Matched its rows to the images by {' and '.join(map(repr, keys))}."))
-    called = [" ".join(parts).strip() for parts in zip(*(table[k] for k in keys), strict=True)]
-    owners = [called[own[0]] for own in rows]
-    if options.subject is None and not values["subject"] and len(set(owners)) < len(owners):
-        values["subject"] = dict(zip(names, owners, strict=True))
-        notes.append(
-            Message("Images that share a row count as one subject. --subject changes that.")
-        )
-    if spare := sorted({*called} - {*owners, ""}):
-        notes.append(
-            Message(f"No image matches {counted(len(spare), 'row')} of it: {listed(spare, 20)}.")
-        )
-    if "group" not in given:
-        return ()
-    used = {*values["group"].values()}
-    return order_in(source, given["group"], filter(used.__contains__, table[given["group"]]))
+        return [mine or other for mine, other in zip(ours, theirs, strict=True)]
+
+    def _check_for_rows(self, known: SubjectMetadata) -> None:
+        pairs = zip(self._images, known.rows, strict=True)
+        if lacking := [image.name for image, rows in pairs if not rows]:
+            unused = known.unused_rows
+            raise InputError(
+                f"{known.label} has no row for {counted(len(lacking), 'image')}: "
+                f"{listed(lacking, 20)}."
+                + f" Its rows {listed(unused)} match nothing."
+                * bool(unused),
+                f"Add or correct them under {' and '.join(map(repr, known.key))}.",
+            )
+
+    def _check_for_finer_images(self, known: SubjectMetadata) -> None:
+        """The metadata may be about parts of the images, such as the spots of a slide."""
+        for fact, found in self.study.facts.items():
+            if all(len(values) < 2 for values in found):
+                continue
+            parts = {name for values in found for name in values}
+            for column in (name for name in known.columns if name not in (*known.key, known.group)):
+                finder = ImageFinder(known.columns[column])
+                telling = key(fact) == key(column) or not are_numbers(parts)
+                if telling and sum(bool(finder.match_name(n)) for n in parts) > len(parts) / 2:
+                    columns = [*self.study.files[0].image_columns, fact]
+                    if self._options.image is None:
+                        raise FinerImages(columns)
+                    raise InputError(
+                        f"{known.label} has a row for each {column!r}, and an image holds several.",
+                        f"Give --image {'+'.join(columns)!r}.",
+                    )

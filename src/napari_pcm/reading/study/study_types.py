@@ -62,7 +62,8 @@ def types_of(
             notes.append(
                 error.as_note().after("Found clusters beside the cells, but could not use them.")
             )
-    notes += tables.skipped(used)
+    for source in used:
+        tables.others.pop(source, None)
     named = name_types(types, options, table.label, notes)
     if untyped and not used and may_be_populations(study.files):
         notes.append(

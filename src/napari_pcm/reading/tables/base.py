@@ -42,6 +42,8 @@ class Table(ABC):
     """Columns that a short row may lack."""
     identifying: str | None = None
     """A column that keeps its value in a damaged row, to say whose rows were lost."""
+    has_footnotes = False
+    """Whether a line may hold one value alone, as remarks under a clinic's table do."""
     ends_abruptly = False
     """Whether a text file lacks its last line end."""
 
@@ -105,9 +107,14 @@ def find_header(rows: Sequence[Sequence[str]], is_header: HeaderTest) -> int | N
     return next((i for i, row in enumerate(rows[:HEADER_SEARCH]) if is_header(row)), None)
 
 
+def _is_comment(row: Sequence[str]) -> bool:
+    """A # alone heads a column of row numbers."""
+    return bool(row) and row[0].startswith("#") and len(row[0].strip()) > 1
+
+
 def likely_header(rows: Sequence[Sequence[str]]) -> int:
     """The first row that is nearly as full as most: titles fill only a cell or two."""
-    filled = [sum(bool(value.strip()) for value in row) for row in rows]
+    filled = [sum(bool(value.strip()) for value in row) * (not _is_comment(row)) for row in rows]
     usual = Counter(count for count in filled if count).most_common(1)
     needed = max(min(usual[0][0], 2), usual[0][0] - 1) if usual else 0
     return next((index for index, count in enumerate(filled) if count >= needed), 0)

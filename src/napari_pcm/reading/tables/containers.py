@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import islice
@@ -12,6 +11,7 @@ import pyarrow as pa
 
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.messages import Message
+from napari_pcm.base.quiet import quietly
 from napari_pcm.base.text import key, listed
 from napari_pcm.reading.files import Source, reading
 from napari_pcm.reading.tables.base import (
@@ -76,7 +76,7 @@ class SheetTable(Table):
 
     def __init__(self, source: Source, sheet: str | None, is_header: HeaderTest) -> None:
         self._source = source
-        with self._workbook() as book:
+        with _workbook(self._source) as book:
             tops = {
                 page.title: [
                     list(map(_cell_text, row)) for row in islice(_rows(page), HEADER_SEARCH)
@@ -104,7 +104,7 @@ class SheetTable(Table):
 
     def batches(self, columns: Sequence[str]) -> Iterator[list[pa.Array]]:
         wanted = [self.names.index(name) for name in columns]
-        with self._workbook() as book:
+        with _workbook(self._source) as book:
             rows = islice(_rows(book[self._title]), self.first_row - 1, None)
             while batch := list(islice(rows, 5000)):
                 yield [
@@ -112,17 +112,23 @@ class SheetTable(Table):
                     for i in wanted
                 ]
 
-    @contextmanager
-    def _workbook(self) -> Iterator[Any]:
-        import openpyxl
 
-        with reading(self._source), self._source.open() as stream:
-            with warnings.catch_warnings(action="ignore"):  # About styles, which are not read.
-                book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
-            try:
-                yield book
-            finally:
-                book.close()
+def sheet_titles(source: Source) -> list[str]:
+    with _workbook(source) as book:
+        return [page.title for page in book.worksheets]
+
+
+@contextmanager
+def _workbook(source: Source) -> Iterator[Any]:
+    import openpyxl
+
+    with reading(source), source.open() as stream:
+        with quietly():  # About styles, which are not read.
+            book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
+        try:
+            yield book
+        finally:
+            book.close()
 
 
 def _rows(page: Any) -> Iterator[tuple[Any, ...]]:

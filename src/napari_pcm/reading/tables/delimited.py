@@ -118,7 +118,7 @@ class DelimitedTable(Table):
             cut_off = self.ends_abruptly and len(row) < width and text.tell() == len(block)
             if len(row) < width and (not any(row) or re.match("#[ #]|```", row[0])):
                 row = [""] * width
-            elif self.verbatim:
+            elif self.verbatim or (self.has_footnotes and len(row) == 1):
                 row += [""] * width
             elif len(row) < needed or cut_off or any(value.strip() for value in row[width:]):
                 if not self._skip_bad_rows:

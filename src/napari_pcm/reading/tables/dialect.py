@@ -37,8 +37,9 @@ def find_dialect(lines: list[str], delimiters: str, is_header: HeaderTest) -> tu
         if header is not None and (delimiter != " " or not any(evenness.values())):
             return delimiter, header
         header = likely_header(rows)
-        width = len(rows[header])
-        evenness[delimiter] = (width > 1) * sum(len(row) >= width for row in rows[header:])
+        width = max(len(rows[header]), 1)
+        # Decimal commas split rows evenly too, but into fewer columns.
+        evenness[delimiter] = (width - 1) * sum(len(row) >= width for row in rows[header:])
     if len(evenness) > 1 and any(islice(evenness.values(), len(DELIMITERS) - 1)):
         del evenness[" "]
     delimiter = max(evenness, key=evenness.__getitem__)

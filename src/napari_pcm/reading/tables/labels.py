@@ -14,10 +14,9 @@ from napari_pcm.base.errors import InputError
 from napari_pcm.base.messages import Message
 from napari_pcm.base.text import decode, is_western, tidy
 from napari_pcm.reading.tables.base import Table
+from napari_pcm.reading.tables.missing import NOT_IN_A_SPREADSHEET
 
 MAX_LABELS = 100_000
-_BLANKS = ("#N/A", "#NV")
-"""Spreadsheets' marks for no value. 'NA' and 'None' are names like any other."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,7 +160,7 @@ class ExtraColumn(LabelColumn):
 
     def _name_of(self, raw: bytes) -> str:
         name = tidy(decode(raw))
-        return "" if name in _BLANKS else name
+        return "" if name in NOT_IN_A_SPREADSHEET else name
 
 
 def as_bytes(batch: pa.Array) -> pa.Array:
@@ -198,7 +197,7 @@ def as_ids(batch: pa.Array, table: Table) -> pa.Array:
 
 def name_of(raw: bytes, table: Table) -> str:
     name = tidy(_decoded(raw, table))
-    return "" if name in _BLANKS else name
+    return "" if name in NOT_IN_A_SPREADSHEET else name
 
 
 def _decoded(raw: bytes, table: Table) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -67,22 +68,37 @@ class NumberColumn:
         return str(batch[row])
 
 
+def numbers_in(values: Sequence[str], label: str, decimal: str | None) -> np.ndarray:
+    """A short column that was typed by hand, and so may use both marks. NaN for other text."""
+    column = NumberColumn(decimal)
+    column.add(pa.array(values, pa.string()))
+    with_points = [value for value in values if "." in value]
+    may_be_grouped = all(re.fullmatch(_GROUPED[","], value) for value in with_points)
+    mark = decimal or _mark_of([column], label, may_be_grouped)
+    text = _plain_text(as_bytes(pa.array(values, pa.string())))
+    first, second = (_parse(text, each) for each in (mark, ".,".replace(mark, "")))
+    return np.where(np.isnan(first), second, first)
+
+
 def decimal_mark(columns: Sequence[NumberColumn], table: Table) -> str:
+    return _mark_of(columns, table.label, bool(table.delimiter))
+
+
+def _mark_of(columns: Sequence[NumberColumn], label: str, points_may_group: bool) -> str:
     """The mark that these columns use. Refuses where 1,234 could be read both ways."""
     batches = [batch for column in columns for batch in column.batches]
     text = pa.chunked_array([b for b in batches if isinstance(b, pa.Array)], pa.string())
     commas = text.filter(pc.match_substring_regex(text, r"^[+-]?[\d.,]*,\d[\d.eE+-]*$"))
     if len(commas) == 0:
-        if table.delimiter:
-            _check_for_thousands_points(columns, table)
+        if points_may_group:
+            _check_for_thousands_points(columns, label)
         return "."
     points = pc.sum(pc.match_substring_regex(text, r"^[^,]*\.\d[^,]*$")).as_py()
     points += sum(np.count_nonzero(np.modf(b)[0]) for b in batches if isinstance(b, np.ndarray))
     if not pc.all(pc.match_substring_regex(commas, _GROUPED["."])).as_py():
         if any(isinstance(b, np.ndarray) and np.modf(b)[0].any() for b in batches):
             raise InputError(
-                f"{table.label} mixes decimal points with decimal commas, as in "
-                f"{commas[0].as_py()!r}.",
+                f"{label} mixes decimal points with decimal commas, as in {commas[0].as_py()!r}.",
                 "Use one throughout.",
                 "Say which with --decimal.",
             )
@@ -90,12 +106,12 @@ def decimal_mark(columns: Sequence[NumberColumn], table: Table) -> str:
     if points or pc.any(pc.match_substring_regex(commas, r",.*[.,]")).as_py():
         return "."
     raise InputError(
-        f"{table.label}: in {commas[0].as_py()!r} the comma may mark decimals or thousands.",
+        f"{label}: in {commas[0].as_py()!r} the comma may mark decimals or thousands.",
         "Give --decimal , for decimals or --decimal . for thousands.",
     )
 
 
-def _check_for_thousands_points(columns: Sequence[NumberColumn], table: Table) -> None:
+def _check_for_thousands_points(columns: Sequence[NumberColumn], label: str) -> None:
     """Whole numbers up to 999 beside small ones such as 1.010 are not what they seem."""
     starts = [b[:_CHECKED] for c in columns for b in c.batches[:1] if isinstance(b, np.ndarray)]
     values = np.abs(np.concatenate([np.empty(0), *starts]))
@@ -108,7 +124,7 @@ def _check_for_thousands_points(columns: Sequence[NumberColumn], table: Table) -
         and np.median(whole) > 4 * others.max()
     ):
         raise InputError(
-            f"{table.label}: in '{others[0]:.3f}' the point may mark decimals or thousands.",
+            f"{label}: in '{others[0]:.3f}' the point may mark decimals or thousands.",
             "Give --decimal . for decimals or --decimal , for thousands.",
         )
 

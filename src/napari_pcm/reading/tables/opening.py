@@ -10,11 +10,12 @@ from napari_pcm.reading.files import Source, reading
 from napari_pcm.reading.options import ReadOptions
 from napari_pcm.reading.tables.annotated import anndata_table, object_table
 from napari_pcm.reading.tables.base import HeaderTest, Table
-from napari_pcm.reading.tables.containers import ParquetTable, SheetTable, frame_table
+from napari_pcm.reading.tables.containers import ParquetTable, SheetTable, frame_table, sheet_titles
 from napari_pcm.reading.tables.delimited import DelimitedTable
 from napari_pcm.reading.tables.geojson import geojson_table
 from napari_pcm.reading.tables.spatial_data import spatialdata_table, store_table
 
+_WORKBOOK = b"PK\x03\x04"
 _UNREADABLE = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file. Save it as .xlsx or CSV",
     b"FCS": "an FCS file. Export the cells as CSV",
@@ -39,13 +40,22 @@ def open_table(source: Source, options: ReadOptions, is_header: HeaderTest) -> T
         raise InputError(f"{source} is a tar archive.", "Unpack it, and open the folder.")
     if start.startswith(b"PAR1") and b"\0" in start:
         return ParquetTable(source)
-    if start.startswith(b"PK\x03\x04"):
+    if start.startswith(_WORKBOOK):
         return SheetTable(source, options.sheet, is_header)
     if start.startswith(b"\x89HDF"):
         return anndata_table(source)
     if re.match(rb'[\xef\xbb\xbf\xfe\xff\s\[]*\{\s*"', start.replace(b"\0", b"")):
         return geojson_table(source)
     return DelimitedTable(source, options, is_header)
+
+
+def sheets_of(source: Source) -> list[str]:
+    """Empty unless it is an Excel file."""
+    if source.path.is_dir():
+        return []
+    with reading(source), source.open() as stream:
+        is_workbook = stream.read(4) == _WORKBOOK
+    return sheet_titles(source) if is_workbook else []
 
 
 def memory_table(cells: object, options: ReadOptions) -> Table | None:

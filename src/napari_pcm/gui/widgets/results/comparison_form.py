@@ -10,14 +10,32 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QLineEdit, QListWidget, QListWidgetItem, QWidget
 from superqt.utils import signals_blocked
 
+from napari_pcm.analysis.findings.spec import ComparisonSpec, metadata_of
 from napari_pcm.base.errors import InputError
+from napari_pcm.base.messages import as_flag
+from napari_pcm.base.settings import validated
 from napari_pcm.gui.state.session import Session
+from napari_pcm.gui.state.wording import label_for
 from napari_pcm.gui.widgets.common import dialogs
+from napari_pcm.gui.widgets.common.options_form import OptionsForm, help_for
 from napari_pcm.gui.widgets.common.parts import Choice, Fold, Note, button, explain, labelled, row
-from napari_pcm.reading.study.characteristics import open_metadata
+from napari_pcm.reading.options import DIALECT_OPTIONS, GUESS, ReadOptions
+from napari_pcm.reading.subjects.metadata import column_names
+from napari_pcm.result.fit import Fit
 from napari_pcm.simulate import samples
 
 TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".parquet", ".gz")
+
+
+CONTROLS = {
+    "--metadata": "“Metadata”",
+    "--group": "“Groups”",
+    "--event": "“Events are”",
+    "--since": "“Dates since”",
+    "--survival": "“Survival”",
+    "--at": "“g(r) at”",
+} | {as_flag(name): f"“{label_for(name)}”" for name in ("key", *DIALECT_OPTIONS)}
+"""What this form calls the flags of `compare`."""
 
 
 @dataclass(frozen=True)
@@ -25,38 +43,78 @@ class Choices:
     metadata: Path | None
     opened: int
     """Counts openings, as the same file may have been corrected."""
+    table_options: tuple[tuple[str, str], ...]
+    """Its key and its dialect."""
     group: str | None
     adjust: tuple[str, ...]
-    outcome: tuple[str, ...] | None
+    survival: tuple[str, str] | None
+    event_values: tuple[str, ...]
+    since: str | None
     distances: tuple[float, ...] | None
     band: float | None
+
+    def spec(self, fit: Fit, run_options: ReadOptions) -> ComparisonSpec:
+        options = validated(ReadOptions, **dict(self.table_options))
+        return ComparisonSpec.of(
+            fit,
+            self.metadata,
+            self.group,
+            self.adjust,
+            self.survival,
+            self.distances,
+            run_options,
+            event=self.event_values,
+            since=self.since,
+            table_options=options,
+        )
 
 
 class ComparisonForm:
     def __init__(self, session: Session, changed: Callable[[], None], last: QWidget) -> None:
         self.session, self._changed = session, changed
         self._metadata: Path | None = None
+        self._options = GUESS
         self._opened, self._lineage = 0, object()
         self.open_button = button(
             "Metadata…", "A table with a row for each subject or image.", self._ask
         )
         self.file = Note(tone="quiet")
         self.group = Choice("The column that puts subjects into groups.", changed)
-        self.time = Choice("The column of follow-up times.", changed)
-        self.event = Choice("The column with 1 for an event and 0 for censored.", changed)
+        self.time = Choice("The column of follow-up times, or of dates.", changed)
+        self.event = Choice("The column that says whether the event happened.", changed)
+        self.other_time = Choice(
+            "The column to take a time from where the first is blank.", changed
+        )
+        self.since = Choice("Where the times are dates: the column of starting dates.", changed)
+        self.key = Choice(help_for(ReadOptions, "key"), changed)
+        self.dialect = OptionsForm(ReadOptions, DIALECT_OPTIONS, self._read_otherwise)
         self.adjust = QListWidget()
         self.adjust.setFixedHeight(64)
         self.adjust.setMinimumWidth(1)
         explain(self.adjust, "Tick the covariates, such as age, stage or batch.")
         self.adjust.itemChanged.connect(lambda _: changed())
-        self.band, self.distances = QLineEdit(), QLineEdit()
+        self.event_values, self.band, self.distances = QLineEdit(), QLineEdit(), QLineEdit()
         for line, tip in (
+            (self.event_values, "What the column holds for an event, such as 2, or DOD; DOC."),
             (self.band, "The width of the bands along a border."),
             (self.distances, "The distances at which g(r) is compared, such as 10, 20."),
         ):
             explain(line, tip)
             line.setPlaceholderText("automatic")
             line.editingFinished.connect(changed)
+        self.more = Fold(
+            "How the table is written",
+            "Its codes for events, its dates, its key and its sheet.",
+            labelled(
+                {
+                    "Events are": self.event_values,
+                    "Time if blank": self.other_time,
+                    "Dates since": self.since,
+                    label_for("key"): self.key,
+                }
+            ),
+            self.dialect,
+        )
         rows = {"Groups": self.group, "Adjust for": self.adjust}
         rows |= {
             "Survival": row(self.time, self.event),
@@ -69,52 +127,94 @@ class ComparisonForm:
             row(self.open_button, last),
             self.file,
             labelled(rows),
+            self.more,
         )
         session.run_changed.connect(self._follow_run, priority=1)
         self._use(None)
 
     def choices(self) -> Choices:
-        group, time, event = (
+        group, time, other_time, event, since, key = (
             each.currentText() if each.currentIndex() > 0 else None
-            for each in (self.group, self.time, self.event)
+            for each in (self.group, self.time, self.other_time, self.event, self.since, self.key)
         )
         ticked = tuple(
             item.text()
             for item in map(self.adjust.item, range(self.adjust.count()))
             if item and item.checkState() == Qt.CheckState.Checked
         )
-        outcome, widths = (time, event) if time and event else None, numbers(self.band.text())
-        if widths and len(widths) > 1:
+        survival, values = None, tuple[str, ...]()
+        if time and event:
+            survival = "+".join(filter(None, [time, other_time])), event
+            values = tuple(filter(None, map(str.strip, self.event_values.text().split(";"))))
+        if len(widths := numbers(self.band.text()) or (None,)) > 1:
             raise InputError("Give the bands one width, such as 20 or 12.5.")
-        at, band = numbers(self.distances.text()), widths[0] if widths else None
-        return Choices(self._metadata, self._opened, group, ticked, outcome, at, band)
+        options = self._options.model_copy(update={"key": key}).model_dump(exclude_defaults=True)
+        at = numbers(self.distances.text())
+        return Choices(
+            self._metadata,
+            self._opened,
+            tuple(options.items()),
+            group,
+            ticked,
+            survival,
+            values,
+            since if survival else None,
+            at,
+            widths[0],
+        )
+
+    def refuse(self, error: BaseException) -> None:
+        """Say why, and show the controls that the remedies name."""
+        if not isinstance(error, InputError):
+            return self.session.complain(error)
+        if error.message.flags & CONTROLS.keys():
+            self.fold.open()
+        if error.message.flags & {"--event", "--since", "--key", *map(as_flag, DIALECT_OPTIONS)}:
+            self.more.open()
+        self.session.say(error.message.worded(CONTROLS), True)
 
     def _ask(self) -> None:
-        with self.session.reporting():
-            for path in dialogs.files(self.fold, "Metadata", TABLES)[:1]:
-                self._use(path)
-                self._changed()
+        for path in dialogs.files(self.fold, "Metadata", TABLES)[:1]:
+            self._use(path)
+            self._changed()
 
     def _follow_run(self) -> None:
         """Other cells have other subjects."""
         run = self.session.run
         if run is not None and run.cells.lineage is not self._lineage:
-            self._lineage, own = run.cells.lineage, run.options.metadata
+            self._lineage, path = run.cells.lineage, metadata_of(run.fit, run.options)
             if run.cells.paths == (samples.COHORT_CELLS,):
-                own = samples.COHORT_SUBJECTS
-            self._use(None)
-            if own is not None and own.is_file():
-                with self.session.reporting():
-                    self._use(own)
+                path = samples.COHORT_SUBJECTS
+            self._use(path if path and path.is_file() else None)
 
     def _use(self, path: Path | None) -> None:
-        columns = [] if path is None else open_metadata(path).names
-        self._metadata, self._opened = path, self._opened + 1
+        self._metadata, self._options = path, GUESS
         self.file.say("" if path is None else path.name)
+        self.event_values.clear()
+        self._offer_columns()
+
+    def _read_otherwise(self, **changes: object) -> None:
+        with self.session.reporting():
+            self._options = validated(ReadOptions, **dict(self._options) | changes)
+        self._offer_columns()
+        self._changed()
+
+    def _offer_columns(self) -> None:
+        run, columns = self.session.run, []
+        self._opened += 1
+        self.dialect.display(self._options)
+        if self._metadata is not None and run is not None:
+            try:
+                columns = column_names(self._metadata, run.fit.cohort.images, self._options)
+            except InputError as error:
+                self.refuse(error)
         for choice, first in (
             (self.group, "As in the run"),
             (self.time, "Time"),
             (self.event, "Event"),
+            (self.other_time, "None"),
+            (self.since, "Not dates"),
+            (self.key, "By its values"),
         ):
             choice.fill([f"({first})", *columns])
             choice.setEnabled(bool(columns))

@@ -8,11 +8,16 @@ from functools import partial
 
 from qtpy.QtWidgets import QWidget
 
-from napari_pcm.analysis.findings.comparison import ComparisonSpec, compare
+from napari_pcm import plots
+from napari_pcm.analysis.findings.comparison import compare
 from napari_pcm.analysis.findings.measures import FAMILIES
+from napari_pcm.analysis.findings.spec import ComparisonSpec
 from napari_pcm.analysis.findings.tables import Analysis, borders
 from napari_pcm.analysis.geometry.measurements import MeasurementCache
+from napari_pcm.analysis.subjects import Subjects
 from napari_pcm.base.cohort import Cohort
+from napari_pcm.base.errors import InputError
+from napari_pcm.base.messages import Message, Severity
 from napari_pcm.base.progress import Monitor
 from napari_pcm.exports.findings import of_borders, of_comparison
 from napari_pcm.gui.state.controller import Controller
@@ -21,7 +26,7 @@ from napari_pcm.gui.state.runs import Run
 from napari_pcm.gui.widgets.common import dialogs
 from napari_pcm.gui.widgets.common.figure_view import Draw
 from napari_pcm.gui.widgets.common.parts import Choice, Note, button, row, stack
-from napari_pcm.gui.widgets.results.comparison_form import Choices, ComparisonForm
+from napari_pcm.gui.widgets.results.comparison_form import CONTROLS, Choices, ComparisonForm
 from napari_pcm.gui.widgets.results.plot_list import PLOTS
 from napari_pcm.plots import effects, findings
 from napari_pcm.result.fit import Fit
@@ -38,6 +43,7 @@ FINDINGS: dict[str, tuple[str, ...]] = {
 }
 """What the user chooses for each plot."""
 WITH_GROUPS = (findings.infiltration, effects.contrasts, findings.group_pcfs)
+OF_SHARES = (plots.subject_shares, plots.group_tests)
 OF_BORDERS = (findings.infiltration, findings.contacts, findings.patch_sizes)
 Key = tuple[tuple, Choices, int | None]
 """What an analysis takes from the result, the question, and the regime: None for a comparison."""
@@ -52,7 +58,8 @@ class FindingsPanel(QWidget):
         self._known: dict[bool, tuple[Key, Analysis]] = {}
         self._pending: Key | None = None
         self._shown: tuple[Key, Analysis] | None = None
-        self._refusal = ""
+        self._regrouping: tuple[Fit, Choices, ComparisonSpec] | None = None
+        self._has_refused = False
         self._orders: dict[tuple[str, ...], tuple[str, ...]] = {}
         self.grouped: Cohort | None = None
         """The cohort whose groups the plot on screen shows, if it is a finding that shows any."""
@@ -68,14 +75,35 @@ class FindingsPanel(QWidget):
         stack(self, self.form.fold, row(*self._choices.values()))
 
     def show_for(self, name: str) -> None:
-        self.setVisible(name in FINDINGS)
+        self.setVisible(name in FINDINGS or PLOTS[name] in OF_SHARES)
         self.remarks.say("")
         self._shown = self.grouped = None
         self.save_button.setEnabled(False)
-        if name not in FINDINGS or self.session.run is None:
-            return self.jobs.cancel("findings")
         for argument, choice in self._choices.items():
-            choice.setVisible(argument in FINDINGS[name])
+            choice.setVisible(argument in FINDINGS.get(name, ()))
+        if name not in FINDINGS or self.session.run is None:
+            self.jobs.cancel("findings")
+
+    def shares_drawing(self, name: str, run: Run) -> Draw | None:
+        """A plot of shares by the form's groups. It needs no measuring, so it comes at once."""
+        chosen = replace(
+            self.form.choices(), survival=None, event_values=(), since=None, distances=None
+        )
+        if self._regrouping is None or self._regrouping[:2] != (run.fit, chosen):
+            try:
+                self._regrouping = run.fit, chosen, chosen.spec(run.fit, run.options)
+            except InputError as error:
+                self._refuse(error)
+                return None
+            self._withdraw_refusal()
+        spec, plot = self._regrouping[2], PLOTS[name]
+        fit = self._in_order(spec.fit, run.fit.cohort)
+        self.grouped = fit.cohort
+        self._remark(*(note for note in spec.reading_notes if note.severity > Severity.NOTE))
+        draw = partial(plot, fit=fit, highlight=self.session.regime or None)
+        if plot is plots.group_tests and spec.adjust:
+            return partial(draw, covariates=spec.covariates(Subjects.of(fit)))
+        return draw
 
     def drawing(self, name: str, run: Run) -> Draw | None:
         """None until the analysis is ready. The plots are then refreshed."""
@@ -88,15 +116,15 @@ class FindingsPanel(QWidget):
         known = self._known.get(key[2] is None)
         if known is None or known[0] != key:
             if key != self._pending or "findings" not in self.jobs.active:
-                self._start(fit, key)
+                self._start(run, key)
             return None
-        analysis = self._in_order(known[1], fit.cohort)
+        analysis = replace(known[1], fit=self._in_order(known[1].fit, fit.cohort))
         self._shown = key, analysis
         if plot in WITH_GROUPS or (plot is effects.kaplan_meier and not arguments):
             self.grouped = analysis.fit.cohort
         self.save_button.setEnabled(True)
         if plot not in (findings.contacts, findings.patch_sizes):  # They are of no one border.
-            self.remarks.say("\n".join([*(f"⚠ {c}" for c in analysis.cautions), *analysis.notes]))
+            self._remark(*analysis.cautions, *analysis.notes)
         values = {name: self._choices[name].currentText() for name in arguments}
         return partial(
             plot, analysis=analysis, **values | ({"regime": regime} if "regime" in values else {})
@@ -111,19 +139,34 @@ class FindingsPanel(QWidget):
             self._orders[groups] = order
             self._refresh()
 
-    def _in_order(self, analysis: Analysis, of_run: Cohort) -> Analysis:
-        cohort = analysis.fit.cohort
+    def _in_order(self, fit: Fit, of_run: Cohort) -> Fit:
+        cohort = fit.cohort
         order = self._orders.get(cohort.groups, cohort.group_order)
         if cohort.groups == of_run.groups:
             order = of_run.group_order or order
-        cohort = replace(cohort, group_order=order)
-        return replace(analysis, fit=replace(analysis.fit, cohort=cohort))
+        return replace(fit, cohort=replace(cohort, group_order=order))
+
+    def _remark(self, *messages: Message) -> None:
+        lines = (
+            "⚠ " * (each.severity > Severity.NOTE) + each.worded(CONTROLS) for each in messages
+        )
+        self.remarks.say("\n".join(lines))
+
+    def _refuse(self, error: BaseException) -> None:
+        self._has_refused = True
+        self.form.refuse(error)
+
+    def _withdraw_refusal(self) -> None:
+        if self._has_refused:
+            self._has_refused = False
+            self.session.say("")
 
     def _pick(self) -> None:
         if self.regime.currentIndex() + 1 != self.session.regime:
             self.session.pick_regime(self.regime.currentIndex() + 1)
 
-    def _start(self, fit: Fit, key: Key) -> None:
+    def _start(self, run: Run, key: Key) -> None:
+        fit = run.fit
         _, chosen, regime = self._pending = key
         if (
             self._measurements is None
@@ -133,26 +176,20 @@ class FindingsPanel(QWidget):
         measurements = self._measurements
 
         def work(monitor: Monitor) -> Analysis:
-            spec = ComparisonSpec.of(
-                fit, chosen.metadata, chosen.group, chosen.adjust, chosen.outcome, chosen.distances
-            )
+            spec = chosen.spec(fit, run.options)
             found = measurements.measure_maps(None, chosen.band, monitor.part(0, 0.5))
             if regime is not None:
-                return borders(spec.fit, found, regime)
+                analysis = borders(spec.fit, found, regime)
+                analysis.tell(*spec.reading_notes)
+                return analysis
             return compare(spec, found, monitor.part(0.5, 1))
 
         def done(analysis: Analysis) -> None:
             self._known[regime is None] = key, analysis
-            if self._refusal:
-                self._refusal = ""
-                self.session.say("")
+            self._withdraw_refusal()
             self._refresh()
 
-        def failed(error: BaseException) -> None:
-            self._refusal = str(error)
-            self.session.complain(error)
-
-        self.jobs.start("findings", work, done, "Measuring", failed)
+        self.jobs.start("findings", work, done, "Measuring", self._refuse)
 
     def _save(self) -> None:
         shown = self._shown

@@ -25,7 +25,7 @@ from napari_pcm.gui.state.wording import in_the_window
 from napari_pcm.gui.widgets.common.figure_view import Draw, FigureView
 from napari_pcm.gui.widgets.common.parts import Choice, Note, button, explain, row, stack
 from napari_pcm.gui.widgets.results.comparison_form import numbers
-from napari_pcm.gui.widgets.results.findings_panel import FINDINGS, FindingsPanel
+from napari_pcm.gui.widgets.results.findings_panel import FINDINGS, OF_SHARES, FindingsPanel
 from napari_pcm.gui.widgets.results.group_order import GroupOrder
 from napari_pcm.gui.widgets.results.map_choices import Backdrop
 from napari_pcm.gui.widgets.results.plot_list import (
@@ -49,7 +49,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 WITHOUT_REGIMES = (plots.regime_choice, plots.traces)
-WITH_GROUPS = (plots.subject_shares, plots.group_tests, plots.offsets)
 HEIGHT = 230
 
 
@@ -115,7 +114,7 @@ class PlotPanel(QWidget):
                 f"{name.split()[0]} of {shown[0].cohort.images[shown[1]].name}" if shown else name
             )
             self.figure.display(None if run is None else self._drawing(name, run), title)
-        has_groups = PLOTS[name] in WITH_GROUPS
+        has_groups = PLOTS[name] is plots.offsets
         self.order.display(run.fit.cohort if run and has_groups else self.findings.grouped)
 
     def save_map(self) -> None:
@@ -125,6 +124,8 @@ class PlotPanel(QWidget):
     def _drawing(self, name: str, run: Run) -> Draw | None:
         if name in FINDINGS:
             return self.findings.drawing(name, run)
+        if PLOTS[name] in OF_SHARES:
+            return self.findings.shares_drawing(name, run)
         plot, fit, shown = PLOTS[name], run.fit, self.session.shown
         if plot in WITHOUT_REGIMES:
             return partial(plot, fit=fit)

@@ -83,6 +83,15 @@ class Model:
         return as_large / (SHUFFLES + 1), observed
 
 
+def as_matrix(table: pd.DataFrame) -> np.ndarray:
+    """Standardised columns that vary, with one for each category but the first."""
+    if table.empty:
+        return np.zeros((len(table), 0))
+    matrix = pd.get_dummies(table, drop_first=True).to_numpy(float)
+    matrix = matrix[:, np.ptp(matrix, axis=0) > 0]
+    return (matrix - matrix.mean(axis=0)) / matrix.std(axis=0)
+
+
 def by_presence(values: np.ndarray, allowed: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Rows and columns, for each set of columns that the same allowed rows have."""
     patterns, which = np.unique(np.isfinite(values.T) & allowed, axis=0, return_inverse=True)

@@ -1,0 +1,1 @@
+"""Tables about subjects: opening one, joining it to the images, and reading its values."""

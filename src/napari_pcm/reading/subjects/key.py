@@ -1,0 +1,201 @@
+"""Which rows of a table of subjects are about each image. Values decide, and doubt is refused."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence
+
+from napari_pcm.base.cohort import ImageInfo
+from napari_pcm.base.errors import InputError
+from napari_pcm.base.text import key, listed
+from napari_pcm.reading.cells.extra_columns import Meaning, meaning_of
+from napari_pcm.reading.study.keys import (
+    NAME,
+    SUBJECT,
+    Link,
+    find_links,
+    links_within_names,
+    names_subjects,
+)
+
+Columns = Mapping[str, Sequence[str]]
+Rows = list[list[int]]
+"""For each image, the rows that are about it."""
+
+_ROW_NUMBERS = re.compile(r"|n|no|nr|num|number|row(id|no|number)?|index|sn|(column|unnamed)\d+")
+
+
+class NoMatch(InputError):
+    """The table is not about these images at all."""
+
+
+class KeyFinder:
+    def __init__(
+        self, label: str, columns: Columns, images: Sequence[ImageInfo], of_images: str | None
+    ) -> None:
+        self._label, self._columns, self._images = label, columns, images
+        self._of_images = of_images
+
+    def find(
+        self, stated: Sequence[str], read: Collection[str], keys: Collection[str]
+    ) -> list[Link]:
+        """The columns of the key. The user's are `stated`.
+
+        An image's rows should agree in the columns that are `read`, and `keys` may be the key.
+        """
+        if stated:
+            return [self._best(self._links([column]), [column]) for column in stated]
+        links = [link for link in self._links(keys) if self._is_plausible(link)]
+        counters = [link for link in links if self._counts_rows(link)]
+        links = [link for link in links if link not in counters]
+        if counters and not any(self._is_unique(link.column) or link.is_apt for link in links):
+            links = [link for link in links if len(link.found) >= len(counters[0].found)]
+        if counters and not links:
+            raise NoMatch(
+                f"{self._label}: only {counters[0].column!r} matches the images, and it may just "
+                "count the rows.",
+                f"If it does name them, give --key {counters[0].column!r}.",
+                self._how_to_match(),
+            )
+        surest = self._best(links, keys)
+        chosen = self._completed(surest, links, read)
+        # Under a header such as 'No.' numbers count rows for certain. Others might not.
+        unclear = [k for k in counters if not _ROW_NUMBERS.fullmatch(key(k.column))]
+        self._refuse_rivals(surest, chosen, links if surest.is_sure else links + unclear)
+        return chosen
+
+    def rows(self, links: Sequence[Link]) -> Rows:
+        rows = defaultdict(list)
+        for row, values in enumerate(zip(*(self._columns[k.column] for k in links), strict=True)):
+            rows[values].append(row)
+        return [rows.get(values, []) for values in zip(*(k.values for k in links), strict=True)]
+
+    def _links(self, columns: Collection[str]) -> list[Link]:
+        values = {name: list(dict.fromkeys(self._columns[name])) for name in columns}
+        within = links_within_names(self._images, values)
+        within = [link for link in within if 2 * link.covered > len(self._images)]
+        return find_links(self._images, values, self._of_images) + within
+
+    def _best(self, links: Sequence[Link], columns: Collection[str]) -> Link:
+        """The surest, unless its column can be matched just as well in another way."""
+        if not links:
+            where = f" in {listed(columns)}" * (len(columns) == 1)
+            raise NoMatch(
+                f"{self._label}: no row matches the images{where}.",
+                self._how_to_match(),
+                "Name that column with --key." * (not where),
+            )
+        best = max(links, key=lambda k: (k.is_sure, len(k.found), k.covered, k.named, k.is_apt))
+        alike = [link for link in links if link.column == best.column]
+        best = max(alike, key=lambda link: (link.is_apt and link.covered, link is best))
+        for other in alike if not best.is_apt else ():
+            both = {best.fact, other.fact} == {NAME, SUBJECT} and other.covered >= best.covered
+            if both and self._disagree([best], other) and not self._is_borne_out(best, links):
+                raise InputError(
+                    f"{self._label}: {best.column!r} matches both the images and their subjects, "
+                    "in different ways.",
+                    "Rename it to 'image' or to 'subject'.",
+                )
+        return best
+
+    def _is_borne_out(self, link: Link, links: Sequence[Link]) -> bool:
+        return any(k.is_apt and not self._disagree([link], k) for k in links)
+
+    def _completed(self, first: Link, links: Sequence[Link], read: Collection[str]) -> list[Link]:
+        """With the columns that tell apart the rows which one column leaves to an image."""
+        for link in links if not self._is_unique(first.column) else ():
+            is_finer = len(link.found) > len(first.found) and self._is_unique(link.column)
+            if is_finer and not self._disagree([first], link):
+                return [link]
+        chosen, rows = [first], self.rows([first])
+        for link in links:
+            if all(link.column != other.column for other in chosen):
+                finer = self.rows([*chosen, link])
+                loses_none = sum(map(bool, finer)) == sum(map(bool, rows))
+                is_clearer = self.unclear(finer, read) < self.unclear(rows, read)
+                if _is_part_of_key(link, rows) or (loses_none and is_clearer):
+                    chosen, rows = [*chosen, link], finer
+        return chosen
+
+    def unclear(self, rows: Rows, read: Collection[str]) -> int:
+        """How often an image's rows differ in one of these columns."""
+        values = ({self._columns[name][row] for row in some} for some in rows for name in read)
+        return sum(len(found - {""}) > 1 for found in values)
+
+    def _refuse_rivals(self, surest: Link, chosen: Sequence[Link], links: Sequence[Link]) -> None:
+        """A header that the cells share outranks any other, as renaming is a way to choose."""
+        matched = sum(map(bool, self.rows(chosen)))
+        for link in links:
+            is_as_fine = len(link.found) >= len(surest.found) or (
+                link.fact == SUBJECT and link.named
+            )
+            fits = is_as_fine and 2 * link.covered > matched and link.named >= surest.named
+            is_other = all(link.column != each.column for each in (surest, *chosen))
+            if fits and is_other and self._disagree(chosen, link):
+                first = chosen[0].column
+                raise InputError(
+                    f"{self._label}: {first!r} and {link.column!r} both match the images, but give "
+                    "them different rows.",
+                    f"Choose with --key {first!r} or --key {link.column!r}.",
+                    "Remove the wrong column.",
+                )
+
+    def _disagree(self, chosen: Sequence[Link], other: Link) -> bool:
+        pairs = zip(self.rows(chosen), self.rows([other]), strict=True)
+        return any(ours and theirs and not set(ours) & set(theirs) for ours, theirs in pairs)
+
+    def _is_plausible(self, link: Link) -> bool:
+        """Numbers that leave out some images still count in a column of ids."""
+        is_first = link.column == next(iter(self._columns))
+        is_of_ids = _identifies(link.column) or _is_an_id(link.column) or is_first
+        enough = len(link.found) > 1 and link.fact in (NAME, SUBJECT)
+        return not link.may_be_chance or (is_of_ids and enough)
+
+    def _counts_rows(self, link: Link) -> bool:
+        """Whether it is a running number, which matches any numbered subjects."""
+        if link.is_sure or _identifies(link.column):
+            return False
+        if _ROW_NUMBERS.fullmatch(key(link.column)):
+            return True
+        numbers = [int(value) for value in self._columns[link.column] if value.isdecimal()]
+        is_running = bool(numbers) and numbers[0] <= 1 and numbers == sorted(set(numbers))
+        # Subjects are often listed in the order of their ids. With other ids beside it, it is less
+        # likely that a plain 'ID' is theirs.
+        others = (name for name in self._columns if name != link.column)
+        return is_running and (not _is_an_id(link.column) or any(map(self._holds_ids, others)))
+
+    def _holds_ids(self, column: str) -> bool:
+        has_words = all(re.search(r"[^\W\d]", value) for value in self._columns[column] if value)
+        is_filled = 2 * sum(map(bool, self._columns[column])) > max(len(self._images), 6)
+        return self._is_unique(column) and (_identifies(column) or (has_words and is_filled))
+
+    def _is_unique(self, column: str) -> bool:
+        values = list(filter(None, self._columns[column]))
+        return len(set(values)) == len(values)
+
+    def _how_to_match(self) -> str:
+        subjects = dict.fromkeys(image.subject for image in self._images)
+        names = [image.name for image in self._images]
+        of_subjects = f"'subject' with names like {listed(subjects, 3)}, or " * (
+            [*subjects] != names
+        )
+        return f"Give it a column {of_subjects}'image' with names like {listed(names, 3)}."
+
+
+def _identifies(column: str) -> bool:
+    """Whether its header speaks of subjects, samples or their parts."""
+    return names_subjects(column) or meaning_of(column) not in (Meaning.CLASS, Meaning.UNKNOWN)
+
+
+def _is_an_id(column: str) -> bool:
+    return key(column).endswith("id")
+
+
+def _is_part_of_key(link: Link, rows: Rows) -> bool:
+    """Whether images that share rows differ in a column which both tables have."""
+    seen = defaultdict(set)
+    for some, value in zip(rows, link.values, strict=True):
+        if some:
+            seen[some[0]].add(value)
+    return link.named and _identifies(link.column) and any(len(v) > 1 for v in seen.values())
