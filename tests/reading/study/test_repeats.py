@@ -234,3 +234,107 @@ def test_ids_that_start_again_in_each_image_are_not_corners(shuffled, tmp_path):
         tmp_path, {"a.csv": thin.sample(frac=1, random_state=0) if shuffled else thin, "b.csv": ONE}
     )
     assert len(read(tmp_path)) == 420
+
+
+def nested(**ids):
+    """`ONE`, and its 60 or so lowest cells again. `ids` are functions of the table."""
+    parts = [ONE.assign(Layer="all"), ONE[ONE.y < 100].assign(Layer="edge")]
+    return pd.concat(parts, ignore_index=True).assign(**ids)
+
+
+def following(cohort, flag):
+    """The option that a note advises with this flag."""
+    (remedy,) = (r for note in cohort.notes for r in note.remedies if flag in r)
+    return {flag[2:].replace("-", "_"): remedy.split(flag)[1].strip(" '.")}
+
+
+NEW_IDS = {
+    "counting on": lambda table: np.arange(len(table)) + 1,
+    "starting again": lambda table: table.groupby("Layer").cumcount() + 1,
+    "words": lambda table: [f"c{7 * row % 1009}" for row in range(len(table))],
+    "blank in the region": lambda table: table.index.astype(str).where(table.Layer == "all", ""),
+}
+
+
+@pytest.mark.parametrize("kind", NEW_IDS)
+def test_rows_with_different_ids_are_different_cells_unless_the_user_says_not(kind, tmp_path):
+    table = nested(cell_id=NEW_IDS[kind])
+    cohort = read(save(tmp_path, {"a.csv": table}))
+    assert len(cohort) == len(table.drop_duplicates(["x", "y", "cell_id"])) > 350
+    assert "but another 'cell_id'" in notes(cohort)
+    assert sizes(read(tmp_path, **following(cohort, "--cell-id"))) == {"a": 300}
+    apart = read(tmp_path, **following(cohort, "--image"))
+    assert sizes(apart) == {"all": 300, "edge": len(table) - 300}
+
+
+def test_rows_that_differ_in_their_id_alone_are_different_cells():
+    table = pd.concat([ONE[:92], ONE[:10]]).assign(**{"Object ID": range(102)})
+    cohort = cohort_from_frame(table)
+    assert (len(cohort), cohort.cell_of_row) == (102, None)
+    assert "10 rows have the position of an earlier row" in notes(cohort)
+
+
+def test_on_one_spot_the_same_id_is_a_repeat_and_another_is_not():
+    numbered = ONE.assign(cell_id=range(300))
+    others = numbered[:40].assign(cell_id=range(500, 540))
+    cohort = cohort_from_frame(pd.concat([numbered, others, numbered[20:50]]))
+    assert cohort.cell_of_row.tolist() == [*range(340), *range(20, 50)]
+    assert "30 rows repeat a cell, with its id" in notes(cohort)
+    assert "40 rows have the position" in notes(cohort)
+
+
+def test_a_column_of_ids_that_is_not_recognised_can_be_named():
+    table = nested(serial=NEW_IDS["words"])
+    merged = cohort_from_frame(table)
+    assert len(merged) == 300
+    assert any("--cell-id" in note.flags for note in merged.notes)
+    assert len(cohort_from_frame(table, ReadOptions(cell_id="serial"))) == len(table)
+
+
+@pytest.mark.parametrize("start", [0, 1])
+def test_an_index_that_counts_the_rows_is_no_id(start, tmp_path):
+    table = nested()
+    table.index += start
+    assert len(cohort_from_frame(table)) == 300
+    assert len(cohort_from_frame(table.rename_axis("cell_id"))) == len(table)
+    vendor = table.rename(columns={"x": "center_x", "y": "center_y"}).assign(volume=1.5)
+    vendor.to_csv(tmp_path / "a.csv")
+    assert len(read(tmp_path)) == 300
+
+
+def test_obs_names_are_ids_unless_they_count_the_rows(tmp_path):
+    anndata = pytest.importorskip("anndata")
+    table, path = nested(), tmp_path / "a.h5ad"
+    anndata.AnnData(obs=table.rename(index=str)).write_h5ad(path)
+    assert len(read(path)) == 300
+    assert len(read(path, cell_id="obs_names")) == len(table)
+    anndata.AnnData(obs=table.rename(index="cell {}".format)).write_h5ad(path)
+    assert len(read(path)) == len(table)
+    assert len(read(path, **following(read(path), "--cell-id"))) == 300
+
+
+@pytest.mark.parametrize("values", [["slide 1"], ["T", "B", "Mac"]])
+def test_a_column_named_like_ids_that_holds_none_decides_nothing(values):
+    coarse = cells(0, 4000).eval("x = x // 5").eval("y = y // 5")
+    assert len(cohort_from_frame(coarse.assign(cell=np.resize(values, 4000)))) == 4000
+    assert len(cohort_from_frame(nested(cell=lambda t: np.resize(values, len(t))))) == 300
+
+
+def test_samples_on_a_lattice_share_spots_and_ids_but_no_cells():
+    x, y = np.mgrid[:20, :20].reshape(2, -1) * 10.0
+    spots = pd.DataFrame({"x": x, "y": y, "barcode": [f"b{n}" for n in range(400)]})
+    table = pd.concat(
+        spots.assign(cell_type=cells(n, 400).cell_type, status=status)
+        for n, status in enumerate(["before", "after"])
+    )
+    cohort = cohort_from_frame(table)
+    assert len(cohort) == 800
+    apart = cohort_from_frame(table, ReadOptions(**following(cohort, "--image")))
+    assert sizes(apart) == {"before": 400, "after": 400}
+    assert len(cohort_from_frame(pd.concat([spots, spots]))) == 400
+
+
+def test_tables_of_different_cells_list_every_row_even_beside_a_skipped_copy(tmp_path):
+    table = nested()
+    cohort = read(save(tmp_path, {"a.csv": table, "b.csv": cells(1), "old/b2.csv": cells(1)}))
+    assert (len(cohort), len(cohort.listed_rows)) == (600, len(table) + 300)

@@ -66,7 +66,7 @@ def is_own_export(file: CellFile) -> bool:
 
 
 def find_copies(pieces: Sequence[ImageRows], first: np.ndarray) -> dict[Place, Place]:
-    """Which images are others again. Points `first` from their rows to the rows that are kept."""
+    """The original of each image that is a copy. Points `first` from its rows to those kept."""
     same = _match(pieces, first, ())
     copies = defaultdict(list)
     for piece in pieces:

@@ -1,4 +1,8 @@
-"""Cells that one table lists more than once, as under nested analysis regions."""
+"""Cells that one table lists more than once, as under nested analysis regions.
+
+Only rows on one spot of one image can be one cell. Where the table has ids, they decide. Where it
+has none, far more rows must share their spots than rounding explains.
+"""
 
 from __future__ import annotations
 
@@ -9,51 +13,52 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from napari_pcm.base.messages import Message
-from napari_pcm.base.text import counted
+from napari_pcm.base.text import counted, key
 from napari_pcm.reading.cells.cell_file import CellFile
 from napari_pcm.reading.cells.overlap import on_a_lattice
+from napari_pcm.reading.options import ReadOptions
+from napari_pcm.reading.tables.annotated import ANNDATA_INDEX
 from napari_pcm.reading.tables.labels import Labels
 
 FEWEST_REPEATS = 5
+_INDEX_COLUMNS = (key(ANNDATA_INDEX), "column1")
+"""AnnData and pandas fill these with row numbers where the cells have no names."""
 _SCREENED_ABOVE = 100_000
 _ODD = np.uint64(0x9E3779B97F4A7C15)
 
 
-def repeats_within(file: CellFile, images: Labels) -> np.ndarray | None:
-    """For each row, the first that is the same cell; None where all are different cells.
-
-    Rounding puts the odd pair of cells on one spot, so repeats need more than that in common.
-    """
-    if len(file) > _SCREENED_ABOVE:
-        # A sixteenth of the values of y: a cell's repeats are in or out together.
-        blocks = np.array_split(file.xy[:, 1], len(file) // 30_000)  # These stay in the cache.
-        some = np.flatnonzero(np.concatenate([_hashed(y) < np.uint64(1 << 60) for y in blocks]))
-        xy, codes = file.xy.take(some, axis=0), images.codes[some]
-        if (
-            not _any_twice(xy, codes)
-            or not _Spots(xy, Labels(codes, images.names)).crowded(2).any()
-        ):
-            return None
-    elif not _any_twice(file.xy, images.codes):
+def repeats_within(file: CellFile, images: Labels, options: ReadOptions) -> np.ndarray | None:
+    """For each row, the first that is the same cell; None where all are different cells."""
+    if not _may_repeat(file.xy, images):
         return None
     spots = _Spots(file.xy, images)
     if len(spots.again) < FEWEST_REPEATS:
         return None
-    first, reason = _explained(file, spots)
-    count = np.count_nonzero(first != np.arange(len(file)))
-    if count:
-        file.table.notes.append(
-            Message(f"{counted(int(count), 'row')} repeat a cell{reason}. Each cell is kept once.")
-        )
-        return first
-    if crowded := int(spots.crowded().sum()):
+    ids = _id_codes(file, spots, options)
+    first, column = _by_position(file, spots) if ids is None else (_by_id(file, spots, ids), None)
+    if count := _count_repeats(first):
+        reason = f" under another {column!r}" if column else ", with its id" * (ids is not None)
         file.table.notes.append(
             Message(
-                f"{counted(crowded, 'row')} have the position of an earlier row, but seem to be "
-                "other cells. All are kept."
+                f"{counted(count, 'row')} repeat a cell{reason}. Each cell is counted once.",
+                "If they are different cells, name a column of their ids with --cell-id."
+                * (ids is None),
             )
         )
-    return None
+    if not count or ids is not None:
+        file.table.notes += _note_on_kept(file, spots, first, ids is not None)
+    return first if count else None
+
+
+def _may_repeat(xy: np.ndarray, images: Labels) -> bool:
+    """A quick look, which spares most tables the rest."""
+    if len(xy) <= _SCREENED_ABOVE:
+        return _any_twice(xy, images.codes)
+    # A sixteenth of the values of y: a cell's repeats are in or out together.
+    blocks = np.array_split(xy[:, 1], len(xy) // 30_000)  # These stay in the cache.
+    some = np.flatnonzero(np.concatenate([_hashed(y) < np.uint64(1 << 60) for y in blocks]))
+    xy, images = xy.take(some, axis=0), Labels(images.codes[some], images.names)
+    return _any_twice(xy, images.codes) and bool(_Spots(xy, images).crowded(2).any())
 
 
 class _Spots:
@@ -70,16 +75,16 @@ class _Spots:
         """The rows one step of rounding from another. Chance makes as many share a spot."""
         steps = np.diff(np.unique(self.xy[:_SCREENED_ABOVE, 0]))
         snapped = np.rint(self.xy / (steps.min() if len(steps) else 1.0)) + 0.0
-        own, next_to = (_spots(snapped + np.array([s, 0]), self.images.codes) for s in (0, 1))
-        return np.flatnonzero(pc.is_in(pa.array(next_to), pa.array(own)))
+        here, next_to = (_spots(snapped + np.array([s, 0]), self.images.codes) for s in (0, 1))
+        return np.flatnonzero(pc.is_in(pa.array(next_to), pa.array(here)))
 
     def beyond_chance(
         self, rows: np.ndarray, groups: Labels, fewest: int = FEWEST_REPEATS
     ) -> np.ndarray:
         """Which of these rows are in a group with far more such rows than rounding makes."""
         found, by_chance = (
-            np.bincount(groups.codes[own], minlength=len(groups.names))
-            for own in (rows, self._aside)
+            np.bincount(groups.codes[some], minlength=len(groups.names))
+            for some in (rows, self._aside)
         )
         # A small group may have none aside by luck.
         sizes = np.bincount(groups.codes, minlength=len(groups.names))
@@ -95,38 +100,96 @@ class _Spots:
         return first_of_each(_hashed(self.keys) + values.astype(np.uint64))
 
 
-def _explained(file: CellFile, spots: _Spots) -> tuple[np.ndarray, str]:
-    """Each row's first, and what shows them to be one cell."""
-    rows, again = np.arange(len(file)), spots.again
-    if file.ids is not None:
-        ids = file.ids.combine_chunks().dictionary_encode().indices.to_numpy()
-        if (ids[again] == ids[spots.first[again]]).mean() > 0.9 and ids.max() > len(
-            spots.images.names
-        ):
-            return spots.first_with(ids), ", with its id"
-    if on_a_lattice(file.xy[spots.images.codes == spots.images.codes[again[0]]]):
-        return rows, ""
-    found = {
-        name: _across(spots, parts)
-        for name, parts in file.columns.items()
-        if name != file.layout.depth
-        and (parts.codes[again] != parts.codes[spots.first[again]]).any()
-    }
-    counts = {name: np.count_nonzero(first != rows) for name, first in found.items()}
+def _id_codes(file: CellFile, spots: _Spots, options: ReadOptions) -> np.ndarray | None:
+    """A number for each row's id. None where the column that was taken for ids holds none."""
+    if file.ids is None:
+        return None
+    ids = file.ids.combine_chunks()
+    if options.cell_id is None and key(file.layout.roles["cell_id"]) in _INDEX_COLUMNS:
+        rows = np.flatnonzero(file.is_cell)
+        if any(ids.equals(pa.array(rows + start).cast(pa.string())) for start in (0, 1)):
+            return None
+    codes = ids.dictionary_encode().indices.to_numpy().astype(np.int64)
+    # A column named 'id' or 'cell' may hold samples or types. Ids are many, even where they start
+    # again in each region.
+    images = len(spots.images.names)
+    ids_an_image = len(pc.unique(pa.array(codes * images + spots.images.codes))) / images
+    if ids_an_image**2 <= (len(file) - len(spots.again)) / images:
+        return None
+    is_blank = pc.equal(ids, "").fill_null(True).to_numpy(zero_copy_only=False)
+    return np.where(is_blank, -1 - np.arange(len(file)), codes)
+
+
+def _by_id(file: CellFile, spots: _Spots, ids: np.ndarray) -> np.ndarray:
+    first = spots.first_with(ids)
+    # Every sample on a lattice has the same spots, and numbers them alike.
+    if _count_repeats(first) < FEWEST_REPEATS or (
+        _differing_columns(file, first) and _is_lattice(spots)
+    ):
+        return np.arange(len(file))
+    return first
+
+
+def _by_position(file: CellFile, spots: _Spots) -> tuple[np.ndarray, str | None]:
+    """Each row's first, and the column of the regions that repeat cells, if there is one."""
+    first = np.arange(len(file))
+    if _is_lattice(spots):
+        return first, None
+    columns = _differing_columns(file, spots.first)
+    found = {name: _across(spots, file.columns[name]) for name in columns}
+    counts = {name: _count_repeats(firsts) for name, firsts in found.items()}
     if any(counts.values()):
         name = max(counts, key=counts.__getitem__)
-        return found[name], f" under another {name!r}"
+        return found[name], name
     types = (file.labels.get("type") or Labels.constant("", len(file))).codes
-    again = again[spots.crowded()]
-    if (
-        len(again) == 0
-        or file.layout.depth
-        or (types[again] == types[spots.first[again]]).mean() < 0.95
-    ):
-        return rows, ""
-    first = rows.copy()
-    first[again] = spots.first_with(types)[again]
-    return first, ""
+    again = spots.again[spots.crowded()]
+    if len(again) and not file.layout.depth and (types == types[spots.first])[again].mean() >= 0.95:
+        first[again] = spots.first_with(types)[again]
+    return first, None
+
+
+def _note_on_kept(file: CellFile, spots: _Spots, first: np.ndarray, by_id: bool) -> list[Message]:
+    """About rows that share a spot and stay apart, unless rounding explains them."""
+    kept = spots.again[first[spots.again] == spots.again]
+    if len(kept) < FEWEST_REPEATS:
+        return []
+    merged_without_ids = _count_repeats(_by_position(file, spots)[0]) if by_id else 0
+    ids_keep_apart = merged_without_ids > _count_repeats(first)
+    dividing = [
+        name
+        for name, parts in file.columns.items()
+        if name != file.layout.depth and (parts.codes[kept] != parts.codes[spots.first[kept]]).all()
+    ]
+    stacked = bool(dividing) and _is_lattice(spots)
+    if not (ids_keep_apart or stacked or spots.beyond_chance(kept, spots.images).any()):
+        return []
+    cause = f"{counted(len(kept), 'row')} have the position of an earlier row"
+    remedies = []
+    if ids_keep_apart:
+        cause += f" but another {file.layout.roles['cell_id']!r}"
+        remedies.append("If they repeat cells under new ids, give --cell-id none.")
+    if dividing:
+        flag = "+".join([*file.image_columns, dividing[0]])
+        remedies.append(f"If they are of different samples, give --image {flag!r}.")
+    return [Message(f"{cause}. All are kept as different cells.", *remedies)]
+
+
+def _differing_columns(file: CellFile, first: np.ndarray) -> list[str]:
+    """Those in which some row differs from its first."""
+    again = np.flatnonzero(first != np.arange(len(first)))
+    return [
+        name
+        for name, parts in file.columns.items()
+        if name != file.layout.depth and (parts.codes[again] != parts.codes[first[again]]).any()
+    ]
+
+
+def _is_lattice(spots: _Spots) -> bool:
+    return on_a_lattice(spots.xy[spots.images.codes == spots.images.codes[spots.again[0]]])
+
+
+def _count_repeats(first: np.ndarray) -> int:
+    return int(np.count_nonzero(first != np.arange(len(first))))
 
 
 def _across(spots: _Spots, parts: Labels) -> np.ndarray:

@@ -41,6 +41,7 @@ class Study:
     cell_of_row: np.ndarray | None = None
     """For the rows of the sources, where they repeat cells."""
     sources_overlap: bool = False
+    """Whether any cell is in several of the sources."""
 
     def column(self, name: str) -> Labels:
         """Each cell's value in one of the columns with few values."""
@@ -72,7 +73,9 @@ def gather(tables: CellTables, options: ReadOptions, notes: list[Message]) -> St
         name_populations(files, notes)
     own = [own_images(file) for file in files]
     starts = np.cumsum([0, *map(len, files)]).tolist()
-    within = [repeats_within(file, images) for file, images in zip(files, own, strict=True)]
+    within = [
+        repeats_within(file, images, options) for file, images in zip(files, own, strict=True)
+    ]
     first = np.arange(starts[-1] if len(files) > 1 or within[0] is not None else 0)
     same = {}
     if len(files) > 1:
@@ -122,6 +125,7 @@ def gather(tables: CellTables, options: ReadOptions, notes: list[Message]) -> St
     owners = [file.take(keeps[file]) for file in files if keeps[file].any()]
     cell_of_row = np.concatenate([cells[file] for file in sources]).astype(np.int32)
     repeated = len(cell_of_row) > kept.sum()
+    shared = repeated and sum(np.count_nonzero(np.bincount(cells[f])) for f in sources) > kept.sum()
     types = calls.finish()
     return Study(
         images,
@@ -131,7 +135,7 @@ def gather(tables: CellTables, options: ReadOptions, notes: list[Message]) -> St
         image_index[kept],
         types,
         cell_of_row if repeated else None,
-        bool(same),
+        bool(shared),
     )
 
 
