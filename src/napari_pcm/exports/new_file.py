@@ -1,4 +1,4 @@
-"""Write one file, whole or not at all, and never over an input."""
+"""Keep an export from replacing an input."""
 
 from __future__ import annotations
 
@@ -16,17 +16,12 @@ def new_file(path: str | Path, cohort: Cohort) -> Iterator[Path]:
     """Yields a place to write to. What is there takes the name `path` once it is complete."""
     path = Path(path)
     inputs = [*cohort.sources, *(image.raw_image for image in cohort.images if image.raw_image)]
-    if path.exists() and any(Path(own).exists() and path.samefile(own) for own in inputs):
+    if path.exists() and any(Path(name).exists() and path.samefile(name) for name in inputs):
         raise InputError(f"{path} is one of the inputs.", "Export to a new file.")
-    stores = (Path(own).resolve() for own in cohort.sources if Path(own).is_dir())
+    stores = (Path(source).resolve() for source in cohort.sources if Path(source).is_dir())
     if store := next(filter(path.resolve().is_relative_to, stores), None):
         raise InputError(f"{path} lies inside the input {store}.", "Export to another place.")
     if path.is_dir() and any(path.iterdir()):
         raise InputError(f"{path} is a folder that is in use.", "Export under a new name.")
-    try:
-        with draft_of(path) as draft:
-            yield draft
-    except OSError as error:
-        raise InputError(
-            f"{path} could not be written ({error.strerror or error}).", "Choose another place."
-        ) from error
+    with draft_of(path) as draft:
+        yield draft

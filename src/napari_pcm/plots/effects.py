@@ -13,6 +13,7 @@ from napari_pcm.analysis.findings.measures import SHARES
 from napari_pcm.analysis.findings.survival import HIGH, LOW
 from napari_pcm.analysis.findings.tables import Analysis
 from napari_pcm.analysis.groups import ALPHA
+from napari_pcm.analysis.statements.wording import q_is
 from napari_pcm.base.cohort import Cohort
 from napari_pcm.plots.record import make_room
 from napari_pcm.plots.regimes import mark
@@ -26,7 +27,6 @@ from napari_pcm.plots.style import (
     heading,
     legend,
     lettering,
-    q_text,
     say,
     sheet,
 )
@@ -94,7 +94,7 @@ def _forest(
         axes.set_yticks(places, [fitted(text, width, 2) for text in shown["description"]])
         axes.set_ylim(places[-1] + 0.5, -0.5)
         right = axes.secondary_yaxis("right")
-        right.set_yticks(places, [q_text(q) for q in shown["q_value"]])
+        right.set_yticks(places, [q_is(q) for q in shown["q_value"]])
         right.tick_params(length=0, colors=theme.foreground, labelsize=FONT_SIZE)
         right.spines["right"].set_visible(False)
         axes.set_xlabel("Hazard ratio for 1 SD" if ratios else "Difference, in SDs")

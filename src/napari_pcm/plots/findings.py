@@ -9,6 +9,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from napari_pcm.analysis.findings.measures import FEWEST_CELLS, area_unit
 from napari_pcm.analysis.findings.tables import Analysis
+from napari_pcm.analysis.statements.wording import q_is
 from napari_pcm.analysis.summaries import density_unit
 from napari_pcm.base.cohort import Cohort
 from napari_pcm.plots.composition import density_label
@@ -21,7 +22,6 @@ from napari_pcm.plots.style import (
     fitted,
     heading,
     legend,
-    q_text,
     say,
     sheet,
 )
@@ -62,7 +62,7 @@ def group_pcfs(figure: Figure, analysis: Analysis, regime: int, *, theme: Theme 
         return say(figure, theme, f"{title}: no subject has a whole square of it.")
     if "pcf_tests" in analysis.tables:
         test = analysis.tables["pcf_tests"].iloc[regime - 1]
-        title += ": not tested" if test["note"] else f": whole curve {q_text(test['q_value'])}"
+        title += ": not tested" if test["note"] else f": whole curve {q_is(test['q_value'])}"
     table = in_group_order(fit.cohort, table[["group", "subjects", "r", *BAND]])
     with sheet(figure, theme, table) as (axes,):
         axes.axhline(1, color=theme.foreground, linewidth=0.6, linestyle=":")

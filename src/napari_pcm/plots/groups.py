@@ -10,6 +10,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
 from napari_pcm.analysis import shares
 from napari_pcm.analysis.groups import ALPHA, compare
+from napari_pcm.analysis.statements.wording import q_is
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.text import natural_order
 from napari_pcm.plots.record import make_room
@@ -22,7 +23,6 @@ from napari_pcm.plots.style import (
     fitted,
     heading,
     name_ticks,
-    q_text,
     say,
     sheet,
     width_of,
@@ -121,7 +121,7 @@ def group_tests(
             axes.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{decimal(100 * x)}%"))
             if not np.isnan(q):
                 weight = "bold" if q < ALPHA else "normal"
-                axes.set_title(q_text(q), loc="right", pad=3, fontweight=weight)
+                axes.set_title(q_is(q), loc="right", pad=3, fontweight=weight)
         caption = "Share of a subject's tissue; mean and 95% interval"
         figure.supxlabel(fitted(caption, figure.get_figwidth() - 0.1, 2))
 

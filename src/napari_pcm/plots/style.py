@@ -135,10 +135,6 @@ def decimal(value: float, digits: int = 3) -> str:
     return np.format_float_positional(value, digits, fractional=False, trim="-")
 
 
-def q_text(q: float) -> str:
-    return "q < 0.001" if q < 0.001 else f"q = {q:.2g}"
-
-
 def letters_across(figure: Figure) -> int:
     return max(24, int(figure.get_figwidth() * LETTERS_PER_INCH))
 

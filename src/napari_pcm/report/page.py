@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import os
-import secrets
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from functools import cache
 from pathlib import Path, PureWindowsPath
 
@@ -34,6 +32,7 @@ from napari_pcm.report.pictures import figure_url, over_picture_url
 from napari_pcm.report.tables import tables
 from napari_pcm.result.fit import Fit
 from napari_pcm.storage.result_tables import versions
+from napari_pcm.storage.swap import draft_of
 
 FEW = 4
 """So few images get whole figures, and more get tiles."""
@@ -47,18 +46,8 @@ def write_report(fit: Fit, path: str | Path, sensitivity: pd.DataFrame | None = 
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{path}: the report is a web page.", "Give a name that ends in .html.")
     page = render_report(fit, sensitivity)
-    partial = path.with_name(f".report-{secrets.token_hex(4)}.partial")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        partial.write_bytes(page)
-        partial.replace(path)
-    except OSError as error:
-        raise InputError(
-            f"{path} cannot be written: {error.strerror}.", "Choose another place."
-        ) from error
-    finally:
-        with suppress(OSError):
-            partial.unlink()
+    with draft_of(path) as draft:
+        draft.write_bytes(page)
     return path
 
 

@@ -20,6 +20,8 @@ from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
+from napari_pcm.base.errors import InputError
+
 HIDDEN = ".napari-pcm-"
 LEAVING = HIDDEN + "leaving"
 EARLIER = HIDDEN + "earlier"
@@ -56,10 +58,14 @@ def draft_of(path: Path) -> Iterator[Path]:
     """A place to write one file or folder, which takes the name `path` once it is complete."""
     # Not tempfile's: on Windows, what is made in its folders stays private after a move.
     stage = path.with_name(f"{HIDDEN}draft-{secrets.token_hex(4)}")
-    stage.mkdir(parents=True)
     try:
+        stage.mkdir(parents=True)
         yield stage / path.name
         (stage / path.name).replace(path)
+    except OSError as error:
+        raise InputError(
+            f"{path} could not be written ({error.strerror or error}).", "Choose another place."
+        ) from error
     finally:
         shutil.rmtree(stage, ignore_errors=True)
 
