@@ -6,9 +6,11 @@ with `python tests/test_released.py > tests/released/COMMIT.json`.
 
 import inspect
 import json
+import shutil
 import tempfile
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from npe2 import PluginManifest
@@ -125,6 +127,68 @@ def test_a_script_for_the_first_release_still_runs(tmp_path):
     assert not result.summary["refined"]
     assert set(result.cells["regime"]) - {0} == {1, 2}
     assert issubclass(napari_pcm.InputError, ValueError)
+
+
+def test_commands_for_the_second_release_still_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    cells = pd.read_csv(napari_pcm.sample_path("cohort"))
+    cells.assign(side=np.where(cells["x_um"] < 200, "left", "right")).to_csv("in.csv")
+    shutil.copy(napari_pcm.sample_path("subjects"), "subjects.csv")
+    for line, written in {
+        "inspect in.csv --json": "in.csv",
+        "segment in.csv --regimes 2 --chains 1 --iterations 40 --out r": "r/cells.csv",
+        "compare r --metadata subjects.csv --group group --adjust age --survival months died "
+        "--at 10 --out compared": "compared/survival.csv",
+        "borders r --regime 1 --band 20 --out borders": "borders/cell_distances.csv",
+        "figure r groups --width 120 --out groups.svg": "groups.svg",
+        "agreement r in.csv --column side --out agreement.csv": "agreement.csv",
+        "teach r --split 1 --out split": "split/cells.csv",
+        "baselines r --method fpca-g --out baselines.csv": "baselines.csv",
+        "report split --out report.html": "report.html",
+        "export r --out exported": "exported/in_regimes.csv",
+    }.items():
+        assert run(line.split()) == 0, line
+        assert Path(written).is_file(), line
+    regimes = napari_pcm.load("r").cells["regime"].tolist()
+    for name in ("exported/in_regimes.csv", "borders/cell_distances.csv", "baselines.csv"):
+        assert pd.read_csv(name)["regime"].tolist() == regimes
+    assert len(napari_pcm.load("split").regimes) == 3
+
+
+def test_a_script_for_the_second_release_still_runs(tmp_path):
+    cells = pd.read_csv(napari_pcm.sample_path("cohort"))
+    result = napari_pcm.segment(cells, **QUICK)
+    cells["regime"] = result.cells["regime"].to_numpy()
+    assert cells["cell_type"].tolist() == result.cells["cell_type"].tolist()
+    assert cells["regime"].value_counts()[[1, 2, 3]].tolist() == result.regimes["n_cells"].tolist()
+
+    names = cells["regime"].map({1: "one", 2: "other", 3: "other"})
+    taught = result.teach(names.where(cells.index % 50 == 0), keep=False)
+    assert sorted(taught.regimes["name"]) == ["one", "other"]
+    counts, index = taught.agreement(names)
+    assert counts.shape == (2, 2)
+    assert index > 0.5
+    assert len(result.merge(2, 3).regimes) == 2
+    assert len(result.next_places(3)) == 3
+    assert len(result.baselines(["neighbours"])) == len(cells)
+
+    subjects = pd.read_csv(napari_pcm.sample_path("subjects"))
+    findings = result.compare(subjects, group="group", adjust="age", survival=("months", "died"))
+    assert len(findings["subject_features"]) == len(subjects)
+    assert "hazard_ratio" in findings["survival"]
+    assert len(result.borders(1)["cell_distances"]) == len(cells)
+    assert result.figure("groups", tmp_path / "groups.pdf", width=120).is_file()
+    assert result.report(tmp_path / "report.html").is_file()
+
+
+def test_a_table_with_repeats_takes_a_column_of_regimes_as_in_the_first_release():
+    once = pd.read_csv(napari_pcm.sample_path("field"))
+    cells = pd.concat([once, once[:200]], ignore_index=True)
+    result = napari_pcm.segment(cells, **QUICK)
+    cells["regime"] = result.cells["regime"].to_numpy()
+    assert cells["regime"][-200:].tolist() == cells["regime"][:200].tolist()
+    # The second release asked for a name for each distinct cell.
+    assert result.agreement(cells["regime"][:-200].replace(0, None))[1] == pytest.approx(1)
 
 
 if __name__ == "__main__":

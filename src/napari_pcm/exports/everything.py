@@ -6,10 +6,12 @@ import re
 from pathlib import Path
 
 from napari_pcm.analysis.markers import by_cell
+from napari_pcm.analysis.summaries import by_row
 from napari_pcm.base.cohort import MICRONS
 from napari_pcm.base.errors import InputError
 from napari_pcm.exports.annotated import write_shapes
 from napari_pcm.exports.maps import write_label_image, write_outlines, write_uncertainty_image
+from napari_pcm.exports.new_file import new_file
 from napari_pcm.exports.tables import own_format, tables_with_regimes, write_tables
 from napari_pcm.reading.options import GUESS, ReadOptions
 from napari_pcm.result.fit import Fit
@@ -34,9 +36,9 @@ def export_all(fit: Fit, folder: str | Path, options: ReadOptions = GUESS) -> li
         written.append(folder / "regimes.zarr")
         write_shapes(fit, written[-1])
     if not tables and cohort.intensities:
-        folder.mkdir(parents=True, exist_ok=True)
         written.append(folder / "intensities.csv")
-        write_csv(by_cell(cohort), written[-1])
+        with new_file(written[-1], cohort) as draft:
+            write_csv(by_row(by_cell(cohort), cohort), draft)
     in_microns = cohort.units == MICRONS or options.units == "um"
     scale = options.pixel_size if in_microns else None
     for image, info in enumerate(fit.cohort.images):
