@@ -11,6 +11,7 @@ import click
 from napari_pcm import __version__
 from napari_pcm.base.errors import InputError
 from napari_pcm.cli import figure, findings, from_cells, from_result, simulate, teaching, viewer
+from napari_pcm.cli.flags import expand_paths
 from napari_pcm.cli.terminal import in_the_terminal, say, stop_on_signal
 
 BAD_INPUT = 2
@@ -55,6 +56,8 @@ app = _Commands(
     ],
 )
 click.version_option(__version__, message="%(prog)s %(version)s")(app)
+for _command in app.commands.values():
+    expand_paths(_command)
 
 
 def run(arguments: Sequence[str] | None = None) -> int:
@@ -64,7 +67,6 @@ def run(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with stop_on_signal():
-            # On Windows click would expand a pattern of markers, such as CD*, to names of files.
             status = app.main(
                 arguments, "napari-pcm", standalone_mode=False, windows_expand_args=False
             )

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import glob
+import os
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
@@ -81,6 +84,40 @@ def from_flags(kind: type[Options], flags: dict[str, Any]) -> Options:
     return validated(kind, **given)
 
 
+def expand_paths(command: click.Command) -> None:
+    """Do for the command's paths what Windows' shells leave undone: ~, variables and patterns.
+
+    click would do it for every argument, and turn a pattern of markers into names of files.
+    """
+    for parameter in command.params:
+        if isinstance(parameter.type, click.Path):
+            assert parameter.callback is None
+            parameter.callback = _expanded
+
+
+def _expanded(_: click.Context, parameter: click.Parameter, value: Any) -> Any:
+    if sys.platform != "win32" or value is None:
+        return value
+    if isinstance(value, tuple):
+        return tuple(match for path in value for match in _matches(path, with_sets=True))
+    # A single path may be one to write to, where [1,2] must not pick another file.
+    first, *more = _matches(value, with_sets=False)
+    if more:
+        raise click.BadParameter(f"{value} matches {len(more) + 1} paths. Give one.")
+    return first
+
+
+def _matches(path: Path, with_sets: bool) -> list[Path]:
+    """Brackets are part of a name, as inForm writes them, unless `with_sets` and no name fits."""
+    if os.path.lexists(path):
+        return [path]
+    text = os.path.expandvars(os.path.expanduser(path))  # noqa: PTH111 - Path's fails on ~$a.xlsx
+    for pattern in (text.replace("[", "[[]"), *[text] * with_sets):
+        if found := glob.glob(pattern, recursive=True):  # noqa: PTH207 - Path's needs a folder
+            return sorted(map(Path, found))
+    return [Path(text)]
+
+
 def _flag(name: str, field: FieldInfo) -> Decorator:
     flag, text = name.replace("_", "-"), field.description
     kinds = (field.annotation, *get_args(field.annotation))
@@ -94,7 +131,8 @@ def _flag(name: str, field: FieldInfo) -> Decorator:
     elif isinstance(field.default, str | int | float):
         text = f"{text} [default: {field.default}]"
     metavar = METAVARS.get(name) or "|".join(choices) or "VALUE"
-    return click.option(f"--{flag}", metavar=metavar, multiple=repeats, help=text)
+    kind = PATH if Path in kinds else None
+    return click.option(f"--{flag}", metavar=metavar, multiple=repeats, type=kind, help=text)
 
 
 def _parsed(name: str, value: Any) -> Any:
