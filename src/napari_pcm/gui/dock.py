@@ -16,7 +16,7 @@ from napari_pcm.gui.canvas.result_view import ResultView
 from napari_pcm.gui.canvas.strokes_view import StrokesView
 from napari_pcm.gui.canvas.tissue_view import TissueView
 from napari_pcm.gui.drop_handler import DropHandler
-from napari_pcm.gui.jobs import Jobs, freeze_the_libraries
+from napari_pcm.gui.jobs import Jobs
 from napari_pcm.gui.layer_data import is_picture
 from napari_pcm.gui.main_window import WindowWatch, dropped_paths, window_of
 from napari_pcm.gui.state.controller import Controller
@@ -110,6 +110,8 @@ class Workbench(QWidget):
         get_qapp().aboutToQuit.connect(self._quit)
         self._follow_theme()
         self._follow_cells()
+        if controller.autosave.refusal is not None:
+            session.complain(controller.autosave.refusal)
         self._spare_the_collector()
         controller.warm_up(self._spare_the_collector)
         _benches[hash(viewer)] = self
@@ -151,7 +153,7 @@ class Workbench(QWidget):
 
     def _spare_the_collector(self) -> None:
         if not self.viewer.layers and self.session.cells is None and not self.jobs.active:
-            freeze_the_libraries()
+            self.jobs.freeze_the_libraries()
 
     def _quit(self) -> None:
         """An application can end without closing its windows."""

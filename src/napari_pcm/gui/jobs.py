@@ -9,7 +9,7 @@ import threading
 import time
 from collections.abc import Callable
 from typing import Any, TypeVar
-from weakref import WeakValueDictionary
+from weakref import WeakSet, WeakValueDictionary
 
 from qtpy.QtCore import QObject, QTimer, Signal
 
@@ -22,9 +22,44 @@ EAGER_LANES = ("run",)
 POLL_MS = 20
 SWITCH_SECONDS = 0.0005
 """Each call into Qt gives up the GIL, and by default waits 5 ms to get it back from a worker."""
-USUAL_SWITCH_SECONDS = sys.getswitchinterval()
 EXIT_WAIT = 30
 """Seconds. Compiling and saving cannot be interrupted, and must not be torn down half-way."""
+
+
+class _ProcessSetting:
+    """A change to the whole process, which lasts while any window needs it."""
+
+    def __init__(self, change: Callable[[], Callable[[], None]]) -> None:
+        """`change` returns the call that undoes it."""
+        self._change = change
+        self._undo: Callable[[], None] | None = None
+        self._holders: WeakSet[Jobs] = WeakSet()
+
+    def hold(self, holder: Jobs) -> None:
+        self._holders.add(holder)
+        self._undo = self._undo or self._change()
+
+    def release(self, holder: Jobs) -> None:
+        self._holders.discard(holder)
+        if self._undo is not None and not self._holders:
+            self._undo()
+            self._undo = None
+
+
+def _switch_quickly() -> Callable[[], None]:
+    usual = sys.getswitchinterval()
+    sys.setswitchinterval(min(usual, SWITCH_SECONDS))
+    quick = sys.getswitchinterval()
+
+    def undo() -> None:
+        if sys.getswitchinterval() == quick:  # Otherwise someone else has set it since.
+            sys.setswitchinterval(usual)
+
+    return undo
+
+
+_quick_switching = _ProcessSetting(_switch_quickly)
+_frozen_libraries = _ProcessSetting(lambda: gc.unfreeze)
 
 
 class Job(threading.Thread):
@@ -104,7 +139,7 @@ class Jobs(QObject):
         self.active[lane] = job = Job(work, done, failed or self._failed, label, stoppable)
         if lane not in EAGER_LANES:
             job.waits_for, self._latest[lane] = self._latest.get(lane), job
-        sys.setswitchinterval(min(sys.getswitchinterval(), SWITCH_SECONDS))
+        _quick_switching.hold(self)
         job.start()
         self._timer.start()
         if label:
@@ -129,10 +164,21 @@ class Jobs(QObject):
     def stoppable(self) -> list[str]:
         return [lane for lane, job in self.active.items() if job.label and job.stoppable]
 
+    def freeze_the_libraries(self) -> None:
+        """A full collection walks their half a million objects, and stalls the window for 0.3 s.
+
+        Frozen objects are not collected until the last window closes, so call this only while no
+        data are open.
+        """
+        if not self._closed:
+            _frozen_libraries.hold(self)
+            gc.freeze()
+
     def close(self) -> None:
         self._closed = True
         self.cancel(*self.active)
-        sys.setswitchinterval(USUAL_SWITCH_SECONDS)
+        _quick_switching.release(self)
+        _frozen_libraries.release(self)
 
     def _poll(self) -> None:
         # One delivery a tick, so that the window is redrawn in between.
@@ -141,7 +187,7 @@ class Jobs(QObject):
             self._deliver(self.active.pop(lane))
         if not self.active:
             self._timer.stop()
-            sys.setswitchinterval(USUAL_SWITCH_SECONDS)
+            _quick_switching.release(self)
         if not self._closed:
             self.ticked.emit()
 
@@ -153,14 +199,6 @@ class Jobs(QObject):
                 job.failed(job.error)
         except Exception as error:
             self._failed(error)
-
-
-def freeze_the_libraries() -> None:
-    """A full collection walks their half a million objects, and stalls the window for 0.3 s.
-
-    Frozen objects are skipped but never collected, so call this only while no data are open.
-    """
-    gc.freeze()
 
 
 def running_jobs() -> list[Job]:

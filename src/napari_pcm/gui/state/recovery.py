@@ -32,7 +32,10 @@ from napari_pcm.storage.encoding import read_data, read_model, write_data, write
 from napari_pcm.storage.folder import is_result
 from napari_pcm.storage.result_tables import FORMAT_VERSION
 
-VARIABLE, OFF = "NAPARI_PCM_RECOVERY", "off"
+VARIABLE = "NAPARI_PCM_RECOVERY"
+OFF = {"off", "0", "false", "f", "no", "n", "none", "never", "disable", "disabled"}
+OFF |= {"null", "nul", "/dev/null"}
+ON = {"", "on", "1", "true", "t", "yes", "y", "default", "auto", "enable", "enabled"}
 LABEL = "label.json"
 """Written last, so that a folder without one was cut short."""
 MOST_KEPT = 10
@@ -114,7 +117,13 @@ class Autosave:
     """Keeps one window's work in a folder of its own, unless the user turned that off."""
 
     def __init__(self, session: Session) -> None:
-        self.session, root = session, _root()
+        self.session, root = session, None
+        self.refusal: InputError | None = None
+        """Why nothing will be kept, where the user did not ask for that."""
+        try:
+            root = _root()
+        except InputError as error:
+            self.refusal = error
         self._folder = root and root / f"{datetime.now():%Y%m%d-%H%M%S}-{secrets.token_hex(4)}"
         self.recovered: list[Path] = []
         """They stay on disk until this window has closed in good order."""
@@ -141,7 +150,9 @@ class Autosave:
 
 def offers() -> dict[Path, Label]:
     """The newest first."""
-    found, root = {}, _root()
+    found, root = {}, None
+    with suppress(InputError):
+        root = _root()
     for path in root.glob(f"*/{LABEL}") if root else ():
         try:
             found[path.parent] = Label.model_validate_json(path.read_bytes())
@@ -255,7 +266,18 @@ def _files(folder: Path, name: str) -> tuple[Path, Path]:
 
 
 def _root() -> Path | None:
-    chosen = os.environ.get(VARIABLE)
-    if chosen == OFF:
+    """None where recovery is turned off."""
+    # Windows' `set` keeps quotes and trailing spaces in the value.
+    chosen = os.environ.get(VARIABLE, "").strip().strip("\"'")
+    if chosen.casefold() in OFF:
         return None
-    return Path(chosen) if chosen else user_data_path("napari-pcm", appauthor=False) / "unsaved"
+    root = Path(os.path.expanduser(chosen))  # noqa: PTH111 - Path's fails on an unknown ~name
+    if chosen.casefold() in ON:
+        root = user_data_path("napari-pcm", appauthor=False) / "unsaved"
+    # It may be a misspelt 'off', and would put cells wherever napari happened to start.
+    if not root.is_absolute():
+        raise InputError(
+            f"Unsaved work will not be kept when napari closes: {str(root)!r} is not a full path.",
+            f"Set {VARIABLE} to a folder's full path, or to 'off'.",
+        )
+    return root
