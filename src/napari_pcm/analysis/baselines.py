@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
 from scipy.spatial import KDTree
 from sklearn.cluster import KMeans
-from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import adjusted_rand_score
-from threadpoolctl import threadpool_limits
 
 from napari_pcm import pipeline
 from napari_pcm.analysis.baseline_names import BASELINES, NEIGHBOURS, NON_SPATIAL
 from napari_pcm.base.cohort import Cohort
 from napari_pcm.base.errors import InputError
+from napari_pcm.base.one_thread import one_thread
 from napari_pcm.base.progress import SILENT, Monitor
+from napari_pcm.base.quiet import quietly
 from napari_pcm.features.regional import Features
 from napari_pcm.features.spline import smooth, spline_basis
 from napari_pcm.features.window import Tissue
@@ -87,10 +86,9 @@ def _root_curves(features: Features) -> np.ndarray:
 
 def _scaled(values: np.ndarray) -> np.ndarray:
     """Mean 0 and SD 1 in each column; NaN throughout a constant or empty one."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)
-        spread = np.nanstd(values, axis=0)
-        return (values - np.nanmean(values, axis=0)) / np.where(spread > 0, spread, np.nan)
+    values = np.where(np.isnan(values).all(axis=0), 0, values)  # NumPy warns of an empty column.
+    spread = np.nanstd(values, axis=0)
+    return (values - np.nanmean(values, axis=0)) / np.where(spread > 0, spread, np.nan)
 
 
 def neighbour_kmeans(
@@ -120,6 +118,5 @@ def _kmeans(
         min(clusters, len(values)), init=init, n_init=starts, random_state=rng.integers(2**32)
     )
     # One thread, because the order of a threaded sum would change the result.
-    with threadpool_limits(1), warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)
+    with one_thread(), quietly("Number of distinct clusters"):
         return (model.fit(fitted).predict(values) + 1).astype(np.uint8)

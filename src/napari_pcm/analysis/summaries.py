@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -20,10 +19,13 @@ ANY, SHARE = (-np.inf, np.inf), (0.0, 1.0)
 def interval(estimate: Estimate, limits: tuple[float, float] = ANY) -> dict[str, np.ndarray]:
     """The value as `mean`, with `lower` and `upper` from its draws. NaN where none has a value."""
     draws = np.asarray(estimate.draws, np.float64)
-    quantile = np.nanquantile if np.isnan(draws).any() else np.quantile
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)
-        lower, upper = quantile(draws, [(1 - LEVEL) / 2, (1 + LEVEL) / 2], axis=0).clip(*limits)
+    missing = np.isnan(draws)
+    empty = missing.all(axis=0)
+    quantile = np.nanquantile if (missing & ~empty).any() else np.quantile
+    # NumPy warns of a value that has no draws, so zeros stand in for them.
+    with np.errstate(invalid="ignore"):
+        ends = quantile(np.where(empty, 0, draws), [(1 - LEVEL) / 2, (1 + LEVEL) / 2], axis=0)
+    lower, upper = np.where(empty, np.nan, ends.clip(*limits))
     # A count of 0 has draws just above it, and an interval must hold its value.
     return {
         "mean": estimate.value,

@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import re
 import sys
+import threading
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -23,6 +24,7 @@ OPTIONS: Any = {
     "no_cfunc_wrapper": True,
 }
 HAS_KERNELS = re.compile(rb"^(@kernel|@helper|def fill)", re.MULTILINE)
+_SETTING_CACHE = threading.Lock()
 
 
 @cache
@@ -45,14 +47,16 @@ def cache_folder() -> Path:
 def kernel(function: Function) -> Function:
     """Compile, with a cache, a function that Python calls."""
     config: Any = numba.config
-    folder, previous = cache_folder(), config.CACHE_DIR
-    config.CACHE_DIR = str(folder)
-    try:
-        return cast(Function, numba.njit(cache=True, **OPTIONS)(function))
-    except RuntimeError:  # nowhere to write: compile in each process
-        return cast(Function, numba.njit(**OPTIONS)(function))
-    finally:
-        config.CACHE_DIR = previous
+    # Two threads may import kernels at once, and the setting is the whole process's.
+    with _SETTING_CACHE:
+        folder, previous = cache_folder(), config.CACHE_DIR
+        config.CACHE_DIR = str(folder)
+        try:
+            return cast(Function, numba.njit(cache=True, **OPTIONS)(function))
+        except RuntimeError:  # nowhere to write: compile in each process
+            return cast(Function, numba.njit(**OPTIONS)(function))
+        finally:
+            config.CACHE_DIR = previous
 
 
 def helper(function: Function) -> Function:

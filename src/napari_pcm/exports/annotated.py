@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 import shutil
-import warnings
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
@@ -14,6 +13,7 @@ import numpy as np
 import pandas as pd
 from shapely.affinity import scale
 
+from napari_pcm.base.quiet import quietly
 from napari_pcm.exports.maps import regime_areas
 from napari_pcm.exports.new_file import new_file
 from napari_pcm.reading.files import Source
@@ -32,7 +32,7 @@ _CURRENT_FRAME = "0.2.0"
 def copy_anndata(source: Source, added: pd.DataFrame, path: Path) -> None:
     """A copy in which only `obs` differs. One in an older layout is written in today's."""
     anndata = import_extra("anndata", source)
-    with warnings.catch_warnings(action="ignore"):
+    with quietly():
         if source.path.is_dir():
             import zarr
 

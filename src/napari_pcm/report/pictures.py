@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import base64
-import warnings
 from collections.abc import Callable
 from functools import partial
 from io import BytesIO
@@ -12,6 +11,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from PIL import Image
 
+from napari_pcm.base.quiet import quietly
 from napari_pcm.plots.export import Inches, drawn, encoded
 from napari_pcm.plots.maps.figures import PICTURE, has_picture, regime_map
 from napari_pcm.result.fit import Fit
@@ -21,9 +21,8 @@ DPI = 170
 
 def figure_url(draw: Callable[[Figure], None], inches: Inches, is_photo: bool = False) -> str:
     """A plot that needs more height takes it."""
-    with warnings.catch_warnings():
-        # The tables still show a name whose letters the plot's font lacks.
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
+    # The tables still show a name whose letters the plot's font lacks.
+    with quietly("Glyph .* missing from"):
         png = encoded(drawn(draw, inches, DPI, may_grow=inches[1] is not None), "png")
     if not is_photo:
         return _url(png)

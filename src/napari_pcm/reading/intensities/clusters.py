@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
-from threadpoolctl import threadpool_limits
 
 from napari_pcm.base.intensities import Clusters, Intensities
+from napari_pcm.base.one_thread import one_thread
 from napari_pcm.base.progress import SILENT, Monitor
+from napari_pcm.base.quiet import quietly
 
 CLUSTERS = 20
 COMPONENTS = 20
@@ -42,7 +42,7 @@ def learn_clusters(
     own = 0 if batches is None else batches[chosen]
     scaled = _scaled(_transformed(model, sample), mean[own], spread[own])
     # Sums in another order would move cells between clusters, so all is on one thread.
-    with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
+    with one_thread(), quietly():
         components = PCA(min(COMPONENTS, *scaled.shape), random_state=0).fit(scaled).components_.T
         scores = scaled @ components
         count = max(2, min(count, size // CELLS_A_CLUSTER))
@@ -71,7 +71,7 @@ def nearest_clusters(
     if batches is not None:
         mean, spread = _moments(model, known, batches, monitor)
     centres, nearest = model.centres.astype(float), np.zeros(len(known), np.int32)
-    with threadpool_limits(1):
+    with one_thread():
         for cells, values in _transformed_blocks(model, known, monitor):
             monitor.report("Giving each cell its cluster", cells.start / len(known))
             own = 0 if batches is None else batches[cells]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +12,7 @@ from scipy import sparse
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.intensities import Intensities
 from napari_pcm.base.messages import Message
+from napari_pcm.base.quiet import quietly
 from napari_pcm.base.text import counted, listed
 from napari_pcm.reading.cells.cell_file import CellFile
 from napari_pcm.reading.files import Source, reading
@@ -41,7 +41,7 @@ def matrix_of(file: CellFile, held: Any, notes: list[Message]) -> Intensities | 
         data = held.tables.get(name) if name else held
         whole = _named(data.X, data.var_names) if hasattr(data, "var_names") else None
     else:
-        with reading(source), warnings.catch_warnings(action="ignore"):
+        with reading(source), quietly():
             if source.path.is_dir():
                 whole = _from_zarr(source.path / "tables" / name if name else source.path)
             elif _is_hdf5(source):

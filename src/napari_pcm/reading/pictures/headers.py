@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-import logging
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
 from napari_pcm.base.errors import InputError
+from napari_pcm.base.quiet import quietly
 from napari_pcm.reading.files import TIFF_SUFFIXES, reading
 
 OWN_MAP = "The first pixel's centre is at"
@@ -61,12 +63,13 @@ def is_named_as_mask(path: Path) -> bool:
     return bool(_MASK_NAME.search(path.name)) or path.parent.name.lower() in ("masks", "labels")
 
 
-def open_tiff(path: Path, **flags: Any) -> Any:
+@contextmanager
+def open_tiff(path: Path, **flags: Any) -> Iterator[Any]:
     import tifffile
 
     # It logs each oddity of a vendor's tags, and napari shows each as a pop-up.
-    logging.getLogger("tifffile").setLevel(logging.CRITICAL)
-    return tifffile.TiffFile(path, **flags)
+    with quietly(logger="tifffile"), tifffile.TiffFile(path, **flags) as tiff:
+        yield tiff
 
 
 def open_plain(path: Path) -> Any:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import warnings
 from collections.abc import Mapping, Sequence
 from importlib import import_module
 from importlib.util import find_spec
@@ -13,6 +12,7 @@ import numpy as np
 
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.messages import Message
+from napari_pcm.base.quiet import quietly
 from napari_pcm.base.text import listed
 from napari_pcm.reading.files import Source, reading
 from napari_pcm.reading.tables.base import MemoryTable
@@ -38,14 +38,14 @@ def import_extra(name: str, needed_by: object) -> Any:
         raise InputError(
             f"{needed_by} needs the {name} library.", f'To add it: pip install "napari-pcm[{name}]"'
         )
-    with reading(needed_by), warnings.catch_warnings(action="ignore"):
+    with reading(needed_by), quietly():
         return import_module(name)
 
 
 def anndata_table(source: Source) -> MemoryTable:
     anndata = import_extra("anndata", source)
     # The warnings are about old layouts, which it still reads.
-    with reading(source), warnings.catch_warnings(action="ignore"):
+    with reading(source), quietly():
         if source.path.is_dir():
             import zarr
 

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import logging
 import re
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -16,6 +14,7 @@ import shapely
 
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.messages import Message
+from napari_pcm.base.quiet import quietly
 from napari_pcm.base.text import key, listed
 from napari_pcm.reading.files import reading
 from napari_pcm.reading.tables.annotated import import_extra, read_obs, with_positions
@@ -82,14 +81,8 @@ class StoreTable(MemoryTable):
 def using_spatialdata(needed_by: object) -> Iterator[Any]:
     """The library, kept quiet: it logs to standard output and warns of every older store."""
     library = import_extra("spatialdata", needed_by)
-    logger = logging.getLogger("spatialdata._logging")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            yield library
-    finally:
-        logger.setLevel(level)
+    with quietly(logger="spatialdata._logging"):
+        yield library
 
 
 def store_table(path: Path, chosen: str | None) -> MemoryTable:
