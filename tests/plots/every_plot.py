@@ -32,7 +32,7 @@ def every_plot(order=GROUPS):
     people = pd.DataFrame({"subject": [image.subject for image in cohort.images]})
     people = people.assign(months=rng.exponential(20, 12), died=[1, 1, 1, 0] * 3)
     found = MeasurementCache(fit).measure_maps(None, None)
-    compared = compare(ComparisonSpec.of(fit, people, outcome=("months", "died")), found)
+    compared = compare(ComparisonSpec.of(fit, people, survival=("months", "died")), found)
     bordered = borders(fit, found, 1)
     r, curves = np.linspace(0.1, 5, 50), rng.uniform(0.5, 2, (3, 50))
     clusters = SimpleNamespace(markers=known.markers, names="ab", profiles=rng.normal(size=(2, 60)))

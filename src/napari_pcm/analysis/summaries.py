@@ -73,14 +73,17 @@ def intensities(fit: Fit) -> pd.DataFrame:
     return by_regime("cell_type", fit.cohort.modelled_types, fit.regime_stats.intensities)
 
 
-def density_unit(fit: Fit) -> tuple[float, str]:
+def density_unit(fit: Fit, in_tables: bool = False) -> tuple[float, str]:
     """An area to quote densities per, in square units, and its name.
 
-    Without a physical unit, it is the square that holds 100 to 10,000 cells.
+    Without a physical unit, it is the square that holds 100 to 10,000 cells. Tables keep to one
+    square unit then, so that their numbers do not depend on how dense a cohort is.
     """
     units = fit.cohort.units
     if units == MICRONS:
         return 1e6, "mm²"
+    if in_tables:
+        return 1.0, f"{units}²"
     side = 10.0 ** np.ceil(np.log10(10 * fit.grid.spacing))
     if side == 1:
         return 1.0, "unit²" if units == UNKNOWN_UNITS else f"{units}²"

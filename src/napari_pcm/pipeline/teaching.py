@@ -8,9 +8,9 @@ from dataclasses import replace
 from functools import reduce
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from napari_pcm.base.errors import InputError
+from napari_pcm.base.one_thread import one_thread
 from napari_pcm.base.progress import SILENT, Monitor
 from napari_pcm.base.settings import MAX_REGIMES
 from napari_pcm.base.text import counted, listed
@@ -31,8 +31,6 @@ from napari_pcm.result.maps import COARSE, FINE, RegimeMap, paint_cells
 from napari_pcm.result.names import default_names
 
 FEWEST_TO_SPLIT = 20
-# The matrices are small: more threads only wait for each other, and can round differently.
-_one_thread = ThreadpoolController().wrap(limits=1, user_api="blas")
 
 
 class Teacher:
@@ -51,7 +49,7 @@ class Teacher:
         other.fit = fit
         return other
 
-    @_one_thread
+    @one_thread()
     def probabilities(
         self, examples: Examples, image: int | None = None, monitor: Monitor = SILENT
     ) -> np.ndarray:
@@ -67,7 +65,7 @@ class Teacher:
         fineness = FINE if len(fit.cohort.cells_by_image[image]) <= MOST_FINE_CELLS else COARSE
         return paint_cells(fit.cohort, fit.grid, regions, cells, image, fineness)
 
-    @_one_thread
+    @one_thread()
     def teach(self, examples: Examples, monitor: Monitor = SILENT) -> Fit:
         fit, graph, seed = self.fit, self.context.graph, self.fit.settings.seed
         monitor.report("Learning from the examples", 0)
@@ -114,7 +112,7 @@ class Teacher:
             new += f" ({split.n_regimes})"
         return replace(split, names=(*fit.names, new))
 
-    @_one_thread
+    @one_thread()
     def repeat(self, step: Step, monitor: Monitor) -> np.ndarray:
         """(cells, regimes) after a step of examples or a split that was learnt on other images."""
         if step.kind == "split":

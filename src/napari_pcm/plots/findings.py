@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from napari_pcm.analysis.findings.measures import FEWEST_CELLS, area_unit
+from napari_pcm.analysis.findings.measures import FEWEST_CELLS
 from napari_pcm.analysis.findings.tables import Analysis
 from napari_pcm.analysis.statements.wording import q_is
 from napari_pcm.analysis.summaries import density_unit
@@ -43,7 +43,7 @@ def infiltration(
     table = (
         table[["group", "subjects"]]
         .assign(distance=(table["start"] + table["end"]) / 2)
-        .join(table[BAND] * (area / area_unit(fit)[0]))
+        .join(table[BAND] * (area / density_unit(fit, in_tables=True)[0]))
     )
     table = in_group_order(fit.cohort, table)
     with sheet(figure, theme, table.assign(cells_per=unit)) as (axes,):

@@ -85,10 +85,15 @@ def _group_heads(axes: Axes, fit: Fit, subjects: pd.DataFrame, theme: Theme, bar
 
 
 def group_tests(
-    figure: Figure, fit: Fit, *, theme: Theme = PRINT, highlight: int | None = None
+    figure: Figure,
+    fit: Fit,
+    covariates: pd.DataFrame | None = None,
+    *,
+    theme: Theme = PRINT,
+    highlight: int | None = None,
 ) -> None:
     """A panel for each regime: a dot a subject, each group's mean and interval, and the q-value."""
-    comparison, cohort = compare(fit), fit.cohort
+    comparison, cohort = compare(fit, covariates), fit.cohort
     if not cohort.groups:
         say(figure, theme, comparison.notes[0])
         return

@@ -8,7 +8,7 @@ import pandas as pd
 from napari_pcm.analysis.findings import between, cautions, survival
 from napari_pcm.analysis.findings.measures import SHARES, Measures, measure, subject_pcfs
 from napari_pcm.analysis.findings.spec import ComparisonSpec
-from napari_pcm.analysis.findings.tables import Analysis, by_group, by_row
+from napari_pcm.analysis.findings.tables import Analysis, by_group, long_table
 from napari_pcm.analysis.geometry.measurements import MapMeasurements
 from napari_pcm.analysis.grouping import Grouping
 from napari_pcm.analysis.groups import compare as compare_shares
@@ -39,7 +39,7 @@ def compare(spec: ComparisonSpec, found: MapMeasurements, monitor: Monitor = SIL
         parts.insert(2, spec.outcomes(rows))
     table = pd.concat(parts, axis=1)
     absent = [", ".join(rows.table["subject"][np.isnan(own)]) for own in measures.values.T]
-    pcfs = by_row(rows, {"regime": np.arange(1, fit.n_regimes + 1), "r": found.r}, g=curves)
+    pcfs = long_table(rows, {"regime": np.arange(1, fit.n_regimes + 1), "r": found.r}, g=curves)
     analysis.tables |= {
         "subject_features": table.loc[:, ~table.columns.duplicated()],
         "features": measures.about.assign(subjects_without=absent),

@@ -13,8 +13,7 @@ from napari_pcm.analysis.geometry.measurements import BANDS, MapMeasurements
 from napari_pcm.analysis.grouping import on_the_test_scale
 from napari_pcm.analysis.shares import tested_shares
 from napari_pcm.analysis.subjects import Subjects
-from napari_pcm.analysis.summaries import image_areas
-from napari_pcm.base.cohort import MICRONS
+from napari_pcm.analysis.summaries import density_unit, image_areas
 from napari_pcm.result.fit import Fit
 
 SHARES = "shares"
@@ -42,14 +41,11 @@ class Measures:
         return values
 
 
-def area_unit(fit: Fit) -> tuple[float, str]:
-    """What densities are given per, in square units, and its name."""
-    return (1e6, "mm²") if fit.cohort.units == MICRONS else (1.0, f"{fit.cohort.units}²")
-
-
 def densities(fit: Fit, counts: np.ndarray, areas: np.ndarray) -> np.ndarray:
     enough = areas >= FEWEST_CELLS * fit.grid.spacing**2
-    return counts / np.where(enough, areas / area_unit(fit)[0], np.nan)[..., None]
+    return (
+        counts / np.where(enough, areas / density_unit(fit, in_tables=True)[0], np.nan)[..., None]
+    )
 
 
 def subject_pcfs(found: MapMeasurements, rows: Subjects) -> np.ndarray:
@@ -76,7 +72,7 @@ def measure(
         fit.cohort,
         fit.regime_stats,
         image_areas(fit),
-        area_unit(fit),
+        density_unit(fit, in_tables=True),
     )
     tissue, names = rows.total(areas), list(enumerate(fit.names, 1))
     held = rows.total(np.nan_to_num(regime_stats.shares.value) * areas[:, None])

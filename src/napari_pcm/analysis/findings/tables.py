@@ -9,10 +9,11 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from napari_pcm.analysis.findings.measures import FEWEST_CELLS, area_unit, densities
+from napari_pcm.analysis.findings.measures import FEWEST_CELLS, densities
 from napari_pcm.analysis.geometry.measurements import MapMeasurements
 from napari_pcm.analysis.shares import NO_GROUP
 from napari_pcm.analysis.subjects import Subjects, group_means
+from napari_pcm.analysis.summaries import by_row, density_unit
 from napari_pcm.base.messages import Message, Severity, warning
 from napari_pcm.base.text import counted, listed
 from napari_pcm.result.fit import Fit
@@ -31,7 +32,7 @@ class Analysis:
             (self.cautions if message.severity > Severity.NOTE else self.notes).append(message)
 
 
-def by_row(
+def long_table(
     rows: Subjects, axes: dict[str, Sequence | np.ndarray], **values: np.ndarray
 ) -> pd.DataFrame:
     """A long table from arrays of shape (rows, *axes)."""
@@ -52,7 +53,7 @@ def infiltration(
     """The density of each type in each band: by subject, and by group."""
     rows, profile = Subjects.of(fit), found.profiles[regime]
     counts, areas = rows.total(profile.counts), rows.total(profile.areas)
-    table = by_row(
+    table = long_table(
         rows,
         {"start": profile.edges[:-1], "cell_type": fit.cohort.cell_types},
         end=np.broadcast_to(profile.edges[1:, None], counts.shape),
@@ -89,15 +90,19 @@ def borders(fit: Fit, found: MapMeasurements, regime: int) -> Analysis:
     patches.insert(5, "name", np.array(fit.names, object)[patches["regime"].to_numpy(int) - 1])
     first, second = np.array(list(combinations(range(fit.n_regimes), 2)), int).reshape(-1, 2).T
     lengths = rows.total(found.contacts)[:, first, second]
-    contacts = by_row(rows, {"regime": first + 1}, length=lengths)
+    contacts = long_table(rows, {"regime": first + 1}, length=lengths)
     contacts.insert(3, "other", np.tile(second + 1, len(lengths)))
     subjects, groups = infiltration(fit, found, regime)
-    tables = {"cell_distances": cells, "infiltration": subjects, "infiltration_by_group": groups}
+    tables = {
+        "cell_distances": by_row(cells, cohort),
+        "infiltration": subjects,
+        "infiltration_by_group": groups,
+    }
     tables |= {"patches": patches, "patches_by_subject": _patch_summary(fit, found, rows)}
     notes = [
         Message(
             f"Distances to the border of {name!r} are in {cohort.units}, and negative inside it. "
-            f"In the tables, densities are cells per {area_unit(fit)[1]}."
+            f"In the tables, densities are cells per {density_unit(fit, in_tables=True)[1]}."
         )
     ]
     analysis = Analysis(fit, tables | {"contacts": contacts}, notes)
@@ -129,4 +134,6 @@ def _patch_summary(fit: Fit, found: MapMeasurements, rows: Subjects) -> pd.DataF
     summary = summary.reindex(pd.MultiIndex.from_product([rows.table.index, regimes]))
     for count in ("patches", "cut_by_edge"):
         summary[count] = summary[count].fillna(0).astype(int)
-    return by_row(rows, {"regime": regimes}, **{k: own.to_numpy() for k, own in summary.items()})
+    return long_table(
+        rows, {"regime": regimes}, **{k: own.to_numpy() for k, own in summary.items()}
+    )

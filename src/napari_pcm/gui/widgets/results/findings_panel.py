@@ -101,7 +101,7 @@ class FindingsPanel(QWidget):
         self.grouped = fit.cohort
         self._remark(*(note for note in spec.reading_notes if note.severity > Severity.NOTE))
         draw = partial(plot, fit=fit, highlight=self.session.regime or None)
-        if plot is plots.group_tests and spec.adjust:
+        if plot is plots.group_tests:
             return partial(draw, covariates=spec.covariates(Subjects.of(fit)))
         return draw
 
