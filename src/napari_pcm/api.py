@@ -16,16 +16,18 @@ from napari_pcm.analysis import markers, summaries
 from napari_pcm.analysis.annotation import confusion
 from napari_pcm.analysis.geometry.measurements import MeasurementCache
 from napari_pcm.analysis.next_places import next_places
-from napari_pcm.base.cohort import Cohort
 from napari_pcm.base.errors import InputError
+from napari_pcm.base.messages import Kind
 from napari_pcm.base.progress import SILENT, Monitor
 from napari_pcm.base.settings import Settings, validated
 from napari_pcm.pipeline import teaching
 from napari_pcm.pipeline.examples import annotations_for, checked, coded, with_earlier
 from napari_pcm.reading.cells.cell_types import NO_TYPES, lacks_types
+from napari_pcm.reading.inherited import Fitted
 from napari_pcm.reading.options import GUESS, NO_COLUMN, ReadOptions
-from napari_pcm.reading.read import cohort_from_table, read_cells
+from napari_pcm.reading.read import Reading, read, read_table
 from napari_pcm.reading.tables.opening import memory_table
+from napari_pcm.reading.units.options import DrawingUnits
 from napari_pcm.report.saving import save_result
 from napari_pcm.result.fit import Fit
 from napari_pcm.simulate import samples
@@ -64,7 +66,7 @@ def segment(
     reading = {name: options.pop(name) for name in ReadOptions.model_fields if name in options}
     settings, read_options = validated(Settings, **options), validated(ReadOptions, **reading)
     monitor = _monitor(progress)
-    cohort = _read(cells, read_options, monitor.part(0, 0.1))
+    cohort = _read(cells, read_options, monitor.part(0, 0.1)).cohort
     if lacks_types(cohort) and read_options.type != NO_COLUMN:
         warnings.warn(str(NO_TYPES), stacklevel=2)
     return Result(pipeline.run(cohort, settings, monitor.part(0.1, 1), executor), read_options)
@@ -212,11 +214,16 @@ class Result:
         progress: OnProgress | None = None,
         **options: Any,
     ) -> Result:
-        """Label new images without refitting. `options` say how to read them."""
+        """Label new images without refitting. `options` say how to read them.
+
+        They inherit this result's cell types, and its columns and units where they have no others.
+        """
         window = validated(Settings, window=window).window
         read_options, monitor = validated(ReadOptions, **options), _monitor(progress)
-        cohort = _read(cells, read_options, monitor.part(0, 0.1), self._fit.cohort)
-        return Result(pipeline.apply(self._fit, cohort, monitor.part(0.1, 1), window), read_options)
+        fitted = Fitted(self._fit.cohort, self._read_options)
+        reading = _read(cells, read_options, monitor.part(0, 0.1), fitted)
+        applied = pipeline.apply(self._fit, reading.cohort, monitor.part(0.1, 1), window)
+        return Result(applied, reading.options)
 
     def teach(
         self,
@@ -245,12 +252,23 @@ class Result:
         return Result(teaching.Teacher(self._fit).split(number), self._read_options)
 
     def annotations(
-        self, files: str | Path | Iterable[str | Path], column: str | None = None
+        self,
+        files: str | Path | Iterable[str | Path],
+        column: str | None = None,
+        *,
+        pixel_size: float | None = None,
+        drawing_units: Literal["px", "um"] | None = None,
     ) -> np.ndarray:
-        """A name or None for each cell, from GeoJSON drawings or a column of a table of cells."""
-        names, notes = annotations_for(self._fit, files, column, self._read_options)
+        """A name or None for each cell, from GeoJSON drawings or a column of a table of cells.
+
+        Drawings are in pixels unless `drawing_units` is "um". `pixel_size`, in µm, is needed where
+        the cells are in the other unit and neither the result nor its picture has one.
+        """
+        units = validated(DrawingUnits, pixel_size=pixel_size, drawing_units=drawing_units)
+        names, notes = annotations_for(self._fit, files, column, units, self._read_options)
         for note in notes:
-            warnings.warn(str(note), stacklevel=2)
+            if note.kind is not Kind.UNITS:  # Those say how the files were read, not what is amiss.
+                warnings.warn(str(note), stacklevel=2)
         return self._fit.cohort.by_row(names)
 
     def agreement(self, annotation: Sequence[str | None] | Any) -> tuple[pd.DataFrame, float]:
@@ -334,10 +352,10 @@ class Result:
 
 
 def _read(
-    cells: Cells, options: ReadOptions, monitor: Monitor, like: Cohort | None = None
-) -> Cohort:
+    cells: Cells, options: ReadOptions, monitor: Monitor, like: Fitted | None = None
+) -> Reading:
     if (table := memory_table(cells, options)) is not None:
-        return cohort_from_table(table, options, monitor, like, cells)
+        return read_table(table, options, monitor, like, cells)
     paths = list(cells) if isinstance(cells, Iterable) and not isinstance(cells, str) else [cells]
     if isinstance(cells, dict) or not all(isinstance(path, str | Path) for path in paths):
         raise InputError(
@@ -345,7 +363,7 @@ def _read(
             "Give a pandas DataFrame with x, y and cell_type columns, an AnnData or SpatialData "
             "object, or the paths of files.",
         )
-    return read_cells(paths, options, monitor, like)
+    return read(paths, options, monitor, like)
 
 
 def _distances(distances: float | Sequence[float]) -> list[float]:

@@ -45,7 +45,8 @@ def test_apply_recalls_how_the_model_read_its_cells(cli, tmp_path):
     flags = ["--rename", "Tumour=CK", "--chains", 1, "--iterations", 20]
     assert cli("segment", FIELD_CELLS, "--out", tmp_path / "model", *flags)[0] == 0
     error = cli("apply", tmp_path / "model", FIELD_CELLS, "--out", tmp_path / "new")[2]
-    assert "fitted with --rename, not given now" in error
+    assert "Inherited from the fitted run: the renaming of 'Tumour'." in error
+    assert "CK" in set(pd.read_csv(tmp_path / "new/cells.csv").cell_type)
 
 
 def test_apply_does_not_replace_its_model(cli, saved_result):

@@ -19,15 +19,11 @@ from napari_pcm.cli.flags import (
     out_folder,
     result_argument,
 )
-from napari_pcm.cli.terminal import progress_monitor, reading_monitor, say, tell_of
+from napari_pcm.cli.terminal import progress_monitor, reading_monitor, tell_of
 from napari_pcm.reading.options import NO_COLUMN, ReadOptions
 
 if TYPE_CHECKING:
     from napari_pcm.result.fit import Fit
-
-CHANGE_THE_CELLS = ("type", "markers", "types_from", "rename", "pixel_size", "units")
-"""Reading options that new images usually need too."""
-KEPT_WITH_GATES = ("markers", "rename")
 
 
 @click.command()
@@ -83,26 +79,26 @@ def segment(
 @flags_of(Settings, "window")
 @flags_of(ReadOptions)
 def apply(result: Path, files: tuple[Path, ...], out: Path, **flags: Any) -> None:
-    """Label new images with a fitted model."""
+    """Label new images with a fitted model.
+
+    They inherit its cell types, and its columns and units where they have no others.
+    """
     window, options = from_flags(Settings, flags).window, from_flags(ReadOptions, flags)
     from napari_pcm import pipeline
-    from napari_pcm.reading.read import read_cells
+    from napari_pcm.reading.inherited import Fitted
+    from napari_pcm.reading.read import read
     from napari_pcm.report.saving import save_result
     from napari_pcm.storage import folder
 
     check_beside(result, out)
     model = folder.load(result)
-    fitted_with = folder.read_options(result)
-    kept = KEPT_WITH_GATES if model.cohort.typing else ()
-    for name in CHANGE_THE_CELLS:
-        if name not in kept and getattr(fitted_with, name) and not getattr(options, name):
-            say(f"Note: the model was fitted with --{name.replace('_', '-')}, not given now.")
+    fitted = Fitted(model.cohort, folder.read_options(result))
     with progress_monitor() as monitor:
-        read = _share_of_reading(options)
-        cohort = read_cells(files, options, monitor.part(0, read), model.cohort)
-        fit = pipeline.apply(model, cohort, monitor.part(read, 0.97), window)
+        share = _share_of_reading(options)
+        reading = read(files, options, monitor.part(0, share), fitted)
+        fit = pipeline.apply(model, reading.cohort, monitor.part(share, 0.97), window)
         monitor.report("Saving", 0.97)
-        save_result(fit, out, options)
+        save_result(fit, out, reading.options)
     tell(fit, out)
 
 

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import Any
 
 import click
 
 from napari_pcm.base.errors import InputError
-from napari_pcm.cli.flags import PATH, out_folder, result_argument
+from napari_pcm.cli.flags import PATH, flags_of, from_flags, out_folder, result_argument
 from napari_pcm.cli.from_cells import check_beside, tell
 from napari_pcm.cli.from_result import deliver, open_result, out_table
 from napari_pcm.cli.terminal import progress_monitor, tell_of
+from napari_pcm.reading.units.options import DrawingUnits
 
 PLACES_SHOWN = 3
 column_flag = click.option(
@@ -30,6 +32,7 @@ column_flag = click.option(
     "each file, or give a folder.",
 )
 @column_flag
+@flags_of(DrawingUnits)
 @click.option(
     "--keep/--no-keep", default=True, help="Whether regimes that no example names stay. They do."
 )
@@ -46,6 +49,7 @@ def teach(
     merge: tuple[str, ...],
     split: str | None,
     out: Path,
+    **flags: Any,
 ) -> None:
     """Correct the map with examples, or merge or split regimes.
 
@@ -62,7 +66,7 @@ def teach(
     check_beside(result, out)
     fit, options = folder.load(result), folder.read_options(result)
     if files:
-        names, notes = annotations_for(fit, files, column, options)
+        names, notes = annotations_for(fit, files, column, from_flags(DrawingUnits, flags), options)
         examples = checked(fit, *with_earlier(fit, *coded(names, fit.cohort)), keep)
         tell_of("Note", notes)
     with progress_monitor() as monitor:
@@ -84,8 +88,11 @@ def teach(
 @result_argument
 @click.argument("files", metavar="ANNOTATION...", nargs=-1, required=True, type=PATH)
 @column_flag
+@flags_of(DrawingUnits)
 @out_table
-def agreement(result: Path, files: tuple[Path, ...], column: str | None, out: Path | None) -> None:
+def agreement(
+    result: Path, files: tuple[Path, ...], column: str | None, out: Path | None, **flags: Any
+) -> None:
     """Compare the map with an annotation: a confusion table and the adjusted Rand index."""
     if out is not None and out.resolve() in [file.resolve() for file in files]:
         raise InputError(f"{out} is the annotation.", "Give --out another name.")
@@ -94,7 +101,8 @@ def agreement(result: Path, files: tuple[Path, ...], column: str | None, out: Pa
     from napari_pcm.pipeline.examples import annotations_for
     from napari_pcm.storage.folder import read_options
 
-    names, notes = annotations_for(fit, files, column, read_options(result))
+    units = from_flags(DrawingUnits, flags)
+    names, notes = annotations_for(fit, files, column, units, read_options(result))
     tell_of("Note", notes)
     table, ari = confusion(fit, names)
     deliver(table.reset_index(allow_duplicates=True), out)

@@ -19,6 +19,7 @@ from napari_pcm.reading.pictures.canvas import NOT_A_COLON, Canvas, canvas_of
 from napari_pcm.reading.pictures.headers import OWN_MAP
 from napari_pcm.reading.pictures.masks import pixel_outline
 from napari_pcm.reading.pictures.placement import PixelMap
+from napari_pcm.reading.units.drawings import IN_CELL_UNITS
 from napari_pcm.result.fit import Fit
 from napari_pcm.result.maps import RegimeMap, paint
 
@@ -36,7 +37,7 @@ def regime_areas(fit: Fit, image: int) -> dict[int, shapely.Geometry]:
 
 def write_outlines(fit: Fit, image: int, path: str | Path, scale: float | None = None) -> None:
     """One QuPath annotation a regime. `scale` is the cohort's units in one raw pixel."""
-    canvas = canvas_of(fit.cohort, image, scale)
+    cohort, canvas = fit.cohort, canvas_of(fit.cohort, image, scale)
     features = []
     for regime, area in regime_areas(fit, image).items():
         if canvas is not None:
@@ -56,7 +57,10 @@ def write_outlines(fit: Fit, image: int, path: str | Path, scale: float | None =
         features.append({"type": "Feature", "geometry": geometry, "properties": properties})
     collection: dict[str, Any] = {"type": "FeatureCollection", "features": features}
     if canvas is None:
-        collection["units"] = "cells"
+        collection |= IN_CELL_UNITS
+    elif scale not in (None, cohort.pixel_size) or (canvas.is_guess and cohort.units == MICRONS):
+        # The result alone would not give this size when the file is read back.
+        collection["pixel_size"] = canvas.pixels.scale
     with new_file(path, fit.cohort) as draft:
         draft.write_text(json.dumps(collection), encoding="utf-8")
 

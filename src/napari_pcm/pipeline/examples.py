@@ -18,6 +18,7 @@ from napari_pcm.base.text import counted, listed, natural_order
 from napari_pcm.reading.annotations.read import read_annotations
 from napari_pcm.reading.files import Paths
 from napari_pcm.reading.options import ReadOptions
+from napari_pcm.reading.units.options import DrawingUnits
 from napari_pcm.result.fit import Fit
 
 
@@ -73,10 +74,10 @@ def _of_cells(of_rows: np.ndarray, names: list[str], cohort: Cohort, what: str) 
 
 
 def annotations_for(
-    fit: Fit, paths: Paths, column: str | None, options: ReadOptions
+    fit: Fit, paths: Paths, column: str | None, units: DrawingUnits, options: ReadOptions
 ) -> tuple[np.ndarray, list[Message]]:
     """A name or None for each cell, and notes."""
-    return read_annotations(paths, fit.cohort, fit.grid.spacing, column, options)
+    return read_annotations(paths, fit.cohort, fit.grid.spacing, column, units, options)
 
 
 def with_earlier(fit: Fit, codes: np.ndarray, names: list[str]) -> tuple[np.ndarray, list[str]]:

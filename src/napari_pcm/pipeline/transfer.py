@@ -29,12 +29,12 @@ from napari_pcm.pipeline.regime_stats import measure_regimes
 from napari_pcm.pipeline.saved_model import RARITY, grid_models
 from napari_pcm.pipeline.solving import mapped
 from napari_pcm.pipeline.teaching import repeat_corrections
+from napari_pcm.reading.units.cells import DENSITY_RATIO
 from napari_pcm.result.fit import Fit
 
 BURN_IN = 100
 SWEEPS_PER_DRAW = 4
 MAX_UNKNOWN_SHARE = 0.25
-DENSITY_RATIO = 2.5
 
 
 def apply(fit: Fit, cohort: Cohort, monitor: Monitor = SILENT, window: Bounds | None = None) -> Fit:

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from napari_pcm.base.cohort import Cohort
 from napari_pcm.base.errors import InputError
+from napari_pcm.base.messages import Message
 from napari_pcm.base.progress import SILENT, Monitor
 from napari_pcm.base.text import listed
 from napari_pcm.reading.assemble import TablesWith, read_study
@@ -16,12 +18,8 @@ from napari_pcm.reading.cells.cell_file import open_cell_table, read_cell_file
 from napari_pcm.reading.cells.cell_types import regroup
 from napari_pcm.reading.cells.layout import has_positions
 from napari_pcm.reading.files import PICTURE_SUFFIXES, Paths, as_list, find_files
-from napari_pcm.reading.intensities.assign import (
-    assign_types,
-    has_other_types,
-    named_like,
-    options_like,
-)
+from napari_pcm.reading.inherited import TYPES, Choices, Fitted, inheritance_notes
+from napari_pcm.reading.intensities.assign import assign_types, has_other_types
 from napari_pcm.reading.intensities.columns import read_intensities
 from napari_pcm.reading.intensities.masked import (
     OWN_COLUMNS,
@@ -30,12 +28,13 @@ from napari_pcm.reading.intensities.masked import (
     pair_up,
 )
 from napari_pcm.reading.options import COLUMN_OPTIONS, GUESS, ReadOptions
-from napari_pcm.reading.pictures.headers import is_named_as_mask
+from napari_pcm.reading.pictures.headers import inspect_picture, is_named_as_mask
 from napari_pcm.reading.study.cell_tables import CellTables, read_tables
 from napari_pcm.reading.study.not_cells import other_content
 from napari_pcm.reading.study.study import Study
 from napari_pcm.reading.tables.base import Table
 from napari_pcm.reading.tables.containers import frame_table
+from napari_pcm.reading.units.cells import Precedent, with_pixel_size
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -46,6 +45,10 @@ class Reading:
     """A cohort, and how its first table was read."""
 
     cohort: Cohort
+    as_read: Cohort
+    """Before types were renamed or left out."""
+    options: ReadOptions
+    """Those given, with any that were inherited, and the units where a precedent settled them."""
     format: str
     columns: dict[str, str | None]
     """For each of `COLUMN_OPTIONS`."""
@@ -53,34 +56,44 @@ class Reading:
     available_columns: tuple[str, ...]
 
 
-def read_cells(
-    paths: Paths,
-    options: ReadOptions = GUESS,
-    monitor: Monitor = SILENT,
-    like: Cohort | None = None,
-) -> Cohort:
-    """Read tables, folders and archives, or images under their masks.
-
-    `like` is a fitted cohort. Any gates or clusters of its own then type these cells.
-    """
-    return read(paths, options, monitor, like).cohort
+def read_cells(paths: Paths, options: ReadOptions = GUESS, monitor: Monitor = SILENT) -> Cohort:
+    """Read tables, folders and archives, or images under their masks."""
+    return read(paths, options, monitor).cohort
 
 
 def read(
     paths: Paths,
     options: ReadOptions = GUESS,
     monitor: Monitor = SILENT,
-    like: Cohort | None = None,
+    like: Fitted | None = None,
+    wants_microns: bool = False,
 ) -> Reading:
-    paths, options = as_list(paths), options_like(like, options)
+    """`like` is for cells that a model will label. For `wants_microns`, see `Precedent`."""
+    precedent = like.precedent if like else Precedent(wants_microns)
+    attempt = partial(_read_files, as_list(paths), monitor=monitor, like=like, precedent=precedent)
+    return _inheriting(attempt, options, like) if like else attempt(options)
+
+
+def _read_files(
+    paths: Sequence[Path],
+    options: ReadOptions,
+    monitor: Monitor,
+    like: Fitted | None,
+    precedent: Precedent,
+) -> Reading:
     sources, pictures = find_files(paths)
     if options.mask or (not sources and any(map(is_named_as_mask, pictures))):
         if named := [source for source in sources if source.named]:
             raise InputError(f"{named[0]} is not a picture.", "With --mask, give only images.")
-        table = measured_table(pair_up(pictures, options.mask), options, monitor.part(0, 0.8))
-        options = options.model_copy(update={"units": "px"})
-        reading = _read_table(table, options, monitor.part(0.8, 1), like)
-        return replace(reading, format="images and masks", available_columns=())
+        pairs, notes = pair_up(pictures, options.mask), list[Message]()
+        if precedent.pixel_size:  # Cells are grown by microns, so this cannot wait.
+            stated = [inspect_picture(image).pixel_size for image in pairs]
+            options = with_pixel_size(options, stated, precedent, notes)
+        table = measured_table(pairs, options, monitor.part(0, 0.8))
+        table.notes += notes
+        in_pixels = options.model_copy(update={"units": "px"})
+        reading = _read_table(table, in_pixels, monitor.part(0.8, 1), like)
+        return replace(reading, options=options, format="images and masks", available_columns=())
     if not sources:
         raise InputError(
             f"There is no cell table in {listed(map(str, paths)) or 'the input'}. Regimes are "
@@ -93,7 +106,7 @@ def read(
     def tables(own: ReadOptions, not_types: Collection[str]) -> CellTables:
         return read_tables(sources, own, monitor.part(0, share), not_types)
 
-    return _read(tables, pictures, options, monitor.part(share, 1), like)
+    return _read(tables, pictures, options, monitor.part(share, 1), like, precedent)
 
 
 def cohort_from_frame(frame: pd.DataFrame, options: ReadOptions = GUESS) -> Cohort:
@@ -101,24 +114,68 @@ def cohort_from_frame(frame: pd.DataFrame, options: ReadOptions = GUESS) -> Coho
 
 
 def cohort_from_table(
+    table: Table, options: ReadOptions = GUESS, monitor: Monitor = SILENT
+) -> Cohort:
+    return read_table(table, options, monitor).cohort
+
+
+def read_table(
     table: Table,
     options: ReadOptions = GUESS,
     monitor: Monitor = SILENT,
-    like: Cohort | None = None,
+    like: Fitted | None = None,
     held: object = None,
-) -> Cohort:
+) -> Reading:
     """`held` is the object that the table was made from, which may hold a matrix too."""
-    if options.files_are_types or options.mask:
-        option = "mask" if options.mask else "files_are_types"
-        raise InputError(f"{option} needs files, and these cells are in memory.", "Leave it out.")
-    return _read_table(table, options_like(like, options), monitor, like, held).cohort
+    notes = list(table.notes)
+
+    def attempt(options: ReadOptions) -> Reading:
+        if options.files_are_types or options.mask:
+            option = "mask" if options.mask else "files_are_types"
+            raise InputError(
+                f"{option} needs files, and these cells are in memory.", "Leave it out."
+            )
+        table.notes = list(notes)
+        return _read_table(table, options, monitor, like, held)
+
+    return _inheriting(attempt, options, like) if like else attempt(options)
+
+
+def _inheriting(
+    attempt: Callable[[ReadOptions], Reading], given: ReadOptions, like: Fitted
+) -> Reading:
+    """An inherited column gives way to the table's own where the cells cannot be read with it."""
+    columns, unused, failures = like.columns(given), list[Choices](), list[InputError]()
+    while True:
+        try:
+            reading = attempt(like.inherited_by(given, columns))
+        except InputError as error:
+            lacking = [each for each in columns if _names(each, error.message.about)]
+            failures += [] if lacking else [error]
+            if not columns:
+                raise failures[0] from None
+        else:
+            has_known_types = set(like.cohort.modelled_types) & set(reading.cohort.cell_types)
+            lacking = [each for each in columns if each.keys() & TYPES]
+            if has_known_types or not lacking:
+                break
+        unused.append((lacking or columns)[-1])
+        columns.remove(unused[-1])
+    used = like.for_types_in(reading.as_read, reading.options)
+    notes = (*inheritance_notes(given, used, columns, unused), *reading.cohort.notes)
+    return replace(reading, cohort=replace(reading.cohort, notes=notes))
+
+
+def _names(choices: Choices, column: str) -> bool:
+    chosen = (value.split("+") if isinstance(value, str) else () for value in choices.values())
+    return column in choices.values() or any(column in parts for parts in chosen)
 
 
 def _read_table(
     table: Table,
     options: ReadOptions,
     monitor: Monitor,
-    like: Cohort | None,
+    like: Fitted | None,
     held: object = None,
 ) -> Reading:
     notes, measured = list(table.notes), isinstance(table, MeasuredTable)
@@ -129,7 +186,8 @@ def _read_table(
         table.notes = list(notes)
         return CellTables([read_cell_file(table, None, own, SILENT, not_types)])
 
-    return _read(tables, [], options, monitor, like, held, measured)
+    precedent = like.precedent if like else Precedent()
+    return _read(tables, [], options, monitor, like, precedent, held, measured)
 
 
 def _read(
@@ -137,36 +195,40 @@ def _read(
     pictures: Sequence[Path],
     options: ReadOptions,
     monitor: Monitor,
-    like: Cohort | None,
+    like: Fitted | None,
+    precedent: Precedent,
     held: object = None,
     measured: bool = False,
 ) -> Reading:
-    if not (measured or options.intensities):
-        if like is None and (options.clusters or options.scale_within or options.grow):
-            raise InputError(
-                "There are no intensities to cluster or scale, and no mask to grow.",
-                "Give --intensities with --clusters and --scale-within, and --mask with --grow.",
-            )
-        return _described(*read_study(tables_with, pictures, options))
-    typed = has_other_types(options)
-    bare = options.model_copy(update={"markers": (), "rename": {}, "leave_out": ()})
-    cohort, study = read_study(tables_with, pictures, options if typed else bare, typed)
-    notes = list(cohort.notes)
-    monitor.report("Reading intensities", 0)
-    known = read_intensities(study, options, held, notes, monitor)
-    cohort = replace(cohort, intensities=known, notes=tuple(dict.fromkeys(notes)))
-    if typed:
-        return _described(cohort, study)
-    cohort = assign_types(cohort, options, monitor, like.typing if like else None)
-    if like and like.typing:
-        cohort = named_like(like, cohort, options)
+    has_intensities = measured or bool(options.intensities)
+    unusable = not has_intensities and (options.clusters or options.scale_within or options.grow)
+    if unusable and like is None:
+        raise InputError(
+            "There are no intensities to cluster or scale, and no mask to grow.",
+            "Give --intensities with --clusters and --scale-within, and --mask with --grow.",
+        )
+    typed = not has_intensities or has_other_types(options)
+    bare = options if typed else options.model_copy(update={"markers": ()})
+    cohort, study, settled = read_study(tables_with, pictures, bare, precedent, typed)
+    options = settled.model_copy(update={"markers": options.markers})
+    if has_intensities:
+        notes = list(cohort.notes)
+        monitor.report("Reading intensities", 0)
+        known = read_intensities(study, options, held, notes, monitor)
+        cohort = replace(cohort, intensities=known, notes=tuple(dict.fromkeys(notes)))
+    if not typed:
+        cohort = assign_types(cohort, options, monitor, like.cohort.typing if like else None)
+    if like:
+        named = like.named(cohort, options)
     else:
-        cohort = regroup(cohort, options.rename, options.leave_out)
-    reading = _described(cohort, study)
+        named = regroup(cohort, options.rename, options.leave_out)
+    reading = _described(named, cohort, options, study)
+    if typed:
+        return reading
     return replace(reading, columns=reading.columns | {"type": None}, markers=())
 
 
-def _described(cohort: Cohort, study: Study) -> Reading:
+def _described(cohort: Cohort, as_read: Cohort, options: ReadOptions, study: Study) -> Reading:
     first = study.files[0]
     layouts = [file.layout for file in study.sources]
     typed = next((own for own in layouts if own.markers or "type" in own.roles), first.layout)
@@ -175,6 +237,8 @@ def _described(cohort: Cohort, study: Study) -> Reading:
     columns["type"] = typed.roles.get("type", "")
     return Reading(
         cohort=cohort,
+        as_read=as_read,
+        options=options,
         format=", ".join(dict.fromkeys(layout.format.name for layout in layouts)),
         columns={role: columns.get(role) or None for role in COLUMN_OPTIONS},
         markers=tuple(marker.column for marker in typed.markers),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from weakref import WeakKeyDictionary
 
@@ -10,9 +10,12 @@ import numpy as np
 from napari.layers import Image, Labels, Layer
 
 from napari_pcm.gui.canvas.owned import OwnedLayers
-from napari_pcm.gui.coordinates import physical
+from napari_pcm.gui.coordinates import physical, swapped
 from napari_pcm.gui.from_layers import finest
 from napari_pcm.reading.pictures.layers import SHOWS, Placed, napari_units
+from napari_pcm.reading.pictures.placement import PixelMap
+
+_CORNERS = ((0, 0), (9, 0), (0, 9))
 
 
 def file_of(layer: Layer) -> Path | None:
@@ -33,7 +36,7 @@ def showing(layers: Iterable[Layer], placed: Placed) -> list[Layer]:
         for layer in layers
         if file_of(layer) == picture.path.resolve()
         and layer.metadata.get(SHOWS, {}).get("series", picture.series) == picture.series
-        and finest(layer).shape[: layer.ndim][-2:] == tuple(picture.shape)
+        and _shape(layer) == tuple(picture.shape)
     ]
 
 
@@ -45,18 +48,24 @@ def is_open(path: Path, layers: Iterable[Layer]) -> bool:
 
 def drawn_on(pictures: list[Layer], layers: Iterable[Layer]) -> list[Layer]:
     """The other layers that lie on these pixel for pixel, such as annotations and masks."""
-    frames = [(_frame(own), finest(own).shape[: own.ndim][-2:]) for own in pictures]
-    return [
-        layer
-        for layer in layers
-        if layer not in pictures
-        and layer.source.reader_plugin != "napari-pcm"
-        and any(
-            np.allclose(_frame(layer), frame)
-            and (not isinstance(layer, Image | Labels) or finest(layer).shape[-2:] == shape)
-            for frame, shape in frames
-        )
-    ]
+    frames = [(_frame(picture), _shape(picture)) for picture in pictures]
+    return [layer for layer in layers if layer not in pictures and _lies_on(layer, frames)]
+
+
+def masks_of(placed: Placed, before: Placed | None, layers: Iterable[Layer]) -> list[Layer]:
+    """Labels and files of the picture's size that lie where it lay `before`, or as they opened."""
+    picture = placed.picture
+    places = [PixelMap.plain(1), PixelMap.plain(picture.pixel_size or 1, aspect=picture.aspect)]
+    places += [before.pixels] if before else []
+    frames = [(_frame_of(pixels), picture.shape) for pixels in places]
+    rasters = (layer for layer in layers if isinstance(layer, Labels) or file_of(layer))
+    return [layer for layer in rasters if _lies_on(layer, frames)]
+
+
+def lying_on(placed: Placed, layers: Iterable[Layer]) -> list[Layer]:
+    """Layers of any kind that lie on the picture pixel for pixel."""
+    frames = [(_frame_of(placed.pixels), placed.picture.shape)]
+    return [layer for layer in layers if _lies_on(layer, frames)]
 
 
 def lay(pictures: list[Layer], placed: Placed, others: Iterable[Layer]) -> list[Layer]:
@@ -91,9 +100,12 @@ class Borrowed:
         self._hidden: list[Layer] = []
         self._laid: WeakKeyDictionary[Layer, object] = WeakKeyDictionary()
 
-    def use(self, found: list[Layer], placed: Placed | None) -> list[Layer]:
-        """Lay these under the cells, and give the layers that moved.
+    def use(
+        self, found: list[Layer], placed: Placed | None, along: list[Layer], others: list[Layer]
+    ) -> list[Layer]:
+        """Lay these under the cells, with those that go `along`, and give the layers that moved.
 
+        Any `others` that are drawn on the `found` move with them.
         Those of the image before are hidden until it comes back.
         """
         present = self.layers.viewer.layers
@@ -115,12 +127,31 @@ class Borrowed:
         # Once for each place, so that the user's own adjustments last.
         place = placed.pixels.matrix, self.layers.units
         new = [layer for layer in found if self._laid.get(layer) != place]
-        self._laid.update(dict.fromkeys(new, place))
+        along = [layer for layer in along if layer not in found and self._laid.get(layer) != place]
+        self._laid.update(dict.fromkeys([*new, *along], place))
         self.layers.put_under(new)
-        return lay(new, placed, self.layers.theirs((Layer,)))
+        return [*lay(new, placed, others), *lay(along, placed, ())]
+
+
+def _lies_on(layer: Layer, frames: Sequence[tuple[np.ndarray, tuple[int, ...]]]) -> bool:
+    if layer.source.reader_plugin == "napari-pcm" and SHOWS not in layer.metadata:
+        return False  # It came from a table, and is in the cells' units.
+    return any(
+        np.allclose(_frame(layer), frame)
+        and (not isinstance(layer, Image | Labels) or _shape(layer) == tuple(shape))
+        for frame, shape in frames
+    )
+
+
+def _shape(layer: Layer) -> tuple[int, ...]:
+    return tuple(finest(layer).shape[: layer.ndim][-2:])
 
 
 def _frame(layer: Layer) -> np.ndarray:
     """Where three of its pixels lie in the plane."""
     lead = (0,) * (layer.ndim - 2)
-    return np.array([layer.data_to_world((*lead, *at))[-2:] for at in ((0, 0), (9, 0), (0, 9))])
+    return np.array([layer.data_to_world((*lead, *at))[-2:] for at in _CORNERS])
+
+
+def _frame_of(pixels: PixelMap) -> np.ndarray:
+    return swapped(pixels.to_cells(swapped(_CORNERS)))

@@ -12,7 +12,15 @@ from psygnal import Signal
 from napari_pcm.base.cohort import UNKNOWN_UNITS
 from napari_pcm.base.text import listed
 from napari_pcm.gui.canvas.grid_lines import grid_vectors
-from napari_pcm.gui.canvas.open_pictures import Borrowed, drawn_on, file_of, set_units, showing
+from napari_pcm.gui.canvas.open_pictures import (
+    Borrowed,
+    drawn_on,
+    file_of,
+    lying_on,
+    masks_of,
+    set_units,
+    showing,
+)
 from napari_pcm.gui.canvas.owned import OwnedLayers
 from napari_pcm.gui.canvas.styles import CELL_LOOK, cell_points, shown_cells
 from napari_pcm.gui.coordinates import physical, swapped
@@ -35,6 +43,8 @@ class TissueView:
         self._channels: list[tuple[Any, ...]] = []
         self._borrowed = Borrowed(layers)
         self._placed: Placed | None = None
+        self._placed_under: object = None
+        """The lineage of the cells that it was placed for."""
         self._bar_is_ours = False
         self._model = session.settings.model
         session.cells_changed.connect(self._match_units, priority=2)
@@ -101,15 +111,41 @@ class TissueView:
             layer = layers.get(role)
             if layer is not None and napari_units(physical(layer.units)[0]) != layers.units:
                 layers.remove(role)
-        raw = self.session.cells.cohort.images[self.session.image].raw_image
-        theirs = layers.theirs((Layer,))
-        # They are about to be borrowed. Until then napari would warn of mixed units.
-        pictures = [own for own in theirs if raw and file_of(own) == Path(raw).resolve()]
-        for layer in (*pictures, *drawn_on(pictures, theirs)):
+        raw, theirs = self._picture_file(self.session.image), self._may_move()
+        # They are about to be laid under the cells. Until then napari would warn of mixed units.
+        pictures = [layer for layer in theirs if raw and file_of(layer) == raw]
+        before = self._placed
+        lying = lying_on(before, theirs) if before and before.picture.path.resolve() == raw else []
+        for layer in (*pictures, *drawn_on(pictures, theirs), *lying):
             set_units(layer, layers.units)
         bar = layers.viewer.canvas.overlays.scale_bar
         if is_known != bar.visible and (is_known or self._bar_is_ours):
             bar.visible = self._bar_is_ours = is_known
+
+    def _picture_file(self, image: int) -> Path | None:
+        assert self.session.cells is not None
+        info = self.session.cells.cohort.images[image]
+        path = self.session.picture.paths.get(info.name, info.raw_image)
+        return Path(path).resolve() if path else None
+
+    def _may_move(self) -> list[Layer]:
+        """The user's layers, less the pictures of the other images, which have their own places."""
+        theirs, cells = self.layers.theirs((Layer,)), self.session.cells
+        if cells is None or not any(map(file_of, theirs)):
+            return theirs
+        files = set(map(self._picture_file, range(len(cells.cohort.images))))
+        files -= {None, self._picture_file(self.session.image)}
+        return [layer for layer in theirs if file_of(layer) not in files]
+
+    def _going_along(self, placed: Placed | None, others: list[Layer]) -> list[Layer]:
+        """Masks always follow their picture. Other layers do when the cells under them move too."""
+        before = self._placed
+        if placed is None or self.session.cells is None:
+            return []
+        if before is None or before.picture.path != placed.picture.path:
+            return masks_of(placed, None, others)
+        reread = self._placed_under is not self.session.cells.lineage
+        return masks_of(placed, before, others) + (lying_on(before, others) if reread else [])
 
     def _show_image(self) -> None:
         session = self.session
@@ -149,7 +185,9 @@ class TissueView:
         )
 
     def _show_picture(self, placed: Placed | None) -> None:
-        self._placed = placed
+        others, cells = self._may_move(), self.session.cells
+        along = self._going_along(placed, others)
+        self._placed, self._placed_under = placed, cells and cells.lineage
         theirs = [] if placed is None else showing(self.layers.theirs((Layer,)), placed)
         channels = [] if placed is None or theirs else placed.layers
         layouts = [_layout(*channel) for channel in channels]
@@ -162,7 +200,7 @@ class TissueView:
             if any(own.name == options["name"] for own in self.layers.theirs((Layer,))):
                 options = options | {"name": f"{options['name']} of this image"}
             self.layers.put(f"raw {index}", kind, data, options, opacity=opacity, **moved)
-        if moved_layers := self._borrowed.use(theirs, placed):
+        if moved_layers := self._borrowed.use(theirs, placed, along, others):
             names = listed((layer.name for layer in moved_layers), 4)
             self.session.say(f"To lie under the cells, {names} got another scale or place.")
         self.placed.emit(placed)

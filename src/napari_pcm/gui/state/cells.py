@@ -9,17 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from napari_pcm.base.cohort import MICRONS, UNKNOWN_UNITS, Cohort
-from napari_pcm.base.errors import InputError
-from napari_pcm.base.messages import Message
+from napari_pcm.base.cohort import Cohort
 from napari_pcm.base.progress import SILENT, Monitor
 from napari_pcm.features.window import Bounds, Tissue, find_tissue
 from napari_pcm.reading.cells.cell_types import regroup
 from napari_pcm.reading.intensities.assign import assign_types
 from napari_pcm.reading.options import GUESS, ReadOptions
-from napari_pcm.reading.pictures.layers import locate_picture
-from napari_pcm.reading.pictures.match import ASKED, Match, fitting_units
-from napari_pcm.reading.read import read, read_cells
+from napari_pcm.reading.read import read
 
 if TYPE_CHECKING:
     from shapely import Geometry
@@ -55,7 +51,7 @@ class Cells:
     named: dict[str, str] = field(default_factory=dict)
     """Names given to combinations of gates that no cell has at present."""
     units_inferred: bool = False
-    """Whether `options` took its units from a picture, and not from the user."""
+    """Unused. Work that was kept for recovery has it."""
 
     @classmethod
     def of(
@@ -71,14 +67,14 @@ class Cells:
         cls, paths: Sequence[Path], options: ReadOptions, window: Bounds | None, monitor: Monitor
     ) -> Cells:
         plain = options.model_copy(update={"rename": {}, "leave_out": ()})
-        reading = read(paths, plain, monitor.part(0, 0.8))
-        if fitted := in_microns(reading.cohort, options):
-            return replace(cls.from_files(paths, fitted, window, monitor), units_inferred=True)
+        # Opening cells resets the grid's lengths, so converting pixels changes no one's meaning.
+        reading = read(paths, plain, monitor.part(0, 0.8), wants_microns=True)
+        units = reading.options.model_dump(include={"units", "pixel_size"})
         return cls.of(
             reading.cohort,
             window,
             monitor,
-            options=options,
+            options=options.model_copy(update=units),
             paths=tuple(paths),
             format=reading.format,
             columns=dict(reading.columns),
@@ -167,52 +163,6 @@ class Cells:
             cohort=replace(self.cohort, images=tuple(images)),
             drawn_on=True,
         ).with_window(self.window, monitor)
-
-
-def read_like(
-    paths: Sequence[Path], options: ReadOptions, inferred: bool, like: Cohort, monitor: Monitor
-) -> tuple[Cohort, ReadOptions]:
-    """New cells for a model that was fitted to `like`, and the options that they were read with.
-
-    Units that were `inferred` from one picture say little of another, so its own come first.
-    """
-    if not inferred:
-        return read_cells(paths, options, monitor, like), options
-    bare = options.model_copy(update={"units": None, "pixel_size": None})
-    cohort = read_cells(paths, bare, monitor.part(0, 0.5), like)
-    if cohort.units != UNKNOWN_UNITS:
-        return cohort, bare
-    own = in_microns(cohort, bare)
-    options = own or options.model_copy(
-        update={"pixel_size": options.pixel_size or like.pixel_size}
-    )
-    cohort = read_cells(paths, options, monitor.part(0.5, 1), like)
-    note = Message(
-        "No picture gives these cells' units. They are taken to be those of the run's table."
-    )
-    return replace(cohort, notes=cohort.notes + (note,) * (own is None)), options
-
-
-def in_microns(cohort: Cohort, options: ReadOptions) -> ReadOptions | None:
-    """The options that give µm, where cells of unknown units fit pictures of known pixel size."""
-    pictured = [n for n, image in enumerate(cohort.images) if image.raw_image][:ASKED]
-    # Stating units would change what the coordinates of an outline mean.
-    stated = options.units or options.pixel_size or options.outline or options.exclude
-    if cohort.units != UNKNOWN_UNITS or stated or not pictured:
-        return None
-    matches = [Match(None, image.frame) for image in cohort.images]
-    try:
-        for n in pictured:
-            matches[n] = replace(matches[n], picture=locate_picture(cohort, n)[0])
-    except InputError:
-        return None
-    if (fitted := fitting_units(matches, cohort.xy, cohort.image_index)) is None:
-        return None
-    # Reading finds the size again only in the header of a picture that it matches itself.
-    pictures = [matches[n] for n in pictured]
-    is_found = all(match.pixel_size and not match.frame.is_chosen for match in pictures)
-    units, size = "um" if fitted[0] == MICRONS else "px", None if is_found else fitted[1]
-    return options.model_copy(update={"units": units, "pixel_size": size})
 
 
 def _regrouped(cohort: Cohort, options: ReadOptions) -> Cohort:

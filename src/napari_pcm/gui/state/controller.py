@@ -20,12 +20,16 @@ from napari_pcm.base.settings import Settings, validated
 from napari_pcm.base.text import counted
 from napari_pcm.features.grid import Grid, lay_grid
 from napari_pcm.gui.state import recovery
-from napari_pcm.gui.state.cells import Cells, in_microns, read_like
+from napari_pcm.gui.state.cells import Cells
 from napari_pcm.gui.state.label_matching import styled_like
 from napari_pcm.gui.state.runs import Run
 from napari_pcm.gui.state.session import Session
 from napari_pcm.gui.state.teaching import Teaching
+from napari_pcm.reading.cells.cell_types import regroup
+from napari_pcm.reading.inherited import Fitted
 from napari_pcm.reading.options import GUESS, ReadOptions
+from napari_pcm.reading.read import read
+from napari_pcm.reading.units.cells import options_by_pictures
 from napari_pcm.result.fit import Fit
 from napari_pcm.result.names import default_names
 from napari_pcm.storage import folder
@@ -99,11 +103,10 @@ class Controller:
 
         def done(options: ReadOptions | None) -> None:
             if options and self.session.cells is cells and "run" not in self.jobs.active:
-                read = partial(Cells.from_files, cells.paths, options, None)
-                self.load(lambda monitor: replace(read(monitor), units_inferred=True))
+                self.load(partial(Cells.from_files, cells.paths, options, None))
 
         cohort = picture.applied_to(cells.cohort)
-        self.jobs.start("units", lambda _: in_microns(cohort, cells.options), done)
+        self.jobs.start("units", lambda _: options_by_pictures(cohort, cells.options), done)
 
     def change(self, **options: Any) -> None:
         """A refused value puts the controls back, so that they never show what is not used."""
@@ -189,27 +192,37 @@ class Controller:
             )
             self.session.previewed.emit(run.fit.grid, np.eye(regimes, dtype=np.float32)[labels])
 
-    def apply(self, paths: Sequence[Path]) -> None:
-        """Label new images with the chosen result's model. They are read as its cells were."""
+    def apply(
+        self,
+        paths: Sequence[Path],
+        given: ReadOptions = GUESS,
+        then: Callable[[], None] = lambda: None,
+    ) -> None:
+        """Label new images with the chosen result's model."""
         source = self.session.run
         if source is None:
             return
-        model = source.fit
-        options = source.options.model_copy(update={"outline": None, "exclude": None, "mask": None})
-
-        def work(monitor: Monitor) -> tuple[Fit, Cells]:
-            inferred = source.cells.units_inferred
-            cohort, used = read_like(paths, options, inferred, model.cohort, monitor.part(0, 0.3))
-            fit = pipeline.apply(model, cohort, monitor.part(0.3, 0.9))
-            cells = Cells.of(fit.cohort, fit.settings.window, monitor.part(0.9, 1))
-            return fit, replace(cells, paths=tuple(paths), options=used, units_inferred=inferred)
-
+        model, fitted = source.fit, Fitted(source.fit.cohort, source.options)
         title = f"labelled by run {self.session.runs.index(source) + 1}"
+
+        def work(monitor: Monitor) -> Run:
+            reading = read(paths, given, monitor.part(0, 0.3), fitted)
+            fit = pipeline.apply(model, reading.cohort, monitor.part(0.3, 0.9))
+            cells = replace(
+                Cells.of(fit.cohort, fit.settings.window, monitor.part(0.9, 1)),
+                as_read=regroup(reading.as_read, {}, ()),
+                paths=tuple(paths),
+                options=fitted.for_types_in(reading.as_read, reading.options),
+            )
+            return Run(fit, cells, title, applied=source, saved_options=reading.options)
+
+        def done(run: Run) -> None:
+            self._finish(run)
+            then()
+
         self.session.say("")
         self._run_grid = None
-        self.jobs.start(
-            "run", work, lambda out: self._finish(Run(*out, title, applied=source)), "Applying"
-        )
+        self.jobs.start("run", work, done, "Applying")
 
     def cancel(self) -> None:
         self.jobs.cancel(*self.jobs.stoppable)

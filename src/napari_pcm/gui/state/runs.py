@@ -41,7 +41,7 @@ class Run:
     own_table: tuple[tuple[Path, ...], ReadOptions] | None = None
     """Where cells that are in no file were written, and how to read them back."""
     saved_options: ReadOptions | None = None
-    """How a reopened result's tables were read."""
+    """How the tables were read, where the result was reopened or applied."""
     is_taught: bool = False
     """Whether strokes change this run. The first stroke on any other makes a copy."""
     history: list[tuple[Strokes, Fit | None]] = field(default_factory=list)

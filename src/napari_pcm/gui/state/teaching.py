@@ -22,6 +22,7 @@ from napari_pcm.gui.state.wording import in_the_window
 from napari_pcm.pipeline import teaching
 from napari_pcm.pipeline.examples import Examples, checked, coded
 from napari_pcm.reading.annotations.read import read_annotations
+from napari_pcm.reading.units.options import UNSTATED, DrawingUnits
 from napari_pcm.result.fit import Fit
 from napari_pcm.result.maps import RegimeMap
 
@@ -100,15 +101,18 @@ class Teaching:
             self.session.say("")
             self._show()
 
-    def read(self, paths: Sequence[Path], column: str | None) -> None:
+    def read(
+        self, paths: Sequence[Path], column: str | None, units: DrawingUnits = UNSTATED
+    ) -> None:
         session, before = self.session, self.strokes
         if session.cells is None or before is None or session.grid is None:
             return
         source = session.run.cells if session.run else session.cells
-        cohort, spacing, options = source.cohort, session.grid.spacing, source.options
+        cohort = session.picture_of(source).applied_to(source.cohort)
+        spacing, options = session.grid.spacing, source.options
 
         def work(monitor: Monitor) -> tuple[Strokes, list[Message], list[str]]:
-            given, notes = read_annotations(paths, cohort, spacing, column, options)
+            given, notes = read_annotations(paths, cohort, spacing, column, units, options)
             codes, names = coded(given, cohort)
             if not names:
                 raise InputError(f"{paths[0]} names no cell's regime.", "Choose another column.")

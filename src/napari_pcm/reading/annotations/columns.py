@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from napari_pcm.base.cohort import Cohort
+from napari_pcm.base.cohort import MICRONS, Cohort
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.text import counted, key, listed
 from napari_pcm.reading.cells.gather import ImageFinder
@@ -104,8 +104,10 @@ def _is_in_order(rows: pd.DataFrame, cohort: Cohort, cells: np.ndarray, spacing:
 
 
 def _scales(cohort: Cohort) -> list[float]:
-    """A table may be in the pixels that the cells were first given in."""
-    return [1.0, cohort.pixel_size] if cohort.pixel_size else [1.0]
+    """A table may be in pixels where the cells are in µm, or the other way round."""
+    if not (size := cohort.pixel_size):
+        return [1.0]
+    return [1.0, size] if cohort.units == MICRONS else [1.0, size, 1 / size]
 
 
 def _matched(rows: pd.DataFrame, cohort: Cohort, spacing: float, where: str) -> np.ndarray:

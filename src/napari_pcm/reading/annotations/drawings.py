@@ -3,31 +3,31 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cache
 
 import numpy as np
 import shapely
 from shapely.geometry import shape
 
-from napari_pcm.base.cohort import MICRONS, Cohort
+from napari_pcm.base.cohort import Cohort
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.messages import Message
 from napari_pcm.base.text import counted, listed
 from napari_pcm.reading.cells.gather import ImageFinder
-from napari_pcm.reading.cells.outlines import OWN_UNITS
 from napari_pcm.reading.files import Source, reading
-from napari_pcm.reading.pictures.canvas import NOT_A_COLON, canvas_of
+from napari_pcm.reading.pictures.canvas import NOT_A_COLON
 from napari_pcm.reading.tables.geojson import Feature, class_name, load_features, object_kind
+from napari_pcm.reading.units.drawings import DrawingPlacer
+from napari_pcm.reading.units.options import DrawingUnits
 
 NAME_KEYS = ("classification", "class", "regime", "label", "name")
 
 
 def names_under_drawings(
-    sources: Sequence[Source], cohort: Cohort, spacing: float, key: str | None
+    sources: Sequence[Source], cohort: Cohort, spacing: float, key: str | None, units: DrawingUnits
 ) -> tuple[np.ndarray, list[Message]]:
     """A line is two cells wide. Where drawings overlap, the smaller one wins."""
     finder, images = ImageFinder(known := [image.name for image in cohort.images]), len(known)
-    canvas = cache(lambda image: canvas_of(cohort, image))
+    placer = DrawingPlacer(cohort, units)
     drawn, nameless = [], 0
     for source in sources:
         features, members = load_features(source)
@@ -49,9 +49,7 @@ def names_under_drawings(
             with reading(source):
                 area = shapely.make_valid(shapely.force_2d(shape(feature["geometry"])))
             index = known.index(image)
-            if members.get("units") != OWN_UNITS and (pixels := canvas(index)) is not None:
-                # GeoJSON counts from the corner of the first pixel.
-                area = shapely.transform(area, lambda xy, on=pixels: on.pixels.to_cells(xy - 0.5))
+            area = placer.to_cells(area, index, source, members)
             drawn.append((area if area.area > 0 else area.buffer(spacing), index, name))
     where = listed(map(str, sources), 2)
     if not drawn:
@@ -67,20 +65,27 @@ def names_under_drawings(
         under = cells[shapely.intersects_xy(area, *cohort.xy[cells].T)]
         names[under] = name
         missed += [] if len(under) else [name]
+    in_doubt = placer.assumed_one_unit and not units.drawing_units
+    scale_them = "If the cells are in µm and the drawings in pixels, give --pixel-size." * in_doubt
     if lost := [name for name in dict.fromkeys(missed) if not (names == name).any()]:
-        unscaled = cohort.units == MICRONS and canvas(drawn[0][1]) is None
         raise InputError(
             f"{where}: the drawings of {listed(lost)} lie off the tissue, and cover no cell.",
-            (
-                "If they are in pixels, run again with --pixel-size."
-                if unscaled
-                else "Check that they were drawn on this image, at its full resolution."
-            ),
+            scale_them,
+            "Check their units, and that they were drawn on this image at its full resolution.",
         )
-    notes = (
-        [Message(f"Skipped {counted(nameless, 'drawing')} without a class.")] if nameless else []
-    )
-    return names, notes + [Message(f"Drawings that cover no cell: {len(missed)}.")] * bool(missed)
+    if in_doubt and 2 * len(missed) >= len(drawn):
+        raise InputError(
+            f"{where}: {len(missed):,} of {counted(len(drawn), 'drawing')} cover no cell, so they "
+            "may be in other units than the cells, whose table states none.",
+            scale_them,
+            "Set --drawing-units to px if both are in pixels.",
+        )
+    notes = [note.changed(remedies=[scale_them]) for note in placer.notes]
+    if nameless:
+        notes.append(Message(f"Skipped {counted(nameless, 'drawing')} without a class."))
+    if missed:
+        notes.append(Message(f"Drawings that cover no cell: {len(missed)}.", "Check their units."))
+    return names, notes
 
 
 def _name_of(feature: Feature, key: str | None) -> str:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from napari_pcm.base.cohort import Cohort
@@ -11,6 +13,7 @@ from napari_pcm.reading.annotations.columns import names_in_tables
 from napari_pcm.reading.annotations.drawings import names_under_drawings
 from napari_pcm.reading.files import Paths, Source, as_list, find_files
 from napari_pcm.reading.options import GUESS, ReadOptions
+from napari_pcm.reading.units.options import UNSTATED, DrawingUnits
 
 DRAWINGS = (".geojson", ".json")
 
@@ -30,10 +33,12 @@ def read_annotations(
     cohort: Cohort,
     spacing: float,
     column: str | None = None,
+    units: DrawingUnits = UNSTATED,
     options: ReadOptions = GUESS,
 ) -> tuple[np.ndarray, list[Message]]:
     """Names and notes. `spacing` is that of the cells; `options` say how tables are written."""
     sources, are_drawings = annotation_files(paths)
     if are_drawings:
-        return names_under_drawings(sources, cohort, spacing, column)
+        return names_under_drawings(sources, cohort, spacing, column, units)
+    cohort = replace(cohort, pixel_size=units.pixel_size or cohort.pixel_size)
     return names_in_tables(sources, cohort, spacing, column, options), []

@@ -34,20 +34,6 @@ def has_other_types(options: ReadOptions) -> bool:
     return bool(options.type or options.types_from or options.files_are_types)
 
 
-def options_like(fitted: Cohort | None, options: ReadOptions) -> ReadOptions:
-    """With what it takes to read the intensities that a saved result's types need."""
-    saved = fitted and fitted.typing
-    if not saved or has_other_types(options):
-        return options
-    return options.model_copy(
-        update={
-            "intensities": options.intensities or saved.patterns,
-            "grow": saved.grow if options.grow is None else options.grow,
-            "scale_within": saved.clusters.scale_within if saved.clusters else None,
-        }
-    )
-
-
 def assign_types(
     cohort: Cohort, options: ReadOptions, monitor: Monitor = SILENT, saved: Typing | None = None
 ) -> Cohort:
@@ -103,22 +89,6 @@ def assign_types(
         notes=(*kept, *notes),
     )
     return regroup(typed, {}, ())
-
-
-def named_like(fitted: Cohort, cohort: Cohort, options: ReadOptions) -> Cohort:
-    """With the saved names. New images need not hold every combination or cluster."""
-    assert fitted.typing is not None
-    saved = fitted.typing.renamed
-    rename = {
-        old: new
-        for old, new in (saved | options.rename).items()
-        if old in cohort.cell_types or old not in saved
-    }
-    present = {rename.get(name, name) for name in cohort.cell_types}
-    leave_out = [name for name in options.leave_out if name not in fitted.left_out]
-    named = regroup(cohort, rename, [*leave_out, *sorted(present.intersection(fitted.left_out))])
-    assert named.typing is not None
-    return replace(named, typing=replace(named.typing, renamed=saved | named.typing.renamed))
 
 
 def usable_markers(cohort: Cohort, named: Sequence[str], notes: list[Message]) -> list[str]:

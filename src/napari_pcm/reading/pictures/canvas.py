@@ -19,6 +19,9 @@ class Canvas:
 
     pixels: PixelMap
     shape: tuple[int, int] | None
+    is_guess: bool = False
+    pixel_size: float | None = None
+    """In µm, where the picture states it."""
 
 
 def canvas_of(cohort: Cohort, image: int, scale: float | None = None) -> Canvas | None:
@@ -26,9 +29,10 @@ def canvas_of(cohort: Cohort, image: int, scale: float | None = None) -> Canvas 
     info = cohort.images[image]
     if info.raw_image is not None and Path(info.raw_image).exists():
         picture, placement = locate_picture(cohort, image, scale)
-        return Canvas(placement.pixels, picture.shape)
+        return Canvas(placement.pixels, picture.shape, placement.is_guess, picture.pixel_size)
     check_scale(scale)
     if info.frame.matrix is not None:
-        return Canvas(PixelMap.of(info.frame.matrix), None)
+        pixels = PixelMap.of(info.frame.matrix)
+        return Canvas(pixels.rescaled(info.frame.scale) if info.frame.scale else pixels, None)
     scale = info.frame.scale or scale or {PIXELS: 1.0, MICRONS: cohort.pixel_size}.get(cohort.units)
     return None if scale is None else Canvas(PixelMap.plain(scale, info.frame.from_corner), None)

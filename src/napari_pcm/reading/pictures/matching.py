@@ -21,9 +21,7 @@ from napari_pcm.base.messages import Message
 from napari_pcm.base.text import counted, image_key, listed
 from napari_pcm.reading.cells.cell_file import CellFile
 from napari_pcm.reading.cells.gather import Image
-from napari_pcm.reading.cells.units import table_units
 from napari_pcm.reading.files import PICTURE_SUFFIXES, TABLE_SUFFIXES, TIFF_SUFFIXES
-from napari_pcm.reading.options import ReadOptions
 from napari_pcm.reading.pictures.bundles import CosMxFields, cosmx_fields, merscope_mosaic
 from napari_pcm.reading.pictures.headers import Picture, inspect_series, is_named_as_mask
 from napari_pcm.reading.pictures.match import Match
@@ -42,14 +40,14 @@ def match_pictures(
     xy: np.ndarray,
     image_index: np.ndarray,
     given: Sequence[Path],
-    options: ReadOptions,
+    table_units: Sequence[str | None],
+    look_around: bool,
     notes: list[Message],
 ) -> list[Match]:
     """As a store or an instrument states; else by name; else the only picture, if the cells fit."""
-    search = _Search(images, xy, image_index, given, options.find_images, notes)
+    search = _Search(images, xy, image_index, given, look_around, notes)
     matches = [
-        search.match(index, units or UNKNOWN_UNITS)
-        for index, units in enumerate(table_units(images, options))
+        search.match(index, units or UNKNOWN_UNITS) for index, units in enumerate(table_units)
     ]
     if found := [match.picture.path.name for match in matches if match.picture]:
         notes.append(

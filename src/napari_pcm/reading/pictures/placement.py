@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
@@ -17,7 +17,6 @@ from napari_pcm.reading.pictures.headers import Picture, inspect_picture
 
 UNSTATED = Frame()
 FILLED = 0.8
-GUESSED = "a guess"
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +86,13 @@ class Placement:
     fill: float
     """How much of the picture's side the cells span; 0 where they fall outside it."""
     note: str
-    is_doubtful: bool
+    holds_cells: bool
+    is_guess: bool = False
+    """Whether no file and no person gave its scale."""
+
+    @property
+    def is_doubtful(self) -> bool:
+        return self.is_guess or not self.holds_cells
 
 
 def check_scale(scale: float | None) -> None:
@@ -132,8 +137,9 @@ def place(
     best = max(candidates, key=lambda candidate: candidate.fill, default=None)
     stretch = _stretch(picture, xy)
     if stretch and (best is None or best.fill < 0.6):
-        return at(stretch, f"{GUESSED} from the cells' extent; check it")
-    return best or at(1.0, f"{GUESSED}, as its pixel size is unknown; check it")
+        return replace(at(stretch, "a guess from the cells' extent; check it"), is_guess=True)
+    unknown = "a guess, as its pixel size is unknown; check it"
+    return best or replace(at(1.0, unknown), is_guess=True)
 
 
 def units_by_fit(picture: Picture, xy: np.ndarray, frame: Frame) -> tuple[str, float] | None:
@@ -180,7 +186,7 @@ def _best(picture: Picture, xy: np.ndarray, choices: list[PixelMap], reason: str
     if not fits:
         note += f" {1 - max(shares):.0%} of the cells lie outside it: check its scale and origin."
     fill = float(((high - low) / picture.shape[::-1]).max()) * fits
-    return Placement(pixels, fill, note, not fits or reason.startswith(GUESSED))
+    return Placement(pixels, fill, note, fits)
 
 
 def _stretch(picture: Picture, xy: np.ndarray) -> float | None:

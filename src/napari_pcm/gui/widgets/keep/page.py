@@ -5,17 +5,21 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from qtpy.QtGui import QGuiApplication
 from qtpy.QtWidgets import QWidget
 
+from napari_pcm.base.settings import validated
 from napari_pcm.exports.maps import write_label_image, write_outlines, write_uncertainty_image
 from napari_pcm.gui.state import recipes
 from napari_pcm.gui.state.controller import Controller
 from napari_pcm.gui.state.exporter import Exporter
 from napari_pcm.gui.widgets.common import dialogs
-from napari_pcm.gui.widgets.common.parts import Note, button, column, row, stack
+from napari_pcm.gui.widgets.common.options_form import OptionsForm
+from napari_pcm.gui.widgets.common.parts import Fold, Note, button, column, row, stack
 from napari_pcm.reading.files import CELL_SUFFIXES, PICTURE_SUFFIXES
+from napari_pcm.reading.options import GUESS, ReadOptions
 
 TABLES = (".csv", ".tsv", ".xlsx", ".parquet", ".h5ad", ".zarr")
 TIFF = (".ome.tif",)
@@ -30,6 +34,7 @@ EXPORTS = {
     "Simpler methods": ("Each cell's label by k-means and the like.", "baselines", (".csv",)),
 }
 """Each button's tooltip, suggested name and kinds of file."""
+SET_BY_THE_MODEL = ("rename", "leave_out", "clusters", "scale_within")
 
 
 class KeepPage(QWidget):
@@ -63,6 +68,20 @@ class KeepPage(QWidget):
             "Label other tables with this model, without refitting.",
             self.apply,
         )
+        self._for_new = GUESS
+        offered = [name for name in ReadOptions.model_fields if name not in SET_BY_THE_MODEL]
+        self.reading = OptionsForm(ReadOptions, offered, self._change_reading)
+        self.reading.display(GUESS)
+        self.reading_fold = Fold(
+            "How to read the new images",
+            "Their own metadata, table of types or pixel size. Set these before you apply.",
+            Note(
+                "They inherit this run's cell types, and its columns and units where they have no "
+                "others. What you set here is for the next images alone.",
+                "quiet",
+            ),
+            self.reading,
+        )
         self.command_button = button(
             "Copy as command", "A command line that repeats this run.", partial(self.copy, False)
         )
@@ -81,6 +100,7 @@ class KeepPage(QWidget):
             Note("For any other figure, use Save… above the plot under Results.", "quiet"),
             Note("Reuse", "heading"),
             self.apply_button,
+            self.reading_fold,
             row(self.command_button, self.python_button),
         )
         top = row(self.save_button, self.open_button)
@@ -95,7 +115,17 @@ class KeepPage(QWidget):
 
     def apply(self) -> None:
         if paths := dialogs.files(self, "Tables, or images and masks, to label", INPUTS):
-            self.controller.apply(paths)
+            self.controller.apply(paths, self._for_new, partial(self._set_reading, GUESS))
+
+    def _change_reading(self, **changes: Any) -> None:
+        options = self._for_new
+        with self.session.reporting():
+            options = validated(ReadOptions, **dict(options) | changes)
+        self._set_reading(options)
+
+    def _set_reading(self, options: ReadOptions) -> None:
+        self._for_new = options
+        self.reading.display(options)
 
     def copy(self, python: bool) -> None:
         run = self.session.run

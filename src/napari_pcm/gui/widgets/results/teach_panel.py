@@ -24,10 +24,12 @@ from napari_pcm.gui.widgets.common.parts import (
     row,
     swatch,
 )
+from napari_pcm.gui.widgets.results.drawing_units_dialog import DrawingUnitsDialog
 from napari_pcm.reading.annotations.read import DRAWINGS, annotation_files
 from napari_pcm.reading.files import CELL_SUFFIXES
 from napari_pcm.reading.options import ReadOptions
 from napari_pcm.reading.tables.opening import open_table
+from napari_pcm.reading.units.options import UNSTATED, DrawingUnits
 from napari_pcm.result.fit import Fit
 
 SQUARES_IN_VIEW = 12
@@ -192,18 +194,23 @@ class TeachPanel(Fold):
         self.session.say(f"Is the marked square {first!r} or {second!r}? Paint around it.")
 
 
-def ask_for_annotation(parent: QWidget, title: str) -> tuple[list[Path], str | None] | None:
-    """Files of drawings, or tables and their column. None when the user cancels."""
+def ask_for_annotation(
+    parent: QWidget, title: str
+) -> tuple[list[Path], str | None, DrawingUnits] | None:
+    """Files of drawings and their units, or tables and their column. None when the user cancels."""
     paths = dialogs.files(parent, title, {*CELL_SUFFIXES, *DRAWINGS})
     if not paths:
         return None
     sources, are_drawings = annotation_files(paths)
     if are_drawings:
-        return paths, None
+        dialog = DrawingUnitsDialog(parent, title)
+        accepted = dialog.exec()
+        dialog.deleteLater()
+        return (paths, None, dialog.units) if accepted else None
     names = open_table(sources[0], ReadOptions(), lambda header: len(header) > 1).names
     spec = "Which column names the regimes?"
     column, chosen = QInputDialog.getItem(parent, title, spec, names, len(names) - 1, False)
-    return (paths, column) if chosen else None
+    return (paths, column, UNSTATED) if chosen else None
 
 
 def _progress(painted: int, fit: Fit | None) -> str:
