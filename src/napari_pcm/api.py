@@ -24,7 +24,7 @@ from napari_pcm.pipeline import teaching
 from napari_pcm.pipeline.examples import annotations_for, checked, coded, with_earlier
 from napari_pcm.reading.cells.cell_types import NO_TYPES, lacks_types
 from napari_pcm.reading.inherited import Fitted
-from napari_pcm.reading.options import GUESS, NO_COLUMN, ReadOptions
+from napari_pcm.reading.options import DIALECT_OPTIONS, GUESS, NO_COLUMN, ReadOptions
 from napari_pcm.reading.read import Reading, read, read_table
 from napari_pcm.reading.tables.opening import memory_table
 from napari_pcm.reading.units.options import DrawingUnits
@@ -287,15 +287,22 @@ class Result:
         group: str | None = None,
         group_order: Sequence[str] = (),
         band: float | None = None,
+        key: str | None = None,
         progress: OnProgress | None = None,
+        **dialect: str,
     ) -> Findings:
         """Distances to this regime's border and infiltration across it, and every patch."""
-        from napari_pcm.analysis.findings.comparison import ComparisonSpec
+        from napari_pcm.analysis.findings.spec import ComparisonSpec
         from napari_pcm.exports.findings import find_borders
 
         number = teaching.regime_number(self._fit, regime)
         asked = ComparisonSpec.of(
-            self._fit, metadata, group, read_options=self._read_options, group_order=group_order
+            self._fit,
+            metadata,
+            group,
+            read_options=self._read_options,
+            group_order=group_order,
+            table_options=_table_options(key, dialect),
         )
         return find_borders(asked, self._measurements, number, band, _monitor(progress))
 
@@ -307,20 +314,36 @@ class Result:
         group_order: Sequence[str] = (),
         adjust: str | Sequence[str] = (),
         survival: tuple[str, str] | None = None,
+        event: object = None,
+        since: str | None = None,
         distances: float | Sequence[float] | None = None,
         band: float | None = None,
+        key: str | None = None,
         progress: OnProgress | None = None,
+        **dialect: str,
     ) -> Findings:
         """The table of subjects, tests between groups, and Cox models. Nothing is refitted.
 
-        `group`, `adjust` and `survival` (time, event) name columns of `metadata`.
+        `group`, `adjust` and `survival` (time, event) name columns of `metadata`, and `key` the one
+        of subjects or images. `event` is the value, or the values, that count as an event. With
+        `since`, the times are dates. `dialect` takes sheet, encoding, delimiter and decimal.
         """
-        from napari_pcm.analysis.findings.comparison import ComparisonSpec
+        from napari_pcm.analysis.findings.spec import ComparisonSpec
         from napari_pcm.exports.findings import find_differences
 
         at = None if distances is None else _distances(distances)
         asked = ComparisonSpec.of(
-            self._fit, metadata, group, adjust, survival, at, self._read_options, group_order
+            self._fit,
+            metadata,
+            group,
+            adjust,
+            survival,
+            at,
+            self._read_options,
+            group_order,
+            event=event,
+            since=since,
+            table_options=_table_options(key, dialect),
         )
         return find_differences(asked, self._measurements, band, _monitor(progress))
 
@@ -364,6 +387,12 @@ def _read(
             "object, or the paths of files.",
         )
     return read(paths, options, monitor, like)
+
+
+def _table_options(key: str | None, dialect: dict[str, str]) -> ReadOptions:
+    if unknown := [name for name in dialect if name not in DIALECT_OPTIONS]:
+        raise TypeError(f"Got an unexpected keyword argument {unknown[0]!r}.")
+    return validated(ReadOptions, key=key, **dialect)
 
 
 def _distances(distances: float | Sequence[float]) -> list[float]:

@@ -72,7 +72,7 @@ def test_each_refusal_names_a_control_that_is_in_view_and_works(user, plots, tmp
     choose(user, form.key, "Code")
     choose(user, form.time, "end")
     choose(user, form.event, "status")
-    assert "“Events are”" in user.error()
+    assert "“Event values”" in user.error()
     form.event_values.setText("2")
     form.event_values.editingFinished.emit()
     user.wait()

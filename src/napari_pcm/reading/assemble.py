@@ -96,11 +96,7 @@ def _assemble(
             f"{xy[0, 1]:g}).",
             "Check which columns are read, with --x and --y.",
         )
-    if typed:
-        types = types_of(study, tables, options, notes)
-    else:
-        types = Labels.constant(UNMARKED, len(xy))
-        notes += tables.skipped(())
+    types = types_of(study, tables, options, notes) if typed else Labels.constant(UNMARKED, len(xy))
     owners, group_order, metadata = subjects_and_groups(study, tables, options, notes)
 
     def find_pictures(units: Sequence[str | None], notes: list[Message]) -> list[Match]:
@@ -131,7 +127,7 @@ def _assemble(
         metadata=metadata,
     )
     windows, excluded = (
-        read_areas(path, images, cohort, notes) if path else [None] * len(images)
+        read_areas(path, images, cohort, units.are_stated, notes) if path else [None] * len(images)
         for path in (options.outline, options.exclude)
     )
     outlined = tuple(

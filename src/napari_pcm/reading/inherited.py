@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 from napari_pcm.base.cohort import MICRONS, Cohort
 from napari_pcm.base.messages import Kind, Message
 from napari_pcm.base.text import listed
-from napari_pcm.reading.cells.cell_types import regroup, spelling_of
-from napari_pcm.reading.cells.markers import class_parts
+from napari_pcm.reading.cells.cell_types import regroup, type_among
 from napari_pcm.reading.intensities.assign import has_other_types
 from napari_pcm.reading.options import GUESS, NO_COLUMN, ReadOptions
 from napari_pcm.reading.units.cells import Precedent
@@ -103,13 +102,13 @@ class Fitted:
         """Less the inherited changes to types that these cells lack."""
         rename = {}
         for old, new in options.rename.items():
-            found = _type_among(old, cohort.cell_types)
+            found = type_among(old, cohort.cell_types)
             if found or old not in self.renames:
                 rename[found or old] = new
         names = [rename.get(name, name) for name in cohort.cell_types]
         inherited = (*self.options.leave_out, *self.cohort.left_out)
         anew = [name for name in options.leave_out if name not in inherited]
-        kept = filter(None, (_type_among(name, names) for name in self.cohort.left_out))
+        kept = filter(None, (type_among(name, names) for name in self.cohort.left_out))
         return options.model_copy(update={"rename": rename, "leave_out": (*anew, *kept)})
 
     def named(self, cohort: Cohort, options: ReadOptions) -> Cohort:
@@ -152,11 +151,3 @@ def _described(choices: Mapping[str, Any]) -> str:
         return f"{_ROLES.get(name, name)} from {columns}"
 
     return ", ".join(words(name, value) for name, value in choices.items())
-
-
-def _type_among(name: str, types: Sequence[str]) -> str | None:
-    def spelling(name: str) -> list[str]:
-        return sorted(class_parts(spelling_of(name)))
-
-    alike = (known for known in types if spelling(known) == spelling(name))
-    return name if name in types else next(alike, None)

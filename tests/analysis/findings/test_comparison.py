@@ -85,6 +85,22 @@ def test_unclear_metadata_is_refused(result, people, change, message):
         result.compare(change(people), adjust=["age"], survival=OUTCOME)
 
 
+def test_the_key_the_event_and_the_dates_are_keywords(result, people, tmp_path):
+    plain = result.compare(people.assign(months=people["months"].round()), survival=OUTCOME)
+    start = pd.Timestamp("2020-01-01")
+    dated = people.assign(start=start, end=start + pd.to_timedelta(people["months"].round(), "D"))
+    dated = dated.assign(died=dated["died"] + 1, other=np.roll(people["patient"], 1))
+    dated.rename(columns={"patient": "Code"}).to_excel(tmp_path / "p.xlsx", sheet_name="All")
+    options = {"event": 2, "since": "start", "key": "Code", "sheet": "All"}
+    found = result.compare(tmp_path / "p.xlsx", survival=("end", "died"), **options)
+    pd.testing.assert_frame_equal(found["survival"], plain["survival"])
+    assert {type(text) for text in (*found.notes, *found.cautions)} == {str}
+    with pytest.raises(InputError, match="--key"):
+        result.borders(1, tmp_path / "p.xlsx", group="arm")
+    by_arm = result.borders(1, tmp_path / "p.xlsx", group="arm", key="Code")["patches_by_subject"]
+    assert by_arm["group"][::2].tolist() == people["arm"].tolist()
+
+
 def test_cautions_about_batches_and_rare_regimes(people):
     first, rare = np.repeat([0.2, 0.7], 6) + np.arange(12) / 200, np.eye(12)[3] / 10
     fit = make_fit(two_groups(6), shares=np.column_stack([first, rare, 1 - first - rare]))

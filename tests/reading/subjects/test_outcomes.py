@@ -1,4 +1,4 @@
-"""Events and times as clinics keep them, through `Result.compare`."""
+"""Events and times as clinics keep them."""
 
 import numpy as np
 import pandas as pd

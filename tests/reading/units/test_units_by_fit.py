@@ -1,8 +1,12 @@
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
 import tifffile
+from shapely.geometry import box, mapping
 
+from napari_pcm.reading.options import ReadOptions
 from napari_pcm.reading.read import read_cells
 
 
@@ -22,7 +26,11 @@ def test_only_cells_that_plainly_fit_in_microns_get_them(tmp_path, pixel, span, 
     tifffile.imwrite(tmp_path / "a.ome.tif", np.ones((200, 200), np.uint8), metadata=metadata)
     xy = np.random.default_rng(0).uniform(0, span, (500, 2))
     pd.DataFrame(xy, columns=["x", "y"]).to_csv(tmp_path / "a.csv", index=False)
-    cohort = read_cells(tmp_path / "a.csv")
+    (tmp_path / "areas").mkdir()
+    half = {"type": "Feature", "properties": {}, "geometry": mapping(box(0, 0, span / 2, span))}
+    (outline := tmp_path / "areas" / "a.geojson").write_text(json.dumps(half))
+    cohort = read_cells(tmp_path / "a.csv", ReadOptions(outline=outline))
+    assert cohort.images[0].window.bounds == (0, 0, span / 2, span)
     assert cohort.units == units
     assert cohort.xy == pytest.approx(xy)
     assert any("taken to be in µm" in note for note in cohort.notes) == (units == "µm")

@@ -50,8 +50,6 @@ class Cells:
     """Shared by edits of the same cells, over which one another's results still line up."""
     named: dict[str, str] = field(default_factory=dict)
     """Names given to combinations of gates that no cell has at present."""
-    units_inferred: bool = False
-    """Unused. Work that was kept for recovery has it."""
 
     @classmethod
     def of(

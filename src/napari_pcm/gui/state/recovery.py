@@ -39,7 +39,7 @@ ON = {"", "on", "1", "true", "t", "yes", "y", "default", "auto", "enable", "enab
 LABEL = "label.json"
 """Written last, so that a folder without one was cut short."""
 MOST_KEPT = 10
-ORIGIN = ("options", "paths", "drawn_on", "format", "columns", "named", "units_inferred")
+ORIGIN = ("options", "paths", "drawn_on", "format", "columns", "named")
 
 
 class Label(BaseModel):
@@ -64,7 +64,6 @@ class KeptCells:
     format: str
     columns: dict[str, str | None]
     named: dict[str, str]
-    units_inferred: bool
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ LABELS = {
     "type": "Cell type",
     "units": "Positions are in",
     "pixel_size": "Their pixel, in µm",
+    "drawing_units": "Drawing units",
     "grid": "Rows, columns",
     "grid_size": "Side",
     "cells_per_region": "Cells a square",

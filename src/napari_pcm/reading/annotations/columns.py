@@ -53,7 +53,8 @@ def names_in_tables(
     if cohort.cell_of_row is not None and len(rows) != len(cohort):
         in_order = cohort.cell_of_row
     given = rows["name"] != ""
-    if len(rows) == len(in_order) and _is_in_order(rows, cohort, in_order, spacing):
+    is_in_order = len(rows) == len(in_order) and _is_in_order(rows, cohort, in_order, spacing)
+    if is_in_order:
         cells = in_order[given]
     elif "y" in rows or ("id" in rows and cohort.cell_ids is not None):
         cells = _matched(rows[given], cohort, spacing, where)
@@ -64,7 +65,14 @@ def names_in_tables(
             "image.",
         )
     names = np.full(len(cohort), None, object)
-    names[cells] = rows["name"][given].to_numpy(object)
+    names[cells] = stated = rows["name"][given].to_numpy(object)
+    # Rows matched by position may lie near one cell by chance. Rows in order are that cell.
+    if is_in_order and (clashes := names[cells] != stated).any():
+        raise InputError(
+            f"{where} gives two names to {counted(len(set(cells[clashes])), 'cell')} that it lists "
+            f"twice, such as {listed([stated[clashes][0], names[cells][clashes][0]])}.",
+            "Give each cell one name.",
+        )
     return names
 
 

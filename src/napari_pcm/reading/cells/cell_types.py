@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -171,12 +171,15 @@ def regroup(cohort: Cohort, rename: Mapping[str, str], leave_out: Sequence[str])
     )
 
 
+def type_among(name: str, types: Collection[str]) -> str | None:
+    """The type that this name stands for, however it is spelled."""
+    alike = (known for known in types if _in_any_order(known) == _in_any_order(tidy(name)))
+    return name if name in types else next(alike, None)
+
+
 def _existing(name: str, types: Mapping[str, int], cohort: Cohort) -> str:
-    if name in types:
-        return name
-    for known in types:
-        if _in_any_order(known) == _in_any_order(tidy(name)):
-            return known
+    if (known := type_among(name, types)) is not None:
+        return known
     raise InputError(
         f"{cohort.described} has no cell type {name!r} to rename or leave out.",
         f"Its types are {listed(types, 30)}.",

@@ -20,6 +20,7 @@ from napari_pcm.reading.files import Source, find_files, reading
 from napari_pcm.reading.tables.geojson import Feature, load_features, object_kind
 from napari_pcm.reading.units.drawings import IN_CELL_UNITS, DrawingPlacer
 
+IF_IN_PIXELS = """If they are in pixels of the picture, add "units": "px" at the top of the file."""
 IF_NOT_PIXELS = """If they are in the cells' units, add "units": "cells" at the top of the file."""
 
 
@@ -34,9 +35,16 @@ def write_areas(path: str | Path, areas: Mapping[str, shapely.Geometry]) -> None
 
 
 def read_areas(
-    path: Path, images: Sequence[Image], cohort: Cohort, notes: list[Message]
+    path: Path,
+    images: Sequence[Image],
+    cohort: Cohort,
+    units_are_stated: bool,
+    notes: list[Message],
 ) -> list[shapely.Geometry | None]:
-    """Each image's area. A feature belongs to the image that it names, or that its file does."""
+    """Each image's area. A feature belongs to the image that it names, or that its file does.
+
+    Where the table's units are not stated, areas that state none are in the table's.
+    """
     sources = [s for s in find_files(path)[0] if s.named or s.suffix == ".geojson"]
     named: dict[str, list[tuple[shapely.Geometry, Source, dict[str, Any]]]] = defaultdict(list)
     for source in sources:
@@ -51,7 +59,7 @@ def read_areas(
             f"{path} has no polygon for the images {listed(image.name for image in images)}.",
             "Name each GeoJSON file after its image, or give its features an 'image' property.",
         )
-    placer, areas = DrawingPlacer(cohort), []
+    placer, areas = DrawingPlacer(cohort, like_the_table=not units_are_stated), []
     for image, match in enumerate(matches):
         parts = [
             placer.to_cells(area, image, source, members)
@@ -61,8 +69,8 @@ def read_areas(
     notes.append(
         Message(f"Took areas for {counted(sum(map(bool, matches)), 'image')} from {path.name}.")
     )
-    advice = [] if placer.assumed_one_unit else [IF_NOT_PIXELS]
-    notes += [note.changed(remedies=advice) for note in placer.notes]
+    advice = IF_IN_PIXELS if placer.assumed_one_unit else IF_NOT_PIXELS
+    notes += [note.changed(remedies=[advice]) for note in placer.notes]
     if unmatched := sorted(named.keys() - set(matches)):
         notes.append(Message(f"No image matches its areas for {listed(unmatched)}."))
     return areas

@@ -53,12 +53,11 @@ class CellTables:
             self.lacking[file] = error
         self.files.append(file)
 
-    def skipped(self, used: Collection[Source] = ()) -> list[Message]:
-        """Notes on the files without cells, other than those that were `used` for their types."""
+    def skipped(self) -> list[Message]:
+        """Notes on the files that gave neither cells, types nor metadata."""
         names: dict[str | None, list[str]] = {}
         for source, kind in self.others.items():
-            if source not in used:
-                names.setdefault(kind, []).append(source.location.name)
+            names.setdefault(kind, []).append(source.location.name)
         return [
             Message(
                 f"Skipped {listed(own)}: {kind}."

@@ -52,6 +52,8 @@ class Units:
     pictures: list[Match]
     options: ReadOptions
     """They give these units again without the precedent."""
+    are_stated: bool
+    """Whether the table or the user named them."""
 
 
 def settle_units(
@@ -66,7 +68,7 @@ def settle_units(
     """Converts `xy` in place, and takes the pictures along."""
     units, on_pictures = _table_units(images, options), list[Message]()
     pictures, on_units, size_by_fit = find_pictures(units, on_pictures), list[Message](), None
-    if not any(units):
+    if not (are_stated := any(units)):
         fitted = _fitting_units(pictures, xy, image_index)
         if fitted and (fitted[0] == MICRONS or precedent.wants_microns):
             on_units.append(
@@ -93,7 +95,7 @@ def settle_units(
     sizes = sizes if any(sizes) else [size_by_fit] * len(sizes)
     name, factors = _common_units(images, units, sizes, options, notes)
     pictures = _convert(pictures, xy, image_index, name, factors, notes)
-    return Units(name, sizes[0] if len(set(sizes)) == 1 else None, pictures, options)
+    return Units(name, sizes[0] if len(set(sizes)) == 1 else None, pictures, options, are_stated)
 
 
 def with_pixel_size(

@@ -25,8 +25,11 @@ IN_CELL_UNITS = {"units": "cells"}
 class DrawingPlacer:
     """Drawings are in pixels of the raw image, unless their file or the user says otherwise."""
 
-    def __init__(self, cohort: Cohort, given: DrawingUnits = UNSTATED) -> None:
-        self.cohort, self.given = cohort, given
+    def __init__(
+        self, cohort: Cohort, given: DrawingUnits = UNSTATED, like_the_table: bool = False
+    ) -> None:
+        """With `like_the_table`, drawings that state no units are in those of the cells' table."""
+        self.cohort, self.given, self._like_the_table = cohort, given, like_the_table
         self.notes: dict[Message, None] = {}
         self.assumed_one_unit = False
         """Whether, for want of a scale, drawings were taken to be in the cells' unstated units."""
@@ -40,6 +43,10 @@ class DrawingPlacer:
             return drawn
         units = unit_named(str(members.get("units")))
         if units not in (MICRONS, PIXELS):
+            if self._like_the_table and "pixel_size" not in members:
+                self._assume_one_unit()
+                converted_by = self.cohort.images[image].frame.system_unit
+                return shapely.transform(drawn, lambda xy: xy * converted_by)
             units = MICRONS if self.given.drawing_units == "um" else PIXELS
         size = self.given.pixel_size or _stated_size(source, members)
         if units == MICRONS:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from qtpy.QtWidgets import QLineEdit, QWidget
 
 from napari_pcm.analysis.markers import by_cell
+from napari_pcm.analysis.summaries import by_row
 from napari_pcm.base.settings import validated
 from napari_pcm.gui.canvas.owned import OwnedLayers
 from napari_pcm.gui.state.cells import OWN_TYPES, Cells
@@ -70,7 +71,10 @@ class TypingPanel(QWidget):
         cells = self.session.cells
         path = dialogs.target(self, "Save the intensities", "intensities", (".csv",))
         if cells is not None and path is not None:
-            Exporter(self.controller).write(path, lambda: write_csv(by_cell(cells.cohort), path))
+            cohort = cells.cohort
+            Exporter(self.controller).write(
+                path, lambda: write_csv(by_row(by_cell(cohort), cohort), path)
+            )
 
     def _follow(self) -> None:
         cells = self.session.cells

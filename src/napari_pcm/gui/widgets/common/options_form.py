@@ -31,15 +31,21 @@ class OptionsForm(QWidget):
     """Passes on what was entered; the options' own validation judges it."""
 
     def __init__(
-        self, kind: type[BaseModel], names: Iterable[str], change: Callable[..., object]
+        self,
+        kind: type[BaseModel],
+        names: Iterable[str],
+        change: Callable[..., object],
+        above: dict[str, QWidget] | None = None,
     ) -> None:
+        """`above` are other labelled controls, to line up with these."""
         super().__init__()
         self._change, self._schemas = change, _schemas(kind)
         self._shown: dict[str, Any] = {}
         self.controls = {name: self._control(name) for name in names}
         for name, control in self.controls.items():
             explain(control.native, help_for(kind, name))
-        labelled({label_for(name): control.native for name, control in self.controls.items()}, self)
+        rows = {label_for(name): control.native for name, control in self.controls.items()}
+        labelled((above or {}) | rows, self)
 
     def display(self, options: BaseModel) -> None:
         for name, control in self.controls.items():

@@ -30,7 +30,7 @@ TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".parquet", ".gz")
 CONTROLS = {
     "--metadata": "“Metadata”",
     "--group": "“Groups”",
-    "--event": "“Events are”",
+    "--event": "“Event values”",
     "--since": "“Dates since”",
     "--survival": "“Survival”",
     "--at": "“g(r) at”",
@@ -87,7 +87,6 @@ class ComparisonForm:
         )
         self.since = Choice("Where the times are dates: the column of starting dates.", changed)
         self.key = Choice(help_for(ReadOptions, "key"), changed)
-        self.dialect = OptionsForm(ReadOptions, DIALECT_OPTIONS, self._read_otherwise)
         self.adjust = QListWidget()
         self.adjust.setFixedHeight(64)
         self.adjust.setMinimumWidth(1)
@@ -102,17 +101,16 @@ class ComparisonForm:
             explain(line, tip)
             line.setPlaceholderText("automatic")
             line.editingFinished.connect(changed)
+        rows: dict[str, QWidget] = {
+            "Event values": self.event_values,
+            "Time if blank": self.other_time,
+            "Dates since": self.since,
+            label_for("key"): self.key,
+        }
+        self.dialect = OptionsForm(ReadOptions, DIALECT_OPTIONS, self._read_otherwise, rows)
         self.more = Fold(
             "How the table is written",
             "Its codes for events, its dates, its key and its sheet.",
-            labelled(
-                {
-                    "Events are": self.event_values,
-                    "Time if blank": self.other_time,
-                    "Dates since": self.since,
-                    label_for("key"): self.key,
-                }
-            ),
             self.dialect,
         )
         rows = {"Groups": self.group, "Adjust for": self.adjust}

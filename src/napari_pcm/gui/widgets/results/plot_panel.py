@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -188,7 +189,8 @@ class PlotPanel(QWidget):
         run = self.session.run
         with self.session.reporting():
             if run is not None and (chosen := ask_for_annotation(self, "An annotation to compare")):
-                fit, options = run.fit, run.options
+                cohort = self.session.picture_of(run.cells).applied_to(run.fit.cohort)
+                fit, options = replace(run.fit, cohort=cohort), run.options
 
                 def done(outcome: tuple[np.ndarray, list[Message]]) -> None:
                     self._annotation = fit.cohort.xy, outcome[0]
