@@ -44,14 +44,14 @@ def cell_labels(
         part = monitor.part(done / len(methods), (done + 1) / len(methods), f"{method}: ")
         part.report("Clustering", 0)
         if method == NEIGHBOURS:
-            found = neighbour_kmeans(fit.cohort, regimes, seed=seed)
+            clusters = neighbour_kmeans(fit.cohort, regimes, seed=seed)
         elif method == NON_SPATIAL:
             changes = {"regimes": regimes, "model": "paper", "psi": 0.0, "refine": False}
             settings = fit.settings.model_copy(update=changes)
-            found = pipeline.run(fit.cohort, settings, part, features=features).cell_regimes
+            clusters = pipeline.run(fit.cohort, settings, part, features=features).cell_regimes
         else:
-            found = region_kmeans(features, regimes, method, seed)[region]
-        labels[method] = np.where(region >= 0, found, 0)
+            clusters = region_kmeans(features, regimes, method, seed)[region]
+        labels[method] = np.where(region >= 0, clusters, 0)
     return labels
 
 

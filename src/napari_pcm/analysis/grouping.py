@@ -94,8 +94,8 @@ class Grouping:
             if model.nuisance.shape[1]:
                 p[columns], explained[columns] = model.shuffle_test(tested, self.seed)
             else:
-                found = permutation_test(tested, *self.codes(rows), self.seed)
-                p[columns], explained[columns] = found.p_values, found.explained
+                result = permutation_test(tested, *self.codes(rows), self.seed)
+                p[columns], explained[columns] = result.p_values, result.explained
         return pd.DataFrame(
             {"subjects": subjects, "eta_squared": explained, "p_value": p, "note": notes}
         )

@@ -97,8 +97,8 @@ def design_cautions(fit: Fit) -> list[Message]:
                 )
             )
         )
-    if bare := int((image_areas(fit) == 0).sum()):
-        cautions.append(warning(f"Images with no tissue are left out: {bare}."))
+    if empty := int((image_areas(fit) == 0).sum()):
+        cautions.append(warning(f"Images with no tissue are left out: {empty}."))
     if len(enough) < 2:
         return cautions
     if ungrouped := sum(image.group is None for image in cohort.images):
@@ -153,8 +153,8 @@ def _with_shares(table: pd.DataFrame, fit: Fit, compared: list[str]) -> pd.DataF
         "highest": means.idxmax(axis=1).to_numpy(),
         "lowest": means.idxmin(axis=1).to_numpy(),
     }
-    for group, own in shares.groupby("group", sort=False):
-        columns[f"share_{group}"] = own["mean"].to_numpy()
+    for group, of_group in shares.groupby("group", sort=False):
+        columns[f"share_{group}"] = of_group["mean"].to_numpy()
         for name in ("lower", "upper", "subjects"):
-            columns[f"{name}_{group}"] = own[name].to_numpy()
+            columns[f"{name}_{group}"] = of_group[name].to_numpy()
     return pd.concat([table, pd.DataFrame(columns)], axis=1)

@@ -83,20 +83,20 @@ def type_shares(cohort: Cohort) -> list[Feature]:
     ]
 
 
-def surveyed(fit: Fit, found: MapMeasurements, family: str) -> list[Feature]:
+def surveyed(fit: Fit, measurements: MapMeasurements, family: str) -> list[Feature]:
     """A family of the features that groups are compared on, for images in place of subjects."""
     count, has_tissue = len(fit.cohort.images), image_areas(fit) > 0
     members = np.eye(count, dtype=np.float32)[has_tissue]
     distances = [min(r, fit.grid.pcf_range) for r in default_distances(fit)]
     measures = measure(
-        fit, found, Subjects(pd.DataFrame(index=range(len(members))), members), distances
+        fit, measurements, Subjects(pd.DataFrame(index=range(len(members))), members), distances
     )
     about = measures.about[measures.about["family"] == family]
     values = np.full((count, len(about)), np.nan)
     values[has_tissue] = measures.values[:, about.index]
     return [
-        Feature.of(fit.cohort, key, description, own)
-        for key, description, own in zip(about.feature, about.description, values.T, strict=True)
+        Feature.of(fit.cohort, key, description, column)
+        for key, description, column in zip(about.feature, about.description, values.T, strict=True)
     ]
 
 

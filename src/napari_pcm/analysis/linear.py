@@ -46,34 +46,36 @@ class Model:
 
     def residuals(self, values: np.ndarray) -> np.ndarray:
         """What blocks and covariates leave; exactly 0 where that is only rounding."""
-        left = _centred(values, self.blocks)
-        left -= self.nuisance @ (self.nuisance.T @ left)
-        return left * (np.linalg.norm(left, axis=0) > TIE * np.linalg.norm(values, axis=0))
+        residuals = _centred(values, self.blocks)
+        residuals -= self.nuisance @ (self.nuisance.T @ residuals)
+        return residuals * (
+            np.linalg.norm(residuals, axis=0) > TIE * np.linalg.norm(values, axis=0)
+        )
 
     def contrast(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The second of two groups less the first, and its standard error, for each column."""
-        left, x = self.residuals(values), self.indicators[:, 0]
-        estimate = x @ left / (x @ x)
-        variance = ((left - np.outer(x, estimate)) ** 2).sum(axis=0) / self.freedom
+        residuals, x = self.residuals(values), self.indicators[:, 0]
+        estimate = x @ residuals / (x @ x)
+        variance = ((residuals - np.outer(x, estimate)) ** 2).sum(axis=0) / self.freedom
         return estimate, np.sqrt(variance / (x @ x))
 
     def shuffle_test(
         self, values: np.ndarray, seed: int, together: bool = False
     ) -> tuple[np.ndarray, np.ndarray]:
         """Freedman and Lane's p-values and partial eta squared: by column, or for their mean."""
-        left, rng = self.residuals(values), np.random.default_rng(seed)
-        left /= np.maximum(np.linalg.norm(left, axis=0), np.finfo(float).tiny)
+        residuals, rng = self.residuals(values), np.random.default_rng(seed)
+        residuals /= np.maximum(np.linalg.norm(residuals, axis=0), np.finfo(float).tiny)
 
         def explained(orders: np.ndarray) -> np.ndarray:
             between, other = (
-                sum((column[orders] @ left) ** 2 for column in basis.T)
+                sum((column[orders] @ residuals) ** 2 for column in basis.T)
                 for basis in (self.tested, self.nuisance)
             )
             part = np.asarray(between / np.maximum(1 - other, TIE))
             return part.mean(axis=1, keepdims=True) if together else part
 
-        rows = np.arange(len(left))
-        observed, step = explained(rows[None])[0], max(1, BATCH_VALUES // max(left.shape))
+        rows = np.arange(len(residuals))
+        observed, step = explained(rows[None])[0], max(1, BATCH_VALUES // max(residuals.shape))
         as_large = np.ones(len(observed))
         for start in range(0, SHUFFLES, step):
             orders = np.tile(rows, (min(step, SHUFFLES - start), 1))

@@ -13,10 +13,10 @@ from napari_pcm.result.fit import Fit
 
 def levels(fit: Fit) -> tuple[np.ndarray, np.ndarray]:
     """(regimes, markers) means, and their distance from the tissue's mean in the cells' SDs."""
-    known = fit.cohort.intensities
-    assert known is not None
-    sums = np.zeros((3, fit.n_regimes + 1, len(known.markers)))
-    for cells, values in known.blocks():
+    intensities = fit.cohort.intensities
+    assert intensities is not None
+    sums = np.zeros((3, fit.n_regimes + 1, len(intensities.markers)))
+    for cells, values in intensities.blocks():
         rows, present = len(values), ~np.isnan(values)
         members = sparse.csr_array(
             (np.ones(rows), (fit.cell_regimes[cells], np.arange(rows))), (sums.shape[1], rows)
@@ -48,8 +48,8 @@ def by_regime(fit: Fit) -> pd.DataFrame:
 
 def by_cell(cohort: Cohort) -> pd.DataFrame:
     """A table that can be opened again. The markers come last."""
-    known, images = cohort.intensities, [image.name for image in cohort.images]
-    assert known is not None
+    intensities, images = cohort.intensities, [image.name for image in cohort.images]
+    assert intensities is not None
     unit = {MICRONS: "_um", PIXELS: "_px"}.get(cohort.units, "")
     columns = {
         "image": pd.Categorical.from_codes(cohort.image_index, pd.Index(images)),
@@ -59,5 +59,7 @@ def by_cell(cohort: Cohort) -> pd.DataFrame:
     }
     if cohort.cell_ids is not None:
         columns["cell_id"] = cohort.cell_ids
-    names = unique_names([*columns, *known.markers])[len(columns) :]
-    return pd.concat([pd.DataFrame(columns), pd.DataFrame(known.dense(), columns=names)], axis=1)
+    names = unique_names([*columns, *intensities.markers])[len(columns) :]
+    return pd.concat(
+        [pd.DataFrame(columns), pd.DataFrame(intensities.dense(), columns=names)], axis=1
+    )

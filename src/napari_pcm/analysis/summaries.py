@@ -93,10 +93,10 @@ def density_unit(fit: Fit, in_tables: bool = False) -> tuple[float, str]:
 
 def enrichment(fit: Fit) -> np.ndarray:
     """(regimes, modelled types): log2 of a type's intensity over its mean across all tissue."""
-    own = fit.regime_stats.intensities.value.clip(0)
-    overall = regime_shares(fit).value @ np.nan_to_num(own)
+    in_regimes = fit.regime_stats.intensities.value.clip(0)
+    overall = regime_shares(fit).value @ np.nan_to_num(in_regimes)
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.log2(own / overall)
+        return np.log2(in_regimes / overall)
 
 
 def pcf_bands(curves: Curves) -> pd.DataFrame:

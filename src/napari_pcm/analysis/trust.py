@@ -16,25 +16,32 @@ MANY, FEW = 0.25, 0.02
 
 def verdict(fit: Fit) -> tuple[str, str]:
     """A word or two, and the sentences behind it. No result borrows the verdict of another."""
-    own = fit.diagnostics.verdict
+    convergence = fit.diagnostics.verdict
     if fit.is_applied:
-        return "Applied", f"A saved model labelled these cells. On the cells that made it: {own}"
+        return (
+            "Applied",
+            f"A saved model labelled these cells. On the cells that made it: {convergence}",
+        )
     if fit.corrections is not None:
-        return "Taught", f"{fit.corrections.text} Before teaching: {own}"
-    return "Converged" if fit.diagnostics.converged else "Not converged", own
+        return "Taught", f"{fit.corrections.text} Before teaching: {convergence}"
+    return "Converged" if fit.diagnostics.converged else "Not converged", convergence
 
 
 def cautions(fit: Fit) -> list[Message]:
     """Every warning of the run and of the groups' design, the worst first."""
-    found = [_weighed(fit, each) for each in fit.warnings if each.kind is not Kind.UNCONVERGED]
-    if any(each.kind is Kind.SEARCHES for each in found):
+    messages = [
+        _with_scaled_severity(fit, each)
+        for each in fit.warnings
+        if each.kind is not Kind.UNCONVERGED
+    ]
+    if any(each.kind is Kind.SEARCHES for each in messages):
         # Format 1 worded this so that it could contradict itself.
-        found = [each for each in found if each.kind is not Kind.SEARCHES]
-        found += about_searches(fit.diagnostics)
+        messages = [each for each in messages if each.kind is not Kind.SEARCHES]
+        messages += about_searches(fit.diagnostics)
     if not fit.diagnostics.converged:
-        found.append(_unconverged(fit))
-    found += design_cautions(fit)
-    return sorted(found, key=lambda each: (-each.severity, each.kind.value))
+        messages.append(_unconverged(fit))
+    messages += design_cautions(fit)
+    return sorted(messages, key=lambda each: (-each.severity, each.kind.value))
 
 
 def _unconverged(fit: Fit) -> Message:
@@ -44,7 +51,7 @@ def _unconverged(fit: Fit) -> Message:
     return message.after("The saved model's own run:") if fit.is_applied else message
 
 
-def _weighed(fit: Fit, message: Message) -> Message:
+def _with_scaled_severity(fit: Fit, message: Message) -> Message:
     """Some warnings are as severe as the share of the tissue that they touch."""
     severity = message.severity
     if message.kind is Kind.UNFAMILIAR and fit.unfamiliar is not None:

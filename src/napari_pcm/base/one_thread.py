@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 from threadpoolctl import threadpool_limits
 
-_TURN = threading.RLock()
+_LOCK = threading.RLock()
 
 
 @contextmanager
@@ -18,5 +18,5 @@ def one_thread() -> Iterator[None]:
     If they overlapped, the first to end would lift the other's limit, and with an older
     threadpoolctl the last would leave it at 1 for good.
     """
-    with _TURN, threadpool_limits(1):
+    with _LOCK, threadpool_limits(1):
         yield

@@ -140,11 +140,11 @@ def _shapes(library: Any, fit: Fit, images: Sequence[int], taken: set[str]) -> d
                 (info.name, regime, fit.names[regime - 1], area)
             )
     shapes: dict[str, Any] = {}
-    for system, own in rows.items():
+    for system, records in rows.items():
         name = "regimes" if len(rows) == 1 else "regimes_" + re.sub(r"[^\w.-]", "_", system)
         while name.casefold() in map(str.casefold, [*taken, *shapes]):
             name = f"pcm_{name}"
-        frame = GeoDataFrame(own, columns=["image", "regime", "regime_name", "geometry"])
+        frame = GeoDataFrame(records, columns=["image", "regime", "regime_name", "geometry"])
         shapes[name] = library.models.ShapesModel.parse(
             frame, transformations={system: library.transformations.Identity()}
         )

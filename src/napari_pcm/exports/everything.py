@@ -12,7 +12,7 @@ from napari_pcm.base.errors import InputError
 from napari_pcm.exports.annotated import write_shapes
 from napari_pcm.exports.maps import write_label_image, write_outlines, write_uncertainty_image
 from napari_pcm.exports.new_file import new_file
-from napari_pcm.exports.tables import own_format, tables_with_regimes, write_tables
+from napari_pcm.exports.tables import input_format, tables_with_regimes, write_tables
 from napari_pcm.reading.options import GUESS, ReadOptions
 from napari_pcm.result.fit import Fit
 from napari_pcm.storage.csv_files import write_csv
@@ -27,7 +27,7 @@ def export_all(fit: Fit, folder: str | Path, options: ReadOptions = GUESS) -> li
     written = []
     taken: set[str] = set()
     for table in tables:
-        suffix = own_format(table.source)
+        suffix = input_format(table.source)
         written.append(folder / f"{_file_name(table.source.stem, taken)}_regimes{suffix}")
         write_tables(fit, [table], written[-1])
     taken.clear()

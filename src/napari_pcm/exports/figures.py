@@ -58,7 +58,7 @@ def named_plot(
     group_order: Sequence[str] = (),
 ) -> Callable[[Figure], None]:
     """A checked request for one of the plots that need nothing but a result."""
-    offered = [own for own, plot in BY_NAME.items() if applies(plot, fit)]
+    offered = [key for key, plot in BY_NAME.items() if applies(plot, fit)]
     if name not in offered:
         raise InputError(
             f"This result has no figure {name!r}.", f"Choose from {listed(offered, 20)}."
@@ -80,7 +80,7 @@ def named_plot(
 
 
 def _image_number(cohort: Cohort, image: str | None) -> int:
-    names = [own.name for own in cohort.images]
+    names = [info.name for info in cohort.images]
     if image is None and len(names) == 1:
         return 0
     if image is None or str(image) not in names:
@@ -90,12 +90,12 @@ def _image_number(cohort: Cohort, image: str | None) -> int:
 
 
 def _backdrop(cohort: Cohort, image: int, over: str | None) -> str:
-    info, found = cohort.images[image], has_picture(cohort, image)
+    info, picture_exists = cohort.images[image], has_picture(cohort, image)
     if over is not None and over not in BACKDROPS:
         raise InputError(
             f"A map cannot be drawn over {over!r}.", f"Choose from {listed(BACKDROPS)}."
         )
-    if over == PICTURE and not found:
+    if over == PICTURE and not picture_exists:
         cause = f"{info.raw_image} is gone" if info.raw_image else f"{info.name!r} has no picture"
         raise InputError(f"{cause}.", "Draw the map over 'cells', or 'plain'.")
-    return over or (PICTURE if found else PLAIN)
+    return over or (PICTURE if picture_exists else PLAIN)

@@ -107,8 +107,8 @@ def find_borders(
 def find_differences(
     spec: ComparisonSpec, measurements: MeasurementCache, band: float | None, monitor: Monitor
 ) -> Findings:
-    found = measurements.measure_maps(None, band, monitor.part(0, 0.5))
-    return of_comparison(compare(spec, found, monitor.part(0.5, 1)), spec.source)
+    measured = measurements.measure_maps(None, band, monitor.part(0, 0.5))
+    return of_comparison(compare(spec, measured, monitor.part(0.5, 1)), spec.source)
 
 
 def of_borders(analysis: Analysis, regime: int, source: Path | None) -> Findings:

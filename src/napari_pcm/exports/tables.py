@@ -50,7 +50,7 @@ def write_table(fit: Fit, path: str | Path, options: ReadOptions = GUESS) -> Non
     write_tables(fit, tables_with_regimes(fit, options), Path(path))
 
 
-def own_format(source: Source) -> str:
+def input_format(source: Source) -> str:
     """The ending under which a copy of this input is most like it."""
     suffix = ".zarr" if source.path.is_dir() else source.suffix
     return suffix if suffix in TABLE_FORMATS else ".csv"
@@ -64,31 +64,33 @@ def tables_with_regimes(fit: Fit, options: ReadOptions) -> list[TableWithRegimes
             "These cells did not come from a file.", "Save the result for its cells.csv."
         )
     positions = options.model_dump(include={"x", "y", "encoding", "delimiter", "decimal", "sheet"})
-    bare = ReadOptions(**positions, skip_bad_rows=True, type="none", cell_id="none")
+    positions_only = ReadOptions(**positions, skip_bad_rows=True, type="none", cell_id="none")
     tables: list[TableWithRegimes] = []
     start, repeated = 0, cohort.cell_of_row
     cell_of_row = np.arange(len(cohort)) if repeated is None else repeated
     for source in find_files(cohort.sources)[0]:
-        cells = read_cell_file(open_cell_table(source, bare), source, bare, SILENT)
-        own = cell_of_row[start : start + len(cells)]
+        cells = read_cell_file(
+            open_cell_table(source, positions_only), source, positions_only, SILENT
+        )
+        indices = cell_of_row[start : start + len(cells)]
         start += len(cells)
         last = len(tables) == len(cohort.sources) - 1
-        if (last and start != len(cell_of_row)) or not _same_cells(cells.xy, fit, own):
+        if (last and start != len(cell_of_row)) or not _same_cells(cells.xy, fit, indices):
             raise InputError(
                 f"{source} does not hold the cells that were segmented. It has changed since, or "
                 "its positions were read from other columns.",
                 "Take each cell's regime from the result's cells.csv.",
                 "Give the same --x and --y as then.",
             )
-        added = _new_columns(fit, own, cells.is_cell, cells.table.names)
-        images = np.flatnonzero(np.bincount(cohort.image_index[own])).tolist()
+        added = _new_columns(fit, indices, cells.is_cell, cells.table.names)
+        images = np.flatnonzero(np.bincount(cohort.image_index[indices])).tolist()
         tables.append(TableWithRegimes(source, cells.table, cells.is_cell, added, images))
     return tables
 
 
-def _same_cells(xy: np.ndarray, fit: Fit, own: np.ndarray) -> bool:
+def _same_cells(xy: np.ndarray, fit: Fit, indices: np.ndarray) -> bool:
     """Whether these are the fitted positions, but for each image's units along x and y."""
-    fitted, image = fit.cohort.xy[own], fit.cohort.image_index[own]
+    fitted, image = fit.cohort.xy[indices], fit.cohort.image_index[indices]
     if fitted.shape != xy.shape:
         return False
     before, after = (
@@ -101,9 +103,9 @@ def _same_cells(xy: np.ndarray, fit: Fit, own: np.ndarray) -> bool:
 
 
 def _new_columns(
-    fit: Fit, own: np.ndarray, is_cell: np.ndarray, taken: Sequence[str]
+    fit: Fit, indices: np.ndarray, is_cell: np.ndarray, taken: Sequence[str]
 ) -> pd.DataFrame:
-    regimes = fit.cell_regimes[own]
+    regimes = fit.cell_regimes[indices]
     names = pd.Series(pd.Categorical([OUTSIDE, *fit.names]))
     prefix = "regime"
     while any(
@@ -113,7 +115,7 @@ def _new_columns(
     columns = {
         prefix: pd.array(regimes, "Int64"),
         f"{prefix}_name": names.array.take(regimes.astype(int)),
-        f"{prefix}_probability": fit.cell_probabilities[own].max(axis=1).astype(float).round(4),
+        f"{prefix}_probability": fit.cell_probabilities[indices].max(axis=1).astype(float).round(4),
     }
     return pd.DataFrame(columns, np.flatnonzero(is_cell)).reindex(range(len(is_cell)))
 
@@ -122,7 +124,7 @@ def write_tables(fit: Fit, tables: Sequence[TableWithRegimes], path: Path) -> No
     suffix = path.suffix.lower()
     with new_file(path, fit.cohort) as draft:
         if suffix in (".h5ad", ".zarr"):
-            if len(tables) != 1 or own_format(tables[0].source) != suffix:
+            if len(tables) != 1 or input_format(tables[0].source) != suffix:
                 raise InputError(
                     f"{path}: this format needs the input to be one {suffix}.", "Use CSV."
                 )
@@ -130,7 +132,7 @@ def write_tables(fit: Fit, tables: Sequence[TableWithRegimes], path: Path) -> No
             if isinstance(only.table, StoreTable):
                 return copy_store(fit, only.images, only.source.path, only.table, only.added, draft)
             return copy_anndata(only.source, only.added, draft)
-        frames = [_whole(table, typed=suffix in (".parquet", ".xlsx")) for table in tables]
+        frames = [_full_table(table, typed=suffix in (".parquet", ".xlsx")) for table in tables]
         if len(frames) > 1:
             for frame, table in zip(frames, tables, strict=True):
                 frame["regime_source"] = table.table.label
@@ -144,11 +146,11 @@ def write_tables(fit: Fit, tables: Sequence[TableWithRegimes], path: Path) -> No
             _write_sheet(frame, draft)
         else:
             first = tables[0]
-            own = first.table.delimiter if first.source.suffix == suffix else None
-            _write_text(frame, draft, own or ("," if suffix == ".csv" else "\t"))
+            delimiter = first.table.delimiter if first.source.suffix == suffix else None
+            _write_text(frame, draft, delimiter or ("," if suffix == ".csv" else "\t"))
 
 
-def _whole(source: TableWithRegimes, typed: bool) -> pd.DataFrame:
+def _full_table(source: TableWithRegimes, typed: bool) -> pd.DataFrame:
     """Every column. Text stays as it was written, unless numbers are wanted."""
     table = source.table
     table.verbatim = True

@@ -49,8 +49,8 @@ def coded(values: Any, cohort: Cohort, what: str = "examples") -> tuple[np.ndarr
             + ".",
             "Give one for each cell, in input order, with None where there is none.",
         )
-    codes, found = pd.factorize(np.asarray(values, object))
-    names = [str(int(n)) if isinstance(n, float) and n.is_integer() else str(n) for n in found]
+    codes, distinct = pd.factorize(np.asarray(values, object))
+    names = [str(int(n)) if isinstance(n, float) and n.is_integer() else str(n) for n in distinct]
     unique = [name for name in dict.fromkeys(names) if name.strip()]
     position = {name: number for number, name in enumerate(unique, 1)}
     codes = np.array([*(position.get(name, 0) for name in names), 0])[codes]
@@ -101,7 +101,7 @@ def checked(
     """`codes` count `names` from 1. `colours` are wishes for new regimes."""
     inside = fit.grid.cell_region >= 0
     given, usable = (
-        np.bincount(own, minlength=len(names) + 1)[1:] for own in (codes, codes[inside])
+        np.bincount(some, minlength=len(names) + 1)[1:] for some in (codes, codes[inside])
     )
     named = [name for name, count in zip(names, usable, strict=True) if count]
     if not given.any():
@@ -126,13 +126,13 @@ def checked(
             "Check that they name kinds of tissue, not single cells or structures.",
         )
     lookup = np.array([0, *(final.index(n) + 1 if n in final else 0 for n in names)], np.uint8)
-    wished = dict(colours or {}) | dict(zip(fit.names, fit.colours, strict=True))
+    preferred = dict(colours or {}) | dict(zip(fit.names, fit.colours, strict=True))
     outside = int(given.sum() - usable.sum())
     unused = warning(f"Examples outside the tissue were not used: {outside:,}.", kind=Kind.EXAMPLES)
     return Examples(
         regimes=lookup[codes] * inside,
         names=tuple(final),
-        colours=with_free_colours([wished.get(name) for name in final]),
+        colours=with_free_colours([preferred.get(name) for name in final]),
         stays_as=np.array([staying.index(name) if name in staying else -1 for name in fit.names]),
         notes=(unused,) if outside else (),
     )

@@ -163,14 +163,18 @@ def _on_other_grids(
     fit: Fit, features: Features, posterior: Posterior, monitor: Monitor
 ) -> list[GridFit]:
     models, grid = grid_models(fit.model_state), features.grid
-    own = GridFit(posterior.probabilities, grid.cell_region, posterior.tallies(features)[0], None)
+    main_fit = GridFit(
+        posterior.probabilities, grid.cell_region, posterior.tallies(features)[0], None
+    )
     tasks = [
-        (features.cohort, features.tissue, own, model, None, [fit.settings.seed, index])
+        (features.cohort, features.tissue, main_fit, model, None, [fit.settings.seed, index])
         for index, model in enumerate(models)
     ]
     with executor_or_threads(None) as pool:
         fits = run_tasks(pool, fit_on, tasks, monitor, "Labelling")
-    runs = ([own, *fits[first : first + len(AREAS)]] for first in range(0, len(fits), len(AREAS)))
+    runs = (
+        [main_fit, *fits[first : first + len(AREAS)]] for first in range(0, len(fits), len(AREAS))
+    )
     return [each for run in runs for each in run]
 
 
@@ -198,14 +202,14 @@ def _unfamiliar(
 ) -> np.ndarray:
     grid, state = features.grid, fit.model_state
     fewest, most = state["cell_range"]
-    strangers = np.bincount(
+    unknown_cells = np.bincount(
         grid.cell_region[unknown & (grid.cell_region >= 0)], minlength=len(grid)
     )
     return (
         (posterior.log_likelihood.max(axis=1) < state["lowest_fit"])
         | (grid.whole & (grid.n_cells < fewest))
         | (grid.n_cells > most)
-        | (strangers > MAX_UNKNOWN_SHARE * (strangers + grid.n_cells))
+        | (unknown_cells > MAX_UNKNOWN_SHARE * (unknown_cells + grid.n_cells))
     )
 
 

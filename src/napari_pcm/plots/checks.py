@@ -37,8 +37,8 @@ def traces(figure: Figure, fit: Fit, *, theme: Theme = PRINT) -> None:
     make_room(figure, 3.2)
     with sheet(figure, theme, table, len(series)) as panels:
         for axes, column in zip(panels, series, strict=True):
-            for (_, own), colour in zip(chains, type_colours(len(chains)), strict=True):
-                axes.plot(own["draw"], own[column], color=colour, linewidth=0.6, alpha=0.85)
+            for (_, chain), colour in zip(chains, type_colours(len(chains)), strict=True):
+                axes.plot(chain["draw"], chain[column], color=colour, linewidth=0.6, alpha=0.85)
             axes.set_ylabel(TRACES[column])
             axes.margins(x=0)
         panels[-1].yaxis.set_major_formatter(PercentFormatter(1))

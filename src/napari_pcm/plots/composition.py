@@ -29,7 +29,7 @@ from napari_pcm.plots.style import (
 from napari_pcm.result.fit import Fit
 
 MOST_ENRICHED = 3
-STACKED_AN_INCH = 2.2
+TYPES_PER_INCH = 2.2
 REST = "#6e6e6e"
 LUMINANCE = (0.3, 0.59, 0.11)
 
@@ -43,7 +43,7 @@ def percentages(
 ) -> None:
     """A bar for each regime, divided among its cell types, which are named in it where they fit."""
     cohort, percents, width = fit.cohort, 100 * fit.regime_stats.composition, figure.get_figwidth()
-    shown = _stacked(percents, int(width * STACKED_AN_INCH))
+    shown = _stacked(percents, int(width * TYPES_PER_INCH))
     palette = dict(zip(cohort.cell_types, cohort.type_colours, strict=True))
     names = [cohort.modelled_types[index] for index in shown]
     colours, parts = [palette[name] for name in names], percents[:, shown]
@@ -82,9 +82,9 @@ def _stacked(percents: np.ndarray, most: int) -> np.ndarray:
 
 def _on_bar(name: str, percent: float, inches: float) -> str:
     number = f"{percent:.0f}"
-    spare = inches - width_of(f" {number}%", SMALL) - 0.05
-    if name and spare >= min(0.4, width_of(plain(name), SMALL)):
-        return f"{fitted(name, spare, size=SMALL)} {number}%"
+    for_name = inches - width_of(f" {number}%", SMALL) - 0.05
+    if name and for_name >= min(0.4, width_of(plain(name), SMALL)):
+        return f"{fitted(name, for_name, size=SMALL)} {number}%"
     return number if inches >= width_of(number, SMALL) + 0.03 else ""
 
 

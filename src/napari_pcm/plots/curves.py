@@ -72,8 +72,8 @@ def region_pcf(
     with sheet(figure, theme, table) as (axes,):
         _band(axes, fit, regime, band, None)
         axes.plot(r, curve, color=theme.foreground, linewidth=1)
-        own = "This square" + ("" if np.isfinite(curve).any() else " (no pairs)")
-        legend(figure, axes.lines[:2], [label(fit, regime), own])
+        square_label = "This square" + ("" if np.isfinite(curve).any() else " (no pairs)")
+        legend(figure, axes.lines[:2], [label(fit, regime), square_label])
         pcf_axes(axes, theme, np.r_[r, pcf.r], np.r_[curve, band["upper"]], fit.cohort.units)
 
 
@@ -92,13 +92,13 @@ def pcf_at(
     with sheet(figure, theme, partial(_draws, fit, distances, g), len(distances)) as panels:
         for axes, distance, at, values in zip(panels, distances, g.draws.T, g.value.T, strict=True):
             axes.axhline(1, color=theme.foreground, linestyle="--", linewidth=0.8)
-            for regime, (own, colour) in enumerate(zip(at, fit.colours, strict=True), 1):
-                own = own[np.isfinite(own)].astype(np.float64)
-                if not own.size:
+            for regime, (draws, colour) in enumerate(zip(at, fit.colours, strict=True), 1):
+                draws = draws[np.isfinite(draws)].astype(np.float64)
+                if not draws.size:
                     continue
                 drawn: list = [*axes.plot(regime, values[regime - 1], "_", color=colour, ms=8)]
-                if np.ptp(own) > 1e-9:
-                    violin: dict = axes.violinplot(own, [regime], widths=0.7, showextrema=False)
+                if np.ptp(draws) > 1e-9:
+                    violin: dict = axes.violinplot(draws, [regime], widths=0.7, showextrema=False)
                     violin["bodies"][0].set(color=colour, alpha=0.7)
                     drawn += violin["bodies"]
                 mark(drawn, regime, highlight)
@@ -110,7 +110,7 @@ def pcf_at(
 
 def _draws(fit: Fit, distances: Sequence[float], g: Estimate) -> pd.DataFrame:
     """Each mean, and the draws that its violin is made of."""
-    draws = pd.DataFrame({f"draw_{n}": own.ravel() for n, own in enumerate(g.draws, 1)})
+    draws = pd.DataFrame({f"draw_{n}": draw.ravel() for n, draw in enumerate(g.draws, 1)})
     return by_regime(fit, "r", distances, mean=g.value).join(draws)
 
 
@@ -148,10 +148,14 @@ def _bands(
         regime_legend(figure, fit, highlight)
 
 
-def _band(axes: Axes, fit: Fit, regime: int, own: pd.DataFrame, highlight: int | None) -> None:
+def _band(axes: Axes, fit: Fit, regime: int, curve: pd.DataFrame, highlight: int | None) -> None:
     colour = fit.colours[regime - 1]
-    band = axes.fill_between(own["r"], own["lower"], own["upper"], color=colour, alpha=0.25, lw=0)
-    line = axes.plot(own["r"], own["mean"], color=colour, zorder=3 if regime == highlight else 2)
+    band = axes.fill_between(
+        curve["r"], curve["lower"], curve["upper"], color=colour, alpha=0.25, lw=0
+    )
+    line = axes.plot(
+        curve["r"], curve["mean"], color=colour, zorder=3 if regime == highlight else 2
+    )
     mark([band, *line], regime, highlight)
     # Bands overlap, so a click goes to the line.
     band.set(picker=None)

@@ -176,15 +176,15 @@ def kaplan_meier(
         axes.locator_params(axis="x", nbins=5)
         ticks = [tick for tick in axes.get_xticks() if 0 <= tick <= end]
         for place, arm in enumerate(arms):
-            own, (name, colour, dashes) = table[table["arm"] == arm], looks[arm]
-            steps = [0, *own["time"]], [1, *own["survival"]]
+            curve, (name, colour, dashes) = table[table["arm"] == arm], looks[arm]
+            steps = [0, *curve["time"]], [1, *curve["survival"]]
             lines += axes.step(*steps, where="post", color=colour, linestyle=dashes)
-            censored = own[own["censored"] > 0]
+            censored = curve[curve["censored"] > 0]
             axes.plot(censored["time"], censored["survival"], "|", color=colour)
             names.append(group_label(fit.cohort, name, 0.25 * figure.get_figwidth()))
             for tick in ticks:
-                left = own["at_risk"][own["time"] >= tick].to_numpy().max(initial=0)
-                risks.text(tick, place, str(left), ha="center", va="center_baseline")
+                at_risk = curve["at_risk"][curve["time"] >= tick].to_numpy().max(initial=0)
+                risks.text(tick, place, str(at_risk), ha="center", va="center_baseline")
         risks.set(xticks=ticks, ylim=(len(arms) - 0.4, -0.6), xlabel="Time")
         risks.set_yticks(range(len(arms)), names)
         risks.tick_params(axis="y", length=0)

@@ -52,7 +52,7 @@ def fpca_components(
     if not len(components):
         say(figure, theme, "The squares' curves do not vary, so there are no components.")
         return
-    columns = {f"component_{number}": own for number, own in enumerate(components, 1)}
+    columns = {f"component_{number}": curve for number, curve in enumerate(components, 1)}
     with sheet(figure, theme, pd.DataFrame({"r": r, **columns})) as (axes,):
         for component, colour in zip(components, type_colours(len(components)), strict=True):
             axes.plot(r, component, color=colour, linewidth=1.2)

@@ -74,11 +74,11 @@ def group_pcfs(figure: Figure, analysis: Analysis, regime: int, *, theme: Theme 
 def _group_bands(figure: Figure, cohort: Cohort, table: pd.DataFrame, x: str, marker: str) -> None:
     axes, lines, labels = figure.axes[0], [], []
     for group in table["group"].unique():
-        own = table[table["group"] == group]
+        curve = table[table["group"] == group]
         colour, dashes = group_colour(cohort, group), group_dashes(cohort, group)
-        axes.fill_between(own[x], own["lower"], own["upper"], color=colour, alpha=0.2, lw=0)
-        lines += axes.plot(own[x], own["mean"], color=colour, ls=dashes, marker=marker, ms=3)
-        labels.append(f"{group if cohort.groups else 'Subjects'} (n = {own['subjects'].max()})")
+        axes.fill_between(curve[x], curve["lower"], curve["upper"], color=colour, alpha=0.2, lw=0)
+        lines += axes.plot(curve[x], curve["mean"], color=colour, ls=dashes, marker=marker, ms=3)
+        labels.append(f"{group if cohort.groups else 'Subjects'} (n = {curve['subjects'].max()})")
     axes.set_ylim(bottom=0)
     legend(figure, lines, labels, handle=2.4)
 
@@ -90,19 +90,19 @@ def patch_sizes(figure: Figure, analysis: Analysis, *, theme: Theme = PRINT) -> 
     if table.empty:
         return say(figure, theme, f"No patch has {FEWEST_CELLS} cells.")
     every = [table[table["regime"] == index + 1] for index in range(fit.n_regimes)]
-    shown = [own.iloc[:: len(own) // MOST_DOTS + 1] for own in every]
+    shown = [patches.iloc[:: len(patches) // MOST_DOTS + 1] for patches in every]
     numbers = named(fit, pd.concat(shown)[["image", "regime", "area", "cut_by_edge"]])
     make_room(figure, 0.75 + 0.3 * fit.n_regimes)
     with sheet(figure, theme, numbers) as (axes,):
-        for index, (own, colour) in enumerate(zip(shown, fit.colours, strict=True)):
+        for index, (patches, colour) in enumerate(zip(shown, fit.colours, strict=True)):
             name, count = (
                 fitted(label(fit, index + 1), figure.get_figwidth() / 3),
                 len(every[index]),
             )
             labels.append(f"{name}\n{count:,} patch{'es' * (count != 1)}")
-            heights = index + rng.uniform(-0.3, 0.3, len(own))
-            faces = ["none" if cut else colour for cut in own["cut_by_edge"]]
-            dots = axes.scatter(own["area"], heights, 10, facecolors=faces, ec=colour, lw=0.6)
+            heights = index + rng.uniform(-0.3, 0.3, len(patches))
+            faces = ["none" if cut else colour for cut in patches["cut_by_edge"]]
+            dots = axes.scatter(patches["area"], heights, 10, facecolors=faces, ec=colour, lw=0.6)
             mark([dots], index + 1, None)
         axes.set_yticks(range(fit.n_regimes), labels)
         axes.set(

@@ -119,9 +119,9 @@ def group_tests(
             dots = axes.scatter(x, y, area, colours, lw=0, alpha=0.85, clip_on=False, zorder=3)
             mark([dots], regime, highlight)
             link(figure, axes, np.column_stack([x, y]), linked)
-            own = means[means["regime"] == regime]
-            _intervals(axes, list(rows), own, theme, highlight, "|")
-            top = max(x.max(), own["upper"].fillna(0).max()) or 0.01
+            of_regime = means[means["regime"] == regime]
+            _intervals(axes, list(rows), of_regime, theme, highlight, "|")
+            top = max(x.max(), of_regime["upper"].fillna(0).max()) or 0.01
             axes.set_xlim(-0.04 * top, 1.04 * top)
             axes.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{decimal(100 * x)}%"))
             if not np.isnan(q):
@@ -143,11 +143,13 @@ def offsets(
     caution = "These intervals count squares, not subjects: they are no test of groups."
     with sheet(figure, theme, named(fit, table), rows=0):
         for regime, axes in enumerate(_panels(figure, fit, rows, caution, highlight), 1):
-            own = table[table["regime"] == regime]
+            of_regime = table[table["regime"] == regime]
             axes.axvline(0, color=theme.foreground, linestyle=":", linewidth=0.6)
-            _intervals(axes, list(rows), own, theme, highlight, "")
+            _intervals(axes, list(rows), of_regime, theme, highlight, "")
             colours = [group_colour(fit.cohort, group) for group in rows]
-            dots = axes.scatter(own["mean"], range(len(own)), 24, colours, lw=0, zorder=5)
+            dots = axes.scatter(
+                of_regime["mean"], range(len(of_regime)), 24, colours, lw=0, zorder=5
+            )
             mark([dots], regime, highlight)
             axes.margins(x=0.08)
             if regime == 1:
@@ -186,7 +188,7 @@ def _panels(
     titles = [
         _title(label(fit, n + 1), room / columns - 0.15, width > WIDE) for n in range(fit.n_regimes)
     ]
-    frame = 0.48 + LINE * max(own.count("\n") for own in titles)
+    frame = 0.48 + LINE * max(text.count("\n") for text in titles)
     least, best = (around + rows * (frame + each * len(names)) for each in (0.15, 0.26))
     make_room(figure, least, best)
     if figure.get_figheight() < 0.75 * least:

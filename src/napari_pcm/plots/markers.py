@@ -28,20 +28,20 @@ from napari_pcm.plots.style import (
 )
 from napari_pcm.result.fit import Fit
 
-COLUMNS_AN_INCH = 8
+COLUMNS_PER_INCH = 8
 
 
 def marker_levels(
     figure: Figure, fit: Fit, *, theme: Theme = PRINT, highlight: int | None = None
 ) -> None:
-    known = fit.cohort.intensities
-    if known is None:
+    intensities = fit.cohort.intensities
+    if intensities is None:
         say(figure, theme, "These cells were read without their marker intensities.")
         return
     make_room(figure, 1.8 + 0.16 * fit.n_regimes, 2 + 0.3 * fit.n_regimes)
-    values, markers = _that_fit(figure, levels(fit)[1], known.short_names)
+    values, markers = _shown_markers(figure, levels(fit)[1], intensities.short_names)
     with sheet(figure, theme, by_regime(fit, "marker", markers, level=values)) as (axes,):
-        rows = _heat_map(figure, axes, values, markers, len(known.markers))
+        rows = _heat_map(figure, axes, values, markers, len(intensities.markers))
         for regime, tiles in enumerate(rows, 1):
             mark([tiles], regime, highlight)
         regime_rows(figure, axes, fit, highlight, around=1.9)
@@ -49,12 +49,17 @@ def marker_levels(
 
 def cluster_levels(figure: Figure, cohort: Cohort, *, theme: Theme = PRINT) -> None:
     """A row for each cluster, under the name that the user gave it."""
-    known, typing = cohort.intensities, cohort.typing
-    assert known is not None and typing is not None and typing.clusters is not None
-    model, short = typing.clusters, dict(zip(known.markers, known.short_names, strict=True))
+    intensities, typing = cohort.intensities, cohort.typing
+    assert intensities is not None and typing is not None and typing.clusters is not None
+    model, short = (
+        typing.clusters,
+        dict(zip(intensities.markers, intensities.short_names, strict=True)),
+    )
     names = [typing.renamed.get(name, name) for name in model.names]
     make_room(figure, 1.8 + 0.135 * len(names))
-    values, markers = _that_fit(figure, model.profiles, [short[name] for name in model.markers])
+    values, markers = _shown_markers(
+        figure, model.profiles, [short[name] for name in model.markers]
+    )
     index = pd.MultiIndex.from_product([names, markers], names=["cluster", "marker"])
     table = pd.DataFrame({"level": values.ravel()}, index).reset_index()
     with sheet(figure, theme, table) as (axes,):
@@ -68,10 +73,10 @@ def _room(figure: Figure) -> float:
     return max(figure.get_figwidth() * 0.62 - 0.1, 0.5)
 
 
-def _that_fit(
+def _shown_markers(
     figure: Figure, values: np.ndarray, markers: Sequence[str]
 ) -> tuple[np.ndarray, list[str]]:
-    shown = _most_telling(np.nan_to_num(values), int(_room(figure) * COLUMNS_AN_INCH))
+    shown = _top_markers(np.nan_to_num(values), int(_room(figure) * COLUMNS_PER_INCH))
     return values[:, shown], [markers[index] for index in shown]
 
 
@@ -94,7 +99,7 @@ def _heat_map(
     return rows
 
 
-def _most_telling(values: np.ndarray, most: int) -> np.ndarray:
+def _top_markers(values: np.ndarray, most: int) -> np.ndarray:
     """All markers where they fit. Else each row's highest in turn, beside each other."""
     if values.shape[1] <= most:
         return np.arange(values.shape[1])

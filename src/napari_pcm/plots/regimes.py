@@ -56,7 +56,7 @@ def by_regime(fit: Fit, column: str, keys: Sequence, **values: np.ndarray) -> pd
     """A long table from arrays of shape (regimes, keys)."""
     regimes = np.arange(1, fit.n_regimes + 1).repeat(len(keys))
     table = pd.DataFrame({"regime": regimes, column: list(keys) * fit.n_regimes})
-    return named(fit, table.assign(**{name: own.ravel() for name, own in values.items()}))
+    return named(fit, table.assign(**{name: array.ravel() for name, array in values.items()}))
 
 
 def row_names(figure: Figure, fit: Fit, around: float = 1.1) -> list[str]:

@@ -124,7 +124,7 @@ def width_of(label: str, size: float = FONT_SIZE) -> float:
     """In inches, with a little to spare: on a screen, letters are rounded to whole pixels."""
     font = FontProperties(family=_fonts(), size=size)
     lines = label.replace(r"\$", "$").split("\n")
-    points = max(text_to_path.get_text_width_height_descent(own, font, False)[0] for own in lines)
+    points = max(text_to_path.get_text_width_height_descent(line, font, False)[0] for line in lines)
     return 1.07 * points / 72
 
 
@@ -156,10 +156,11 @@ def legend(
     """Below the axes, in as many columns as fit, on about a quarter of the figure at most."""
     width, most_rows = figure.get_figwidth(), max(2, int(figure.get_figheight() * 1.3))
     forms = [
-        [plain(own, letters) for own in labels] for letters in (60, 45, 36, 30, *range(26, 8, -1))
+        [plain(label, letters) for label in labels]
+        for letters in (60, 45, 36, 30, *range(26, 8, -1))
     ]
-    if all(own.split(" ")[0].isdigit() for own in labels):
-        forms.append([own.split(" ")[0] for own in labels])  # Regimes, by their numbers alone.
+    if all(label.split(" ")[0].isdigit() for label in labels):
+        forms.append([label.split(" ")[0] for label in labels])  # Regimes, by their numbers alone.
     most_rows = max(most_rows, -(-len(labels) // columns_for(forms[-1], width, handle)))
     for texts in forms:
         columns = columns_for(texts, width, handle)

@@ -91,7 +91,10 @@ def tiles(fit: Fit, executor: Executor) -> Iterator[MapTile]:
 
 
 def sections(made: Iterable[MapTile]) -> list[MapSection]:
-    return [MapSection(group, tuple(own)) for group, own in groupby(made, lambda t: t.image.group)]
+    return [
+        MapSection(group, tuple(members))
+        for group, members in groupby(made, lambda t: t.image.group)
+    ]
 
 
 def _sampled(regimes: np.ndarray, pixels: float) -> np.ndarray:
@@ -109,7 +112,7 @@ def _averaged(painted: RegimeMap, corners: np.ndarray, tissue: np.ndarray) -> np
     inside = painted.regimes > 0
     box = tuple((corners * inside.shape)[:, ::-1].ravel())
     total, weight = (
-        np.asarray(Image.fromarray(own).resize(tissue.shape[::-1], Image.Resampling.BOX, box))
-        for own in np.array([painted.uncertainty * inside, inside], np.float32)
+        np.asarray(Image.fromarray(plane).resize(tissue.shape[::-1], Image.Resampling.BOX, box))
+        for plane in np.array([painted.uncertainty * inside, inside], np.float32)
     )
     return (total / np.where(tissue & (weight > 0), weight, np.nan)).clip(0, 1)

@@ -14,7 +14,7 @@ from napari_pcm.base.messages import Kind, Message, Severity, flags_in
 Arrays = Mapping[str, np.ndarray]
 
 # How the messages of earlier releases began. These words are fixed, whatever today's messages say.
-_OPENINGS = {
+_MESSAGE_STARTS = {
     r"[\d,]+ of [\d,]+ regions \(": (Kind.UNFAMILIAR, Severity.WARNING),
     "The new cells are .* as dense": (Kind.DENSITY, Severity.GRAVE),
     "Not converged": (Kind.UNCONVERGED, Severity.GRAVE),
@@ -36,7 +36,9 @@ _OPENINGS = {
 
 def message_from_text(text: str) -> Message:
     """A note or warning from a folder that holds only its words."""
-    kind, severity = next(found for start, found in _OPENINGS.items() if re.match(start, text))
+    kind, severity = next(
+        found for start, found in _MESSAGE_STARTS.items() if re.match(start, text)
+    )
     sentences = re.split(r"(?<=\.) (?=[A-Z])", text)
     first = next((n for n, each in enumerate(sentences) if n and flags_in(each)), len(sentences))
     cause, remedy = " ".join(sentences[:first]), " ".join(sentences[first:])

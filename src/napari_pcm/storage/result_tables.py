@@ -79,7 +79,7 @@ def regimes(fit: Fit) -> pd.DataFrame:
     }
     types, percents = fit.cohort.modelled_types, 100 * fit.regime_stats.composition.T
     columns |= _wide("intensity", types, summaries.interval(fit.regime_stats.intensities))
-    columns |= {f"percent_{name}": own for name, own in zip(types, percents, strict=True)}
+    columns |= {f"percent_{name}": percent for name, percent in zip(types, percents, strict=True)}
     return pd.DataFrame(columns)
 
 
@@ -95,7 +95,9 @@ def rebuilt_pcf(fit: Fit) -> pd.DataFrame:
 def images(fit: Fit) -> pd.DataFrame:
     cohort, areas = fit.cohort, summaries.image_areas(fit)
     blank = np.where(areas[:, None] > 0, 0, np.nan)
-    own = Estimate(fit.regime_stats.shares.value + blank, fit.regime_stats.shares.draws + blank)
+    estimate = Estimate(
+        fit.regime_stats.shares.value + blank, fit.regime_stats.shares.draws + blank
+    )
     columns = {
         "image": [image.name for image in cohort.images],
         "subject": [image.subject for image in cohort.images],
@@ -103,12 +105,12 @@ def images(fit: Fit) -> pd.DataFrame:
         "n_cells": np.bincount(cohort.image_index, minlength=len(cohort.images)),
         "area": areas,
     }
-    return pd.DataFrame(columns | _share_columns(own))
+    return pd.DataFrame(columns | _share_columns(estimate))
 
 
 def subjects(fit: Fit) -> pd.DataFrame:
-    table, own = shares.by_subject(fit)
-    return table.assign(**_share_columns(own))
+    table, estimate = shares.by_subject(fit)
+    return table.assign(**_share_columns(estimate))
 
 
 def groups(fit: Fit) -> pd.DataFrame:
@@ -171,9 +173,9 @@ def _named(codes: np.ndarray, names: Sequence[str]) -> pd.Categorical:
     return pd.Categorical(list(names)).take(codes)
 
 
-def _share_columns(own: Estimate) -> dict[str, np.ndarray]:
-    band = summaries.interval(own, summaries.SHARE)
-    return _wide("share", range(1, own.value.shape[1] + 1), band)
+def _share_columns(estimate: Estimate) -> dict[str, np.ndarray]:
+    band = summaries.interval(estimate, summaries.SHARE)
+    return _wide("share", range(1, estimate.value.shape[1] + 1), band)
 
 
 def _wide(quantity: str, keys: Sequence, band: dict[str, np.ndarray]) -> dict[str, np.ndarray]:

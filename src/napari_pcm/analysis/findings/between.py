@@ -29,7 +29,7 @@ def contrasts(measures: Measures, grouping: Grouping) -> pd.DataFrame:
     """Each group against each earlier one, from those two groups' subjects alone."""
     values, size, tables = measures.transformed, len(measures.about), []
     for pair in combinations(grouping.large_groups, 2):
-        found = np.full((len(CONTRAST), size), np.nan)
+        results = np.full((len(CONTRAST), size), np.nan)
         subjects, notes = np.zeros(size, int), np.full(size, "", object)
         allowed = grouping.usable & grouping.subjects["group"].isin(pair).to_numpy()
         for rows, columns in by_presence(values, allowed):
@@ -37,37 +37,39 @@ def contrasts(measures: Measures, grouping: Grouping) -> pd.DataFrame:
             rows, model, notes[columns] = grouping.model(rows)
             if model is not None:
                 block, later = np.ix_(rows, columns), grouping.codes(rows)[0] == 1
-                found[:, columns] = _contrast(model, measures.values[block], values[block], later)
-                notes[columns[np.isnan(found[-1, columns])]] = CONSTANT
+                results[:, columns] = _contrast(model, measures.values[block], values[block], later)
+                notes[columns[np.isnan(results[-1, columns])]] = CONSTANT
         table = measures.about.assign(group=pair[1], reference=pair[0], subjects=subjects)
-        tables.append(table.assign(**dict(zip(CONTRAST, found, strict=True)), note=notes))
+        tables.append(table.assign(**dict(zip(CONTRAST, results, strict=True)), note=notes))
     return with_q_values(pd.concat(tables)) if tables else pd.DataFrame()
 
 
-def _contrast(model: Model, raw: np.ndarray, values: np.ndarray, later: np.ndarray) -> list:
-    reach = stdtrit(model.freedom, (1 + LEVEL) / 2)
+def _contrast(
+    model: Model, raw: np.ndarray, values: np.ndarray, in_second_group: np.ndarray
+) -> list:
+    t_critical = stdtrit(model.freedom, (1 + LEVEL) / 2)
     (difference, raw_error), (estimate, error) = model.contrast(raw), model.contrast(values)
     spread = values.std(axis=0, ddof=1)
     spread[error <= TIE * np.abs(values).max(axis=0)] = np.nan
     effect, error = estimate / spread, error / spread
     return [
-        raw[later].mean(axis=0),
-        raw[~later].mean(axis=0),
-        *(difference + side * reach * raw_error for side in (0, -1, 1)),
-        *(effect + side * reach * error for side in (0, -1, 1)),
+        raw[in_second_group].mean(axis=0),
+        raw[~in_second_group].mean(axis=0),
+        *(difference + side * t_critical * raw_error for side in (0, -1, 1)),
+        *(effect + side * t_critical * error for side in (0, -1, 1)),
         2 * stdtr(model.freedom, -np.abs(effect / error)),
     ]
 
 
 def curve_tests(curves: np.ndarray, grouping: Grouping) -> pd.DataFrame:
     """One test a regime of (rows, regimes, distances), in which each distance weighs the same."""
-    found = []
+    results = []
     for index in range(curves.shape[1]):
-        has_it = grouping.usable & np.isfinite(curves[:, index]).all(axis=1)
-        rows, model, note = grouping.model(np.flatnonzero(has_it))
+        has_curve = grouping.usable & np.isfinite(curves[:, index]).all(axis=1)
+        rows, model, note = grouping.model(np.flatnonzero(has_curve))
         p = explained = np.array([np.nan])
         if model is not None:
             p, explained = model.shuffle_test(np.sqrt(curves[rows, index]), grouping.seed, True)
-        found.append((index + 1, "curves", grouping.count(rows), explained[0], p[0], note))
+        results.append((index + 1, "curves", grouping.count(rows), explained[0], p[0], note))
     columns = ["regime", "family", "subjects", "eta_squared", "p_value", "note"]
-    return with_q_values(pd.DataFrame(found, columns=columns))
+    return with_q_values(pd.DataFrame(results, columns=columns))

@@ -28,18 +28,31 @@ TESTS = {
 }
 
 
-def compare(spec: ComparisonSpec, found: MapMeasurements, monitor: Monitor = SILENT) -> Analysis:
-    fit, rows = spec.fit, Subjects.of(spec.fit)
+def compare(
+    spec: ComparisonSpec, measurements: MapMeasurements, monitor: Monitor = SILENT
+) -> Analysis:
+    fit, subjects = spec.fit, Subjects.of(spec.fit)
     analysis = Analysis(fit)
     analysis.tell(*spec.reading_notes, *spec.notes)
-    measures, curves = measure(fit, found, rows, spec.distances), subject_pcfs(found, rows)
-    covariates = spec.covariates(rows)
-    parts = [rows.table, covariates, pd.DataFrame(measures.values, columns=measures.about.feature)]
+    measures, curves = (
+        measure(fit, measurements, subjects, spec.distances),
+        subject_pcfs(measurements, subjects),
+    )
+    covariates = spec.covariates(subjects)
+    parts = [
+        subjects.table,
+        covariates,
+        pd.DataFrame(measures.values, columns=measures.about.feature),
+    ]
     if spec.outcome:
-        parts.insert(2, spec.outcomes(rows))
+        parts.insert(2, spec.outcomes(subjects))
     table = pd.concat(parts, axis=1)
-    absent = [", ".join(rows.table["subject"][np.isnan(own)]) for own in measures.values.T]
-    pcfs = long_table(rows, {"regime": np.arange(1, fit.n_regimes + 1), "r": found.r}, g=curves)
+    absent = [
+        ", ".join(subjects.table["subject"][np.isnan(column)]) for column in measures.values.T
+    ]
+    pcfs = long_table(
+        subjects, {"regime": np.arange(1, fit.n_regimes + 1), "r": measurements.r}, g=curves
+    )
     analysis.tables |= {
         "subject_features": table.loc[:, ~table.columns.duplicated()],
         "features": measures.about.assign(subjects_without=absent),
@@ -53,20 +66,22 @@ def compare(spec: ComparisonSpec, found: MapMeasurements, monitor: Monitor = SIL
                 "are left out of those tests alone. The table of features names them."
             )
         )
-    bare = {image.subject for image in fit.cohort.images} - set(rows.table["subject"])
-    if bare:
+    without_tissue = {image.subject for image in fit.cohort.images} - set(subjects.table["subject"])
+    if without_tissue:
         analysis.cautions.append(
-            warning(f"Subjects with no tissue: {listed(sorted(bare), len(bare))}.")
+            warning(
+                f"Subjects with no tissue: {listed(sorted(without_tissue), len(without_tissue))}."
+            )
         )
     analysis.cautions += cautions.about_regimes(fit, spec.known)
     monitor.report("Comparing the groups", 0)
     if fit.cohort.groups:
-        _test_groups(analysis, spec, found, covariates)
+        _test_groups(analysis, spec, measurements, covariates)
     else:
         analysis.notes.append(Message("The subjects have no groups, so none are compared."))
     if spec.outcome:
-        _test_survival(analysis, spec, found, monitor)
-    analysis.tables = {name: own for name, own in analysis.tables.items() if not own.empty}
+        _test_survival(analysis, spec, measurements, monitor)
+    analysis.tables = {name: each for name, each in analysis.tables.items() if not each.empty}
     for name, title in TESTS.items():
         if name in analysis.tables:
             made = analysis.tables[name].groupby("family", sort=False)["p_value"].count()
@@ -78,19 +93,22 @@ def compare(spec: ComparisonSpec, found: MapMeasurements, monitor: Monitor = SIL
 
 
 def _test_groups(
-    analysis: Analysis, spec: ComparisonSpec, found: MapMeasurements, covariates: pd.DataFrame
+    analysis: Analysis,
+    spec: ComparisonSpec,
+    measurements: MapMeasurements,
+    covariates: pd.DataFrame,
 ) -> None:
-    fit, rows = spec.fit, Subjects.of(spec.fit)
-    grouping = Grouping.of(rows, fit.settings.seed, covariates)
-    measures = measure(fit, found, rows, spec.distances, blind=True)
+    fit, subjects = spec.fit, Subjects.of(spec.fit)
+    grouping = Grouping.of(subjects, fit.settings.seed, covariates)
+    measures = measure(fit, measurements, subjects, spec.distances, blind=True)
     analysis.tables |= {
         "tests": between.feature_tests(measures, grouping),
         "contrasts": between.contrasts(measures, grouping),
-        "pcf_tests": between.curve_tests(subject_pcfs(found, rows), grouping),
+        "pcf_tests": between.curve_tests(subject_pcfs(measurements, subjects), grouping),
     }
-    needed = [("group", rows.table["group"]), *covariates.items()]
+    needed = [("group", subjects.table["group"]), *covariates.items()]
     analysis.cautions += compare_shares(fit, covariates).cautions
-    analysis.cautions += cautions.about_missing(rows, needed, "the group tests")
+    analysis.cautions += cautions.about_missing(subjects, needed, "the group tests")
     analysis.cautions += cautions.about_covariates(grouping)
     if fit.regime_stats.blind_shares is not None:
         affected = (
@@ -104,12 +122,12 @@ def _test_groups(
 
 
 def _test_survival(
-    analysis: Analysis, spec: ComparisonSpec, found: MapMeasurements, monitor: Monitor
+    analysis: Analysis, spec: ComparisonSpec, measurements: MapMeasurements, monitor: Monitor
 ) -> None:
     fit, paired = spec.fit, Subjects.of(spec.fit).paired
-    rows = Subjects.of(fit, across_groups=paired)
+    subjects = Subjects.of(fit, across_groups=paired)
     assert spec.outcome is not None and spec.known is not None
-    covariates, outcomes = spec.covariates(rows), spec.outcomes(rows)
+    covariates, outcomes = spec.covariates(subjects), spec.outcomes(subjects)
     needed = [(spec.outcome.time, outcomes["time"]), (spec.outcome.event, outcomes["event"])]
     needed += covariates.items()
     usable = np.logical_and.reduce([values.notna() for _, values in needed])
@@ -122,15 +140,15 @@ def _test_survival(
         analysis.notes.append(
             Message("For survival, each subject's images are pooled over its groups.")
         )
-    measures = measure(fit, found, rows, spec.distances)
+    measures = measure(fit, measurements, subjects, spec.distances)
     features = survival.feature_hazards(measures, outcomes, covariates, usable, monitor)
-    groups = survival.group_hazards(rows.table["group"], outcomes, covariates, usable)
+    groups = survival.group_hazards(subjects.table["group"], outcomes, covariates, usable)
     shares = features[features["family"] == SHARES]
     analysis.tables |= {
         "survival": shares[["regime", *survival.RATIO, "q_value"]],
         "survival_features": features,
         "survival_groups": groups,
-        "kaplan_meier": _curves(measures, rows.table["group"], outcomes, usable),
+        "kaplan_meier": _curves(measures, subjects.table["group"], outcomes, usable),
     }
     checked, events = [shares], int(outcomes["event"][usable].sum())
     if not groups.empty:
@@ -139,10 +157,10 @@ def _test_survival(
     analysis.notes.append(
         Message(f"Survival of {usable.sum():,} subjects, with {counted(events, 'event')}.")
     )
-    analysis.cautions += cautions.about_missing(rows, needed, "the Cox models")
+    analysis.cautions += cautions.about_missing(subjects, needed, "the Cox models")
     analysis.cautions += cautions.about_survival(checked, events, terms)
-    for own in checked:
-        failed = own[own["note"] != ""]
+    for table in checked:
+        failed = table[table["note"] != ""]
         analysis.cautions += [
             warning(f"{row.description}. {row.note}") for row in failed.itertuples()
         ]
@@ -158,5 +176,5 @@ def _curves(
     }
     if groups[usable].notna().any():
         arms["group"] = groups[usable]
-    curves = {name: survival.kaplan_meier(own, outcomes[usable]) for name, own in arms.items()}
+    curves = {name: survival.kaplan_meier(split, outcomes[usable]) for name, split in arms.items()}
     return pd.concat(curves, names=["feature"]).reset_index(level=0).reset_index(drop=True)

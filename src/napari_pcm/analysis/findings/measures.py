@@ -48,16 +48,16 @@ def densities(fit: Fit, counts: np.ndarray, areas: np.ndarray) -> np.ndarray:
     )
 
 
-def subject_pcfs(found: MapMeasurements, rows: Subjects) -> np.ndarray:
+def subject_pcfs(measurements: MapMeasurements, subjects: Subjects) -> np.ndarray:
     """(rows, regimes, distances); NaN where a subject has under one square of the regime."""
-    close, pairs, squares = map(rows.total, found.pcf_sums)
+    close, pairs, squares = map(subjects.total, measurements.pcf_sums)
     return close / np.where(squares >= 1, pairs, np.nan)[..., None]
 
 
 def measure(
     fit: Fit,
-    found: MapMeasurements,
-    rows: Subjects,
+    measurements: MapMeasurements,
+    subjects: Subjects,
     distances: Sequence[float],
     blind: bool = False,
 ) -> Measures:
@@ -74,43 +74,45 @@ def measure(
         image_areas(fit),
         density_unit(fit, in_tables=True),
     )
-    tissue, names = rows.total(areas), list(enumerate(fit.names, 1))
-    held = rows.total(np.nan_to_num(regime_stats.shares.value) * areas[:, None])
-    shares = tested_shares(fit, rows) if blind else rows.pooled(regime_stats.shares.value, areas)
+    tissue, names = subjects.total(areas), list(enumerate(fit.names, 1))
+    regime_areas = subjects.total(np.nan_to_num(regime_stats.shares.value) * areas[:, None])
+    shares = (
+        tested_shares(fit, subjects) if blind else subjects.pooled(regime_stats.shares.value, areas)
+    )
     for m, name in names:
         add(SHARES, m, f"share_{m}", f"Share of {name}", shares[:, m - 1])
-    patches = found.patches[found.patches["cells"] >= FEWEST_CELLS]
-    patches = patches.assign(row=rows.members.argmax(axis=0)[patches["image"].to_numpy(int)])
+    patches = measurements.patches[measurements.patches["cells"] >= FEWEST_CELLS]
+    patches = patches.assign(row=subjects.members.argmax(axis=0)[patches["image"].to_numpy(int)])
     for m, name in names:
-        own = patches[patches["regime"] == m].groupby("row")
-        count = own.size().reindex(rows.table.index, fill_value=0).to_numpy()
-        middle = own[["area", "circularity"]].median().reindex(rows.table.index)
+        grouped = patches[patches["regime"] == m].groupby("row")
+        count = grouped.size().reindex(subjects.table.index, fill_value=0).to_numpy()
+        medians = grouped[["area", "circularity"]].median().reindex(subjects.table.index)
         add("patches", m, f"patches_{m}", f"Patches of {name} per {unit}", count * per / tissue)
-        for what in middle:
-            add("patches", m, f"patch_{what}_{m}", f"Median {what} of {name}", middle[what])
-    contacts = rows.total(found.contacts) * per / tissue[:, None, None]
+        for what in medians:
+            add("patches", m, f"patch_{what}_{m}", f"Median {what} of {name}", medians[what])
+    contacts = subjects.total(measurements.contacts) * per / tissue[:, None, None]
     for (m, name), (n, other) in combinations(names, 2):
         text = f"Border of {name} with {other}, {cohort.units} per {unit}"
         add("contacts", m, f"contact_{m}_{n}", text, contacts[:, m - 1, n - 1])
     shape = (len(cohort.images), fit.n_regimes + 1, len(cohort.cell_types))
     slots = np.ravel_multi_index((cohort.image_index, fit.cell_regimes, cohort.type_index), shape)
     counts = np.bincount(slots, minlength=int(np.prod(shape))).reshape(shape)[:, 1:]
-    within = densities(fit, rows.total(counts), held)
+    within = densities(fit, subjects.total(counts), regime_areas)
     for m, name in names:
         for k, kind in enumerate(cohort.cell_types):
             text = f"{kind} in {name}, per {unit}"
             add("densities", m, f"density_{m}_{kind}", text, within[:, m - 1, k])
-    for m, profile in found.profiles.items():
-        bands = densities(fit, rows.total(profile.counts), rows.total(profile.areas))
+    for m, profile in measurements.profiles.items():
+        bands = densities(fit, subjects.total(profile.counts), subjects.total(profile.areas))
         width = f"{profile.edges[BANDS + 1]:g} {cohort.units}"
         for side, band in (("inside", BANDS - 1), ("outside", BANDS)):
             for k, kind in enumerate(cohort.cell_types):
                 text = f"{kind} up to {width} {side} {fit.names[m - 1]}, per {unit}"
                 add("infiltration", m, f"{side}_{m}_{kind}", text, bands[:, band, k])
-    curves = subject_pcfs(found, rows)
+    curves = subject_pcfs(measurements, subjects)
     for m, name in names:
         for r in dict.fromkeys(distances):
-            g = np.array([np.interp(r, found.r, curve) for curve in curves[:, m - 1]])
+            g = np.array([np.interp(r, measurements.r, curve) for curve in curves[:, m - 1]])
             add("spacing", m, f"g_{m}_at_{r:g}", f"g({r:g} {cohort.units}) in {name}", g)
     table = pd.DataFrame(about, columns=["feature", "family", "regime", "description"])
     return Measures(table, np.column_stack(columns).astype(float))

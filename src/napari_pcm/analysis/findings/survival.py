@@ -44,22 +44,28 @@ def cox(x: np.ndarray, others: np.ndarray, time: np.ndarray, event: np.ndarray) 
         estimate, error = fitted.params[0], fitted.bse[0]
         if not error < WIDEST_ERROR or not abs(model.score(fitted.params)[0]) < 1e-3:
             return unbounded
-        drift = _drift(columns, fitted.params, fitted.cov_params(), time, event)
+        proportional_p = _proportional_hazards_p(
+            columns, fitted.params, fitted.cov_params(), time, event
+        )
     ratios = np.exp(estimate + np.array([0, -1, 1]) * ndtri((1 + LEVEL) / 2) * error)
-    found = dict(zip(RATIO, [*ratios, 2 * ndtr(-abs(estimate / error))], strict=True))
-    return row | found | {"proportional_p": drift, "note": ""}
+    result = dict(zip(RATIO, [*ratios, 2 * ndtr(-abs(estimate / error))], strict=True))
+    return row | result | {"proportional_p": proportional_p, "note": ""}
 
 
-def _drift(
-    columns: np.ndarray, slopes: np.ndarray, spread: np.ndarray, time: np.ndarray, event: np.ndarray
+def _proportional_hazards_p(
+    columns: np.ndarray,
+    slopes: np.ndarray,
+    covariance: np.ndarray,
+    time: np.ndarray,
+    event: np.ndarray,
 ) -> float:
     """Grambsch and Therneau's p-value for a trend of the first slope with the events' ranks."""
-    when = time[event == 1]
-    risks = (time >= when[:, None]) * np.exp(columns @ slopes)
+    event_times = time[event == 1]
+    risks = (time >= event_times[:, None]) * np.exp(columns @ slopes)
     residuals = columns[event == 1] - risks @ columns / risks.sum(axis=1, keepdims=True)
-    ranks = rankdata(when) - (len(when) + 1) / 2
-    trend = ranks @ residuals @ spread[0]
-    return float(chdtrc(1, len(when) * trend**2 / (spread[0, 0] * (ranks @ ranks))))
+    ranks = rankdata(event_times) - (len(event_times) + 1) / 2
+    trend = ranks @ residuals @ covariance[0]
+    return float(chdtrc(1, len(event_times) * trend**2 / (covariance[0, 0] * (ranks @ ranks))))
 
 
 def feature_hazards(
@@ -70,22 +76,22 @@ def feature_hazards(
     monitor: Monitor = SILENT,
 ) -> pd.DataFrame:
     """For one sample SD of each transformed feature, among the subjects in its model."""
-    values, found = measures.transformed, dict[int, dict]()
+    values, results = measures.transformed, dict[int, dict]()
     is_share = measures.is_share
     for rows, columns in by_presence(values, usable):
         time, event = outcomes.iloc[rows].to_numpy().T
         others = as_matrix(covariates.iloc[rows])
         for column in columns:
-            monitor.report("Fitting Cox models", len(found) / values.shape[1])
+            monitor.report("Fitting Cox models", len(results) / values.shape[1])
             x = values[rows, column]
             unusual = len(x) - np.unique(x, return_counts=True)[1].max(initial=0)
             if unusual >= (1 if is_share[column] else FEWEST_SUBJECTS):
-                found[column] = cox(x / x.std(ddof=1), others, time, event)
+                results[column] = cox(x / x.std(ddof=1), others, time, event)
             else:
                 note = "Not fitted: it varies in too few subjects."
-                found[column] = {"subjects": len(x), "events": int(event.sum()), "note": note}
+                results[column] = {"subjects": len(x), "events": int(event.sum()), "note": note}
     order = [*RATIO, "subjects", "events", "proportional_p", "note"]
-    table = pd.DataFrame.from_dict(found, orient="index").reindex(columns=order)
+    table = pd.DataFrame.from_dict(results, orient="index").reindex(columns=order)
     return with_q_values(measures.about.join(table))
 
 
@@ -93,13 +99,13 @@ def group_hazards(
     groups: pd.Series, outcomes: pd.DataFrame, covariates: pd.DataFrame, usable: np.ndarray
 ) -> pd.DataFrame:
     """Each group against each earlier one, from those two groups' subjects alone."""
-    sizes, found = groups[usable].value_counts(), []
+    sizes, results = groups[usable].value_counts(), []
     for pair in combinations(sorted(sizes.index[sizes >= FEWEST_SUBJECTS]), 2):
         rows = usable & groups.isin(pair).to_numpy()
         x = (groups[rows] == pair[1]).to_numpy(float)
         row = cox(x, as_matrix(covariates[rows]), *outcomes[rows].to_numpy().T)
-        found.append({"group": pair[1], "reference": pair[0], "family": "groups"} | row)
-    return with_q_values(pd.DataFrame(found)) if found else pd.DataFrame()
+        results.append({"group": pair[1], "reference": pair[0], "family": "groups"} | row)
+    return with_q_values(pd.DataFrame(results)) if results else pd.DataFrame()
 
 
 def at_the_median(values: np.ndarray) -> pd.Series:

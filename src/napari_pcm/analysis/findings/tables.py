@@ -33,12 +33,14 @@ class Analysis:
 
 
 def long_table(
-    rows: Subjects, axes: dict[str, Sequence | np.ndarray], **values: np.ndarray
+    subjects: Subjects, axes: dict[str, Sequence | np.ndarray], **values: np.ndarray
 ) -> pd.DataFrame:
     """A long table from arrays of shape (rows, *axes)."""
-    index = pd.MultiIndex.from_product([rows.table.index, *axes.values()], names=["row", *axes])
-    table = pd.DataFrame({name: own.ravel() for name, own in values.items()}, index).reset_index()
-    owners = rows.table.loc[table.pop("row"), ["subject", "group"]].reset_index(drop=True)
+    index = pd.MultiIndex.from_product([subjects.table.index, *axes.values()], names=["row", *axes])
+    table = pd.DataFrame(
+        {name: array.ravel() for name, array in values.items()}, index
+    ).reset_index()
+    owners = subjects.table.loc[table.pop("row"), ["subject", "group"]].reset_index(drop=True)
     return owners.join(table)
 
 
@@ -48,13 +50,13 @@ def by_group(table: pd.DataFrame, keys: list[str], value: str) -> pd.DataFrame:
 
 
 def infiltration(
-    fit: Fit, found: MapMeasurements, regime: int
+    fit: Fit, measurements: MapMeasurements, regime: int
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The density of each type in each band: by subject, and by group."""
-    rows, profile = Subjects.of(fit), found.profiles[regime]
-    counts, areas = rows.total(profile.counts), rows.total(profile.areas)
+    subjects, profile = Subjects.of(fit), measurements.profiles[regime]
+    counts, areas = subjects.total(profile.counts), subjects.total(profile.areas)
     table = long_table(
-        rows,
+        subjects,
         {"start": profile.edges[:-1], "cell_type": fit.cohort.cell_types},
         end=np.broadcast_to(profile.edges[1:, None], counts.shape),
         cells=counts.astype(int),
@@ -65,9 +67,9 @@ def infiltration(
     return table, by_group(table, ["cell_type", "start", "end"], "density")
 
 
-def borders(fit: Fit, found: MapMeasurements, regime: int) -> Analysis:
+def borders(fit: Fit, measurements: MapMeasurements, regime: int) -> Analysis:
     """Distances and profiles for one regime; patches and contacts for all."""
-    cohort, rows, name = fit.cohort, Subjects.of(fit), fit.names[regime - 1]
+    cohort, subjects, name = fit.cohort, Subjects.of(fit), fit.names[regime - 1]
     images = pd.DataFrame(
         [(image.name, image.subject, image.group) for image in cohort.images],
         columns=["image", "subject", "group"],
@@ -79,26 +81,29 @@ def borders(fit: Fit, found: MapMeasurements, regime: int) -> Analysis:
             "y": cohort.xy[:, 1],
             "cell_type": pd.Categorical.from_codes(cohort.type_index, cohort.cell_types),
             "regime": fit.cell_regimes.astype(np.int32),
-            "patch": found.cell_patches,
-            "distance": found.profiles[regime].distances,
+            "patch": measurements.cell_patches,
+            "distance": measurements.profiles[regime].distances,
         }
     )
     if cohort.cell_ids is not None:
         cells["cell_id"] = cohort.cell_ids
-    patches = found.patches.copy()
+    patches = measurements.patches.copy()
     patches = images.iloc[patches.pop("image")].reset_index(drop=True).join(patches)
     patches.insert(5, "name", np.array(fit.names, object)[patches["regime"].to_numpy(int) - 1])
     first, second = np.array(list(combinations(range(fit.n_regimes), 2)), int).reshape(-1, 2).T
-    lengths = rows.total(found.contacts)[:, first, second]
-    contacts = long_table(rows, {"regime": first + 1}, length=lengths)
+    lengths = subjects.total(measurements.contacts)[:, first, second]
+    contacts = long_table(subjects, {"regime": first + 1}, length=lengths)
     contacts.insert(3, "other", np.tile(second + 1, len(lengths)))
-    subjects, groups = infiltration(fit, found, regime)
+    subject_profiles, group_profiles = infiltration(fit, measurements, regime)
     tables = {
         "cell_distances": by_row(cells, cohort),
-        "infiltration": subjects,
-        "infiltration_by_group": groups,
+        "infiltration": subject_profiles,
+        "infiltration_by_group": group_profiles,
     }
-    tables |= {"patches": patches, "patches_by_subject": _patch_summary(fit, found, rows)}
+    tables |= {
+        "patches": patches,
+        "patches_by_subject": _patch_summary(fit, measurements, subjects),
+    }
     notes = [
         Message(
             f"Distances to the border of {name!r} are in {cohort.units}, and negative inside it. "
@@ -106,11 +111,11 @@ def borders(fit: Fit, found: MapMeasurements, regime: int) -> Analysis:
         )
     ]
     analysis = Analysis(fit, tables | {"contacts": contacts}, notes)
-    if bare := images["image"][~found.contacts[:, regime - 1].any(axis=1)].tolist():
+    if no_border := images["image"][~measurements.contacts[:, regime - 1].any(axis=1)].tolist():
         analysis.cautions.append(
             warning(
-                f"{name!r} meets no other regime in {counted(len(bare), 'image')}, whose cells "
-                f"have no distance: {listed(bare, len(bare))}."
+                f"{name!r} meets no other regime in {counted(len(no_border), 'image')}, whose cells "
+                f"have no distance: {listed(no_border, len(no_border))}."
             )
         )
     if outside := int((fit.grid.cell_region < 0).sum()):
@@ -120,10 +125,10 @@ def borders(fit: Fit, found: MapMeasurements, regime: int) -> Analysis:
     return analysis
 
 
-def _patch_summary(fit: Fit, found: MapMeasurements, rows: Subjects) -> pd.DataFrame:
-    patches, regimes = found.patches, np.arange(1, fit.n_regimes + 1)
+def _patch_summary(fit: Fit, measurements: MapMeasurements, subjects: Subjects) -> pd.DataFrame:
+    patches, regimes = measurements.patches, np.arange(1, fit.n_regimes + 1)
     patches = patches[patches["cells"] >= FEWEST_CELLS]
-    owners = rows.members.argmax(axis=0)[patches["image"].to_numpy(int)]
+    owners = subjects.members.argmax(axis=0)[patches["image"].to_numpy(int)]
     summary = patches.groupby([owners, "regime"]).agg(
         patches=("area", "size"),
         cut_by_edge=("cut_by_edge", "sum"),
@@ -131,9 +136,9 @@ def _patch_summary(fit: Fit, found: MapMeasurements, rows: Subjects) -> pd.DataF
         largest_area=("area", "max"),
         median_cells=("cells", "median"),
     )
-    summary = summary.reindex(pd.MultiIndex.from_product([rows.table.index, regimes]))
+    summary = summary.reindex(pd.MultiIndex.from_product([subjects.table.index, regimes]))
     for count in ("patches", "cut_by_edge"):
         summary[count] = summary[count].fillna(0).astype(int)
     return long_table(
-        rows, {"regime": regimes}, **{k: own.to_numpy() for k, own in summary.items()}
+        subjects, {"regime": regimes}, **{k: column.to_numpy() for k, column in summary.items()}
     )

@@ -79,17 +79,17 @@ def measure_maps(
     for image in range(n_images):
         monitor.report("Measuring borders and patches", image / n_images)
         raster = LabelRaster.of(fit, image)
-        found, types = find_patches(raster, fit.n_regimes), cohort.type_index[raster.cells]
-        tables.append(found.table.assign(image=image))
-        contacts.append(found.contacts)
-        cell_patches[raster.cells] = found.of_cells
+        in_image, types = find_patches(raster, fit.n_regimes), cohort.type_index[raster.cells]
+        tables.append(in_image.table.assign(image=image))
+        contacts.append(in_image.contacts)
+        cell_patches[raster.cells] = in_image.of_cells
         for regime, profile in profiles.items():
             monitor.check()
-            if found.contacts[regime - 1].any():
+            if in_image.contacts[regime - 1].any():
                 distances = distance_map(raster, regime)
-                profile.distances[raster.cells] = own = at_cells(raster, distances)
+                profile.distances[raster.cells] = cell_distances = at_cells(raster, distances)
                 profile.areas[image] = band_areas(raster, distances, edges)
-                profile.counts[image] = band_counts(raster, own, types, n_types, edges)
+                profile.counts[image] = band_counts(raster, cell_distances, types, n_types, edges)
     r, sums = pcf_sums_by_image(cohort, fit.grid, fit.cell_probabilities, monitor)
     patches = pd.concat(tables, ignore_index=True)
     return MapMeasurements(patches, cell_patches, np.array(contacts), profiles, r, sums)

@@ -33,12 +33,12 @@ def find_patches(raster: LabelRaster, n_regimes: int) -> Patches:
     contacts, regime_of = np.zeros((n_regimes + 1,) * 2), np.zeros(size, int)
     for axis in (0, 1):
         first, second, lengths = _sides(regimes, raster.pixel[::-1], axis)
-        for own, other in ((first, second), (second, first)):
-            patch, beyond = flat_labels[own], flat_regimes[other]
-            regime_of[patch] = flat_regimes[own]
+        for here, across in ((first, second), (second, first)):
+            patch, beyond = flat_labels[here], flat_regimes[across]
+            regime_of[patch] = flat_regimes[here]
             perimeter += np.bincount(patch, lengths, size)
             at_edge += np.bincount(patch, beyond == 0, size)
-            np.add.at(contacts, (flat_regimes[own], beyond), lengths)
+            np.add.at(contacts, (flat_regimes[here], beyond), lengths)
     labels = labels[REACH:-REACH, REACH:-REACH]
     of_cells = labels[raster.spots]
     area, x, y, elongation = _moments(labels, count, raster.pixel)

@@ -76,6 +76,6 @@ def _least_sure(fit: Fit, by_regime: np.ndarray, top: np.ndarray) -> Sentence:
     )
 
 
-def _rates(owners: np.ndarray, doubtful: np.ndarray, count: int, fewest: int) -> np.ndarray:
-    cells = np.bincount(owners, minlength=count)
-    return np.bincount(owners, doubtful, count) / np.where(cells >= fewest, cells, np.nan)
+def _rates(labels: np.ndarray, doubtful: np.ndarray, count: int, fewest: int) -> np.ndarray:
+    cells = np.bincount(labels, minlength=count)
+    return np.bincount(labels, doubtful, count) / np.where(cells >= fewest, cells, np.nan)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from napari_pcm.analysis.groups import ALPHA, Comparison
-from napari_pcm.analysis.statements.pairs import turned
+from napari_pcm.analysis.statements.pairs import reversed_contrast
 from napari_pcm.analysis.statements.wording import (
     Finding,
     Sentence,
@@ -27,8 +27,8 @@ from napari_pcm.result.fit import Fit
 TOPIC = "groups"
 MOST_NAMED = 4
 """Groups in a headline, and pairs under a regime."""
-NOTHING = 1e-9
-UNLIKE = warning(
+NEGLIGIBLE = 1e-9
+UNEQUAL_VARIANCE = warning(
     "The smaller group varies more than the larger, so the interval may be too narrow."
 )
 
@@ -47,21 +47,27 @@ def differences(fit: Fit, comparison: Comparison, pairs: pd.DataFrame) -> Findin
     groups = [group for group in fit.cohort.ordered_groups if group in sizes]
     sentences = []
     for test in comparison.table.sort_values("q_value", kind="stable").itertuples():
-        own = pairs[pairs["regime"] == test.regime].dropna(subset="difference").to_dict("records")
-        say = _found if test.q_value < ALPHA else _not_found
-        sentences.append(say(test.regime, test.q_value, own, len(groups) > 2))
-    who = _who(groups, [sizes[group] for group in groups])
-    headline = f"No difference in any regime's share was found between {who}."
-    if found := sum(sentence.positive for sentence in sentences):
-        verb = "differs" if found == 1 else "differ"
-        headline = f"{found} of the {fit.n_regimes} regimes {verb} in share between {who}."
+        contrasts = (
+            pairs[pairs["regime"] == test.regime].dropna(subset="difference").to_dict("records")
+        )
+        say = _significant if test.q_value < ALPHA else _not_significant
+        sentences.append(say(test.regime, test.q_value, contrasts, len(groups) > 2))
+    compared = _groups_text(groups, [sizes[group] for group in groups])
+    headline = f"No difference in any regime's share was found between {compared}."
+    if n_significant := sum(sentence.positive for sentence in sentences):
+        verb = "differs" if n_significant == 1 else "differ"
+        headline = (
+            f"{n_significant} of the {fit.n_regimes} regimes {verb} in share between {compared}."
+        )
     else:
         headline += " That does not show that the groups are alike."
     cautions = (*comparison.cautions, *_about_the_map(fit))
-    return Finding(TOPIC, headline, tuple(sentences), cautions, _limits(fit, found, len(groups)))
+    return Finding(
+        TOPIC, headline, tuple(sentences), cautions, _limits(fit, n_significant, len(groups))
+    )
 
 
-def _who(groups: list[str], sizes: list[int]) -> str:
+def _groups_text(groups: list[str], sizes: list[int]) -> str:
     each = f"{min(sizes):,}" + (f" to {max(sizes):,}" if max(sizes) > min(sizes) else "")
     if len(groups) > MOST_NAMED:
         return f"{len(groups)} groups ({each} subjects each)"
@@ -71,15 +77,15 @@ def _who(groups: list[str], sizes: list[int]) -> str:
     return f"{joined(map(quoted, groups))} ({counts})"
 
 
-def _found(regime: int, q: float, pairs: list[dict], several: bool) -> Sentence:
+def _significant(regime: int, q: float, pairs: list[dict], several: bool) -> Sentence:
     if len(pairs) == 1 and not several:
-        text = f"holds {_more(pairs[0], q)}"
+        text = f"holds {_difference_text(pairs[0], q)}"
         return Sentence(text, regime, cautions=_about_claims(pairs), positive=True)
     clear = [pair for pair in pairs if pair["q_value"] < ALPHA or _without_spread(pair)]
     clear.sort(key=lambda pair: -abs(pair["difference"]))
-    others = [pair for pair in pairs if pair not in clear and _reach(pair) > NOTHING]
+    others = [pair for pair in pairs if pair not in clear and _largest_bound(pair) > NEGLIGIBLE]
     shown = clear[:MOST_NAMED]
-    details = [f"It holds {_more(pair)}" for pair in shown]
+    details = [f"It holds {_difference_text(pair)}" for pair in shown]
     if more := len(clear) - len(shown):
         details.append(f"The table of pairs has {counted(more, 'smaller difference')} as well.")
     if others:
@@ -89,32 +95,32 @@ def _found(regime: int, q: float, pairs: list[dict], several: bool) -> Sentence:
             if clear
             else "No single pair was found to differ."
         )
-        details.append(f"{start} The data allow {_allowed(others)}.")
+        details.append(f"{start} The data allow {_bounds_text(others)}.")
     text = f"differs among the groups ({q_is(q)})."
     return Sentence(text, regime, tuple(details), _about_claims(shown), positive=True)
 
 
-def _not_found(regime: int, q: float, pairs: list[dict], several: bool) -> Sentence:
+def _not_significant(regime: int, q: float, pairs: list[dict], several: bool) -> Sentence:
     text = f"was not found to differ ({q_is(q)})."
     if not pairs:
         return Sentence(text, regime)
-    widest = max(pairs, key=_reach)
-    if _reach(widest) < NOTHING:
+    widest = max(pairs, key=_largest_bound)
+    if _largest_bound(widest) < NEGLIGIBLE:
         return Sentence("does not vary, so there is nothing to test.", regime)
-    cautions = [UNLIKE] if widest["unlike"] else []
+    cautions = [UNEQUAL_VARIANCE] if widest["unlike"] else []
     if not several and widest["difference_lower"] * widest["difference_upper"] > 0:
         cautions.append(
             warning(
-                f"Taken alone, its interval ({_interval(_upward(widest))}) leaves out 0. The test "
-                "decides, as it allows for skewed shares and for trying every regime."
+                f"Taken alone, its interval ({_interval(_higher_first(widest))}) leaves out 0. "
+                "The test decides, as it allows for skewed shares and for trying every regime."
             )
         )
-    return Sentence(f"{text} The data allow {_allowed(pairs)}.", regime, (), tuple(cautions))
+    return Sentence(f"{text} The data allow {_bounds_text(pairs)}.", regime, (), tuple(cautions))
 
 
-def _more(pair: dict, q: float | None = None) -> str:
+def _difference_text(pair: dict, q: float | None = None) -> str:
     """`q` is that of the test across all groups, where this is their only pair."""
-    pair = _upward(pair)
+    pair = _higher_first(pair)
     means = f"{percent(pair['mean'])} against {percent(pair['reference_mean'])} on average"
     size = f"{points(pair['difference'])} points"
     subjects = f"{pair['size']:,} and {pair['reference_size']:,} subjects"
@@ -134,9 +140,9 @@ def _more(pair: dict, q: float | None = None) -> str:
     )
 
 
-def _allowed(pairs: list[dict]) -> str:
+def _bounds_text(pairs: list[dict]) -> str:
     """What the interval that reaches furthest from 0 leaves possible."""
-    pair = _upward(max(pairs, key=_reach))
+    pair = _higher_first(max(pairs, key=_largest_bound))
     lower, upper = pair["difference_lower"], points(pair["difference_upper"])
     if pair["difference_upper"] >= 1:
         return f"a difference of any size, such as far more in {_between(pair)}"
@@ -149,7 +155,7 @@ def _allowed(pairs: list[dict]) -> str:
 
 def _without_spread(pair: dict) -> bool:
     """As when each group is wholly one regime. The pair differs, but a t test cannot say so."""
-    return bool(np.isnan(pair["p_value"]) and abs(pair["difference"]) > NOTHING)
+    return bool(np.isnan(pair["p_value"]) and abs(pair["difference"]) > NEGLIGIBLE)
 
 
 def _interval(pair: dict) -> str:
@@ -160,17 +166,17 @@ def _between(pair: dict) -> str:
     return f"{quoted(pair['group'])} than in {quoted(pair['reference'])}"
 
 
-def _upward(pair: dict) -> dict:
-    return turned(pair) if pair["difference"] < 0 else pair
+def _higher_first(pair: dict) -> dict:
+    return reversed_contrast(pair) if pair["difference"] < 0 else pair
 
 
-def _reach(pair: dict) -> float:
+def _largest_bound(pair: dict) -> float:
     return max(-pair["difference_lower"], pair["difference_upper"])
 
 
 def _about_claims(pairs: list[dict]) -> tuple[Message, ...]:
     cautions = []
-    for pair in map(_upward, pairs):
+    for pair in map(_higher_first, pairs):
         if pair["effect"] < 0:
             cautions.append(
                 warning(
@@ -186,7 +192,7 @@ def _about_claims(pairs: list[dict]) -> tuple[Message, ...]:
                 )
             )
         if pair["unlike"]:
-            cautions.append(UNLIKE)
+            cautions.append(UNEQUAL_VARIANCE)
     return tuple(dict.fromkeys(cautions))
 
 
@@ -213,7 +219,7 @@ def _about_the_map(fit: Fit) -> list[Message]:
     return cautions
 
 
-def _limits(fit: Fit, found: int, groups: int) -> tuple[str, ...]:
+def _limits(fit: Fit, n_significant: int, groups: int) -> tuple[str, ...]:
     limits = [
         f"A difference counts as found where q, which allows for testing every regime, is under "
         f"{ALPHA}. Points are percentage points of a subject's tissue, and intervals are 95% "
@@ -225,7 +231,7 @@ def _limits(fit: Fit, found: int, groups: int) -> tuple[str, ...]:
         limits.append("The two shares add up to 100%, so they are one finding, not two.")
     else:
         limits.append("Shares add up to 100%, so where one regime holds more, others hold less.")
-    if found:
+    if n_significant:
         limits.append(
             "These are associations. Nothing is adjusted for age, batch or anything else that "
             "may go with the groups."

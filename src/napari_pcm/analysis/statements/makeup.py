@@ -43,10 +43,10 @@ def _cells(fit: Fit, index: int, enrichment: np.ndarray) -> str:
     commonest = joined(f"{types[n]} ({percent(parts[n], 0)})" for n in shown)
     text = f"Its commonest cells are {commonest}"
     # A type that is rare here can be enriched many times over by a handful of cells.
-    telling = np.where(parts >= COMMON, np.nan_to_num(enrichment), 0)
-    if telling.max() >= RICH:
-        name = types[int(telling.argmax())]
-        text += f"; {name} is {telling.max():.1f} times as dense as in the tissue overall"
+    if_common = np.where(parts >= COMMON, np.nan_to_num(enrichment), 0)
+    if if_common.max() >= RICH:
+        name = types[int(if_common.argmax())]
+        text += f"; {name} is {if_common.max():.1f} times as dense as in the tissue overall"
     totals = np.nan_to_num(fit.regime_stats.intensities.value).clip(0).sum(axis=1)
     crowding = totals[index] / (summaries.regime_shares(fit).value @ totals)
     # Two regimes of one mix can differ in nothing else.

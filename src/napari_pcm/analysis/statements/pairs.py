@@ -13,7 +13,7 @@ from napari_pcm.analysis.subjects import Subjects
 from napari_pcm.result.fit import Fit
 
 BAND = ["difference", "difference_lower", "difference_upper"]
-UNLIKE = 1.25
+MAX_ERROR_RATIO = 1.25
 """Welch's standard error over the pooled one, from which the pooled one is too hopeful."""
 
 
@@ -23,29 +23,31 @@ def share_contrasts(fit: Fit) -> pd.DataFrame:
     `size` and `reference_size` count subjects, `paired` those that are in both groups, and
     `unlike` says that the interval rests on an equal spread that the groups do not have.
     """
-    units = Subjects.of(fit)
-    subjects, shares = units.table, tested_shares(fit, units)
+    subjects = Subjects.of(fit)
+    subject_table, shares = subjects.table, tested_shares(fit, subjects)
     about = pd.DataFrame({"family": SHARES, "regime": np.arange(1, fit.n_regimes + 1)})
-    table = contrasts(Measures(about, shares), Grouping.of(units, fit.settings.seed))
+    table = contrasts(Measures(about, shares), Grouping.of(subjects, fit.settings.seed))
     if table.empty:
         return table
     places = {group: place for place, group in enumerate(fit.cohort.ordered_groups)}
-    rows = subjects.groupby("group").indices
-    people = {group: set(subjects["subject"].to_numpy()[own]) for group, own in rows.items()}
-    found = []
+    rows = subject_table.groupby("group").indices
+    people = {
+        group: set(subject_table["subject"].to_numpy()[indices]) for group, indices in rows.items()
+    }
+    results = []
     for row in table.to_dict("records"):
         pair = row["group"], row["reference"]
-        own, other = (shares[rows[group], row["regime"] - 1] for group in pair)
+        first, second = (shares[rows[group], row["regime"] - 1] for group in pair)
         paired = len(people[pair[0]] & people[pair[1]])
-        row |= {"size": len(own), "reference_size": len(other), "paired": paired}
-        row["unlike"] = not paired and _spread_unlike(own, other)
+        row |= {"size": len(first), "reference_size": len(second), "paired": paired}
+        row["unlike"] = not paired and _variances_differ(first, second)
         row |= {name: np.clip(row[name], -1, 1) for name in BAND}
-        found.append(row if places[pair[0]] > places[pair[1]] else turned(row))
-    found.sort(key=lambda row: (row["regime"], places[row["reference"]], places[row["group"]]))
-    return pd.DataFrame(found)
+        results.append(row if places[pair[0]] > places[pair[1]] else reversed_contrast(row))
+    results.sort(key=lambda row: (row["regime"], places[row["reference"]], places[row["group"]]))
+    return pd.DataFrame(results)
 
 
-def turned(row: dict) -> dict:
+def reversed_contrast(row: dict) -> dict:
     """The same contrast, with the group as the reference."""
     changed = {"difference": -row["difference"], "effect": -row["effect"]}
     for one, other in (("group", "reference"), *((n, f"reference_{n}") for n in ("mean", "size"))):
@@ -55,7 +57,7 @@ def turned(row: dict) -> dict:
     return row | changed
 
 
-def _spread_unlike(own: np.ndarray, other: np.ndarray) -> bool:
-    sizes, variances = np.array([(len(x), x.var(ddof=1)) for x in (own, other)]).T
+def _variances_differ(first: np.ndarray, second: np.ndarray) -> bool:
+    sizes, variances = np.array([(len(x), x.var(ddof=1)) for x in (first, second)]).T
     pooled = np.average(variances, weights=sizes - 1) * (1 / sizes).sum()
-    return bool((variances / sizes).sum() > UNLIKE**2 * pooled)
+    return bool((variances / sizes).sum() > MAX_ERROR_RATIO**2 * pooled)

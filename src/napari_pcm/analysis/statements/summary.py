@@ -41,31 +41,33 @@ def report_summary(fit: Fit, comparison: Comparison, pairs: pd.DataFrame) -> Rep
     warnings = tuple(text for text in warnings if text not in comparison.cautions)
     of_makeup = [text for text in warnings if text.kind in ABOUT_MAKEUP]
     first = [IN_DOUBT] if grave else []
-    findings = [_cautioned(fit, makeup(fit), first, of_makeup)]
+    findings = [_with_cautions(fit, makeup(fit), first, of_makeup)]
     if comparison.tested:
         # Where groups were compared, that is what the study asked.
         narrow = about_regimes(fit)
-        findings.insert(0, _cautioned(fit, differences(fit, comparison, pairs), first, narrow))
+        findings.insert(0, _with_cautions(fit, differences(fit, comparison, pairs), first, narrow))
     elif fit.cohort.groups or len(fit.cohort.images) > 1:
         findings.append(differences(fit, comparison, pairs))
     others = [text for text in warnings if text not in of_makeup]
-    findings.append(_cautioned(fit, certainty(fit), first, others))
+    findings.append(_with_cautions(fit, certainty(fit), first, others))
     return ReportSummary(grave, _origin(fit), tuple(findings), notes)
 
 
-def _cautioned(fit: Fit, finding: Finding, first: list[Message], last: list[Message]) -> Finding:
+def _with_cautions(
+    fit: Fit, finding: Finding, first: list[Message], last: list[Message]
+) -> Finding:
     """A caution about one regime goes to the sentence about that regime."""
-    left = [*first, *finding.cautions, *last]
+    unplaced = [*first, *finding.cautions, *last]
 
-    def with_its_own(sentence: Sentence) -> Sentence:
+    def with_regime_cautions(sentence: Sentence) -> Sentence:
         if sentence.regime is None:
             return sentence
-        own = [text for text in left if text.about == fit.names[sentence.regime - 1]]
-        left[:] = [text for text in left if text not in own]
-        return replace(sentence, cautions=(*own, *sentence.cautions))
+        of_regime = [text for text in unplaced if text.about == fit.names[sentence.regime - 1]]
+        unplaced[:] = [text for text in unplaced if text not in of_regime]
+        return replace(sentence, cautions=(*of_regime, *sentence.cautions))
 
-    sentences = tuple(map(with_its_own, finding.sentences))
-    return replace(finding, sentences=sentences, cautions=tuple(left))
+    sentences = tuple(map(with_regime_cautions, finding.sentences))
+    return replace(finding, sentences=sentences, cautions=tuple(unplaced))
 
 
 def _origin(fit: Fit) -> tuple[str, ...]:

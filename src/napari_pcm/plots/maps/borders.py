@@ -60,12 +60,14 @@ def _relaxed(regimes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         row, column = np.nonzero(differs)
         ends.append((row * (width + 1) + column)[:, None] + (0, step))
     corners, edges = np.unique(np.concatenate(ends).ravel(), return_inverse=True)
-    own, other = edges, edges.reshape(-1, 2)[:, ::-1].ravel()
+    corner, neighbour = edges, edges.reshape(-1, 2)[:, ::-1].ravel()
     start = np.column_stack(np.divmod(corners, width + 1)[::-1]).astype(float)
-    degree = np.bincount(own)[:, None]
+    degree = np.bincount(corner)[:, None]
     on_the_frame = ((start == 0) | (start == (width, height))).any(axis=1, keepdims=True)
     slack, places = np.where(on_the_frame, 0, SLACK), start
     for step in STEPS:
-        around = np.column_stack([np.bincount(own, along[other]) for along in places.T]) / degree
+        around = (
+            np.column_stack([np.bincount(corner, along[neighbour]) for along in places.T]) / degree
+        )
         places = np.clip(places + step * (around - places), start - slack, start + slack)
     return corners, places

@@ -43,7 +43,7 @@ class Channels:
         placed = layers_for(cohort, image)
         self._pixels, self._shown = placed.pixels, list[tuple[LayerData, Look | None]]()
         names = [options["name"] for _, options, _ in placed.layers]
-        looks = {name: own for name, own in (looks or {}).items() if name in names}
+        looks = {name: given for name, given in (looks or {}).items() if name in names}
         for name, layer in zip(names, placed.layers, strict=True):
             _, options, kind = layer
             if not (name in looks if looks else options["visible"]):
@@ -60,7 +60,7 @@ class Channels:
     @property
     def colours(self) -> list[tuple[str, tuple[float, ...]]]:
         """Each channel's name and colour; nothing for a picture that is in colour or one grey."""
-        named = [(own[1]["name"], tuple(look.colours[-1])) for own, look in self._shown if look]
+        named = [(layer[1]["name"], tuple(look.colours[-1])) for layer, look in self._shown if look]
         return named if len(named) > 1 else []
 
     def read(self, bounds: np.ndarray, dot: float) -> Composite | None:
@@ -73,10 +73,10 @@ class Channels:
         step = max(1.0, dot / self._pixels.sides.max(), np.ptp(window, axis=0).max() / MOST_PIXELS)
         columns, rows = np.ceil(np.ptp(window, axis=0) / step).astype(int).tolist()
         total = np.zeros((rows, columns, 3), np.float32)
-        for own, (_, look) in zip(levels, self._shown, strict=True):
-            values = _resampled(own, window, (columns, rows))
+        for pyramid, (_, look) in zip(levels, self._shown, strict=True):
+            values = _resampled(pyramid, window, (columns, rows))
             if look is None:
-                total += values / _white(own[0].dtype, values)
+                total += values / _white(pyramid[0].dtype, values)
             else:
                 low, high = look.limits
                 shades = np.nan_to_num((values[..., 0] - low) * (255 / ((high - low) or 1)))

@@ -61,7 +61,7 @@ def regime_map(
         return say(figure, theme, NO_TISSUE)
     regimes, shares = range(1, fit.n_regimes + 1), fit.regime_stats.shares.value[image]
     table = named(fit, pd.DataFrame({"regime": regimes, "share_of_image": shares}))
-    patches, names = [Patch(fc=own) for own in fit.colours], [label(fit, n) for n in regimes]
+    patches, names = [Patch(fc=colour) for colour in fit.colours], [label(fit, n) for n in regimes]
     percents = [
         " (<1%)" if share <= 0.005 and (share or n in areas) else f" ({share:.0%})"
         for n, share in enumerate(shares, 1)
@@ -70,7 +70,7 @@ def regime_map(
     channels = Channels(cohort, image, looks) if over == PICTURE else None
     if channels and channels.colours:
         stains, colours = zip(*channels.colours, strict=True)
-        keys.append(Key("Channels", [_dot(own, GREY) for own in colours], stains))
+        keys.append(Key("Channels", [_dot(colour, GREY) for colour in colours], stains))
     if over == CELLS:
         palette, types = _cell_types(cohort, image)
         keys.append(types)
@@ -183,7 +183,7 @@ def _cell_types(cohort: Cohort, image: int) -> tuple[np.ndarray, Key]:
     sizes = np.bincount(cohort.type_index[cohort.cells_by_image[image]], minlength=count)
     present = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
     shown = present if len(present) <= MOST_TYPES + 1 else present[:MOST_TYPES]
-    colours = [own if n in shown else "#c8c8c8" for n, own in enumerate(cohort.type_colours)]
+    colours = [colour if n in shown else "#c8c8c8" for n, colour in enumerate(cohort.type_colours)]
     entries = [(cohort.cell_types[index], colours[index]) for index in shown]
     if rest := len(present) - len(shown):
         entries.append((f"{rest} more types", colours[present[-1]]))

@@ -39,8 +39,8 @@ def lay_out(
     figure.set_layout_engine("none")
     width, (across, down) = figure.get_figwidth() - 2 * MARGIN, np.ptp(bounds, axis=0)
     aspect, fixed = down / across, 2 * MARGIN + TITLE + BAR + footer
-    beside = [_legend(figure, own, min(0.42 * width, 2), False) for own in keys]
-    below = [_legend(figure, own, width, True) for own in keys]
+    beside = [_legend(figure, each, min(0.42 * width, 2), False) for each in keys]
+    below = [_legend(figure, each, width, True) for each in keys]
     side, (_, foot) = _extent(figure, beside), _extent(figure, below)
 
     def height(is_beside: bool, tallest: float) -> float:
@@ -67,8 +67,8 @@ def lay_out(
     # In inches from a corner of the map, so that they keep apart when a window is resized.
     corner, x, y = (1, 1), GAP, 0.0
     if not is_beside:
-        spare = MARGIN + width + GAP - _extent(figure, below)[0]
-        corner, x, y = (0, 0), max(min(left, spare), 0) - left, -BAR
+        free_width = MARGIN + width + GAP - _extent(figure, below)[0]
+        corner, x, y = (0, 0), max(min(left, free_width), 0) - left, -BAR
     for legend in legends:
         shift = ScaledTranslation(x, y, figure.dpi_scale_trans)
         legend.set_bbox_to_anchor(corner, axes.transAxes + shift)
@@ -99,15 +99,20 @@ def scale_bar(axes: Axes, units: str, theme: Theme) -> None:
     axes.add_artist(bar)
 
 
-def _legend(figure: Figure, own: Key, inches: float, in_columns: bool) -> Legend:
-    suffixes, lines = own.suffixes or [""] * len(own.names), 2 if in_columns or inches < 2 else 3
+def _legend(figure: Figure, content: Key, inches: float, in_columns: bool) -> Legend:
+    suffixes, lines = (
+        content.suffixes or [""] * len(content.names),
+        2 if in_columns or inches < 2 else 3,
+    )
     texts = [
         _entry(name, suffix, inches - HANDLE + 0.1, lines)
-        for name, suffix in zip(own.names, suffixes, strict=True)
+        for name, suffix in zip(content.names, suffixes, strict=True)
     ]
     columns = columns_for(texts, inches) if in_columns else 1
-    drawn = key(figure, own.handles, texts, loc="upper left", ncols=columns, title=own.title)
-    drawn.get_title().set_text(fitted(own.title, inches, 2))
+    drawn = key(
+        figure, content.handles, texts, loc="upper left", ncols=columns, title=content.title
+    )
+    drawn.get_title().set_text(fitted(content.title, inches, 2))
     drawn.get_title().set_fontstyle("italic")
     return drawn
 
