@@ -1,1 +1,1 @@
-"""What is concluded from a fit."""
+"""Summaries and statistical tests of a fit."""

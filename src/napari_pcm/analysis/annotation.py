@@ -1,4 +1,4 @@
-"""A result beside someone's annotation of the same cells."""
+"""Agreement between a result and an annotation of the same cells."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ MOST_NAMES = 200
 def confusion(fit: Fit, annotation: Any) -> tuple[pd.DataFrame, float]:
     """Cells by annotation (rows) and regime (columns), and their adjusted Rand index.
 
-    Cells that were examples are left out, unless no other is annotated: they agree by definition.
+    Training examples agree by definition, so they are left out unless nothing else is annotated.
     """
     codes, names = coded(annotation, fit.cohort, "annotations")
     scored = (codes > 0) & (fit.cell_regimes > 0)

@@ -1,4 +1,4 @@
-"""What the model is compared with: the competitors of Sheng et al., and the field's usual one."""
+"""Baseline methods: those of Sheng et al., and k-means on neighbourhood composition."""
 
 from __future__ import annotations
 

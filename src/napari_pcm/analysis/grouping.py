@@ -19,7 +19,7 @@ CONSTANT = "Not tested: it does not vary."
 
 
 def on_the_test_scale(shares: np.ndarray) -> np.ndarray:
-    """The arcsine of the square root, which tames skew."""
+    """The arcsine square-root transform, which reduces skew."""
     return np.arcsin(np.sqrt(shares.clip(0, 1)))
 
 
@@ -52,7 +52,7 @@ class Grouping:
         return [group for group in self.groups if sizes[group] >= FEWEST_SUBJECTS]
 
     def model(self, rows: np.ndarray) -> tuple[np.ndarray, Model | None, str]:
-        """Those of these rows whose groups are large enough, and their model or why it is not."""
+        """The rows in large enough groups, their model, and the reason if there is no model."""
         names = self.subjects["group"].to_numpy()[rows]
         _, which, sizes = np.unique(names, return_inverse=True, return_counts=True)
         rows = rows[sizes[which] >= FEWEST_SUBJECTS]
@@ -101,5 +101,5 @@ class Grouping:
         )
 
     def arrangements(self, rows: np.ndarray) -> PermutationTest:
-        """What the design alone allows: how many arrangements, and the smallest p."""
+        """The number of permutations that the design allows, and the smallest possible p."""
         return permutation_test(np.zeros((len(rows), 0)), *self.codes(rows), self.seed)

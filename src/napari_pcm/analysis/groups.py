@@ -22,7 +22,7 @@ ALPHA = 0.05
 @dataclass(frozen=True, eq=False)
 class Comparison:
     table: pd.DataFrame
-    """One row a regime, as in groups.csv. p and q are NaN where nothing was tested."""
+    """One row per regime, as in groups.csv. p and q are NaN where nothing was tested."""
     method: str
     """How the test was made; empty where it was not."""
     cautions: tuple[Message, ...]

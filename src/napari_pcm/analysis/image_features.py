@@ -84,7 +84,7 @@ def type_shares(cohort: Cohort) -> list[Feature]:
 
 
 def surveyed(fit: Fit, measurements: MapMeasurements, family: str) -> list[Feature]:
-    """A family of the features that groups are compared on, for images in place of subjects."""
+    """One family of the comparison's features, measured per image instead of per subject."""
     count, has_tissue = len(fit.cohort.images), image_areas(fit) > 0
     members = np.eye(count, dtype=np.float32)[has_tissue]
     distances = [min(r, fit.grid.pcf_range) for r in default_distances(fit)]

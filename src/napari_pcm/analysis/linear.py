@@ -24,7 +24,7 @@ class Model:
     nuisance: np.ndarray
     """Orthonormal columns for the covariates, within blocks."""
     indicators: np.ndarray
-    """Each group but the first, less what blocks and covariates explain."""
+    """Dummy columns for each group but the first, with blocks and covariates regressed out."""
     tested: np.ndarray
     """Orthonormal columns for the indicators."""
 
@@ -45,7 +45,7 @@ class Model:
         return self.tested.shape[1] > 0 and self.freedom > 0
 
     def residuals(self, values: np.ndarray) -> np.ndarray:
-        """What blocks and covariates leave; exactly 0 where that is only rounding."""
+        """With blocks and covariates regressed out; exactly 0 if only rounding error is left."""
         residuals = _centred(values, self.blocks)
         residuals -= self.nuisance @ (self.nuisance.T @ residuals)
         return residuals * (
@@ -53,7 +53,7 @@ class Model:
         )
 
     def contrast(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The second of two groups less the first, and its standard error, for each column."""
+        """The second group minus the first, and its standard error, for each column."""
         residuals, x = self.residuals(values), self.indicators[:, 0]
         estimate = x @ residuals / (x @ x)
         variance = ((residuals - np.outer(x, estimate)) ** 2).sum(axis=0) / self.freedom
@@ -86,7 +86,7 @@ class Model:
 
 
 def as_matrix(table: pd.DataFrame) -> np.ndarray:
-    """Standardised columns that vary, with one for each category but the first."""
+    """A standardised design matrix, with dummy-coded categories and no constant columns."""
     if table.empty:
         return np.zeros((len(table), 0))
     matrix = pd.get_dummies(table, drop_first=True).to_numpy(float)
@@ -95,14 +95,14 @@ def as_matrix(table: pd.DataFrame) -> np.ndarray:
 
 
 def by_presence(values: np.ndarray, allowed: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Rows and columns, for each set of columns that the same allowed rows have."""
+    """Group the columns by their pattern of missing values. Yields usable rows and the columns."""
     patterns, which = np.unique(np.isfinite(values.T) & allowed, axis=0, return_inverse=True)
     for index, pattern in enumerate(patterns):
         yield np.flatnonzero(pattern), np.flatnonzero(which.ravel() == index)
 
 
 def with_q_values(table: pd.DataFrame) -> pd.DataFrame:
-    """Benjamini-Hochberg within each family, and the number of tests that it made."""
+    """Benjamini-Hochberg within each family, and the number of tests in the family."""
     table = table.reset_index(drop=True)
     tested = table.dropna(subset="p_value").groupby("family")["p_value"]
     table.insert(

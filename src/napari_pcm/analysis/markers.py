@@ -12,7 +12,7 @@ from napari_pcm.result.fit import Fit
 
 
 def levels(fit: Fit) -> tuple[np.ndarray, np.ndarray]:
-    """(regimes, markers) means, and their distance from the tissue's mean in the cells' SDs."""
+    """(regimes, markers) means, and the same as z-scores against all cells in tissue."""
     intensities = fit.cohort.intensities
     assert intensities is not None
     sums = np.zeros((3, fit.n_regimes + 1, len(intensities.markers)))
@@ -27,7 +27,7 @@ def levels(fit: Fit) -> tuple[np.ndarray, np.ndarray]:
     with np.errstate(invalid="ignore", divide="ignore"):
         means, overall = total / count, total.sum(axis=0) / count.sum(axis=0)
         spread = np.sqrt(np.maximum(squares.sum(axis=0) / count.sum(axis=0) - overall**2, 0))
-        # What is left of a constant marker's spread is rounding.
+        # A constant marker's SD is only rounding error, so its z-score is set to 0.
         spread[spread <= 1e-6 * np.abs(overall)] = np.inf
         return means, (means - overall) / spread
 

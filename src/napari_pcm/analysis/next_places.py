@@ -1,4 +1,4 @@
-"""Where in a cohort a stroke would help most."""
+"""Where in a cohort a painted example would help most."""
 
 from __future__ import annotations
 
@@ -8,11 +8,11 @@ import pandas as pd
 from napari_pcm.result.fit import Fit
 
 SMOOTHING_PASSES = 3
-"""Passes of averaging over squares. A border is always in doubt; a wide area is worth a stroke."""
+"""Every border is uncertain, so uncertainty is smoothed over squares to favour wide areas."""
 LEAST_DISTANCE = 5
-"""In squares."""
+"""Between suggested places, in squares."""
 REPEAT_DISCOUNT = 0.7
-"""Each place lowers the worth of those in its image, and of those between the same two regimes."""
+"""Each pick lowers the priority of its image, and of its pair of regimes, by this factor."""
 
 
 def next_places(fit: Fit, count: int = 10) -> pd.DataFrame:

@@ -23,7 +23,7 @@ class PermutationTest:
     arrangements: int
     exact: bool
     smallest_p: float
-    """The least that this design can give, whatever the data."""
+    """The smallest p-value that this design can give, whatever the data."""
 
 
 def permutation_test(
@@ -67,7 +67,7 @@ def _count(groups: np.ndarray) -> int:
 
 
 def _orders(groups: np.ndarray) -> np.ndarray:
-    """Every distinct order of these labels, one a row."""
+    """Every distinct permutation of these labels, one per row."""
     here = groups == groups[0]
     if here.all():
         return groups[None]

@@ -1,4 +1,4 @@
-"""The subject is the unit of every test. Its images are pooled here, and its group is averaged."""
+"""The subject is the unit of every test: pool each one's images, and average over a group."""
 
 from __future__ import annotations
 
@@ -49,7 +49,7 @@ class Subjects:
         return np.stack([np.average(shares[..., i, :], -2, areas[i]) for i in images], axis=-2)
 
     def named(self, chosen: np.ndarray) -> str:
-        """Their number and all their names."""
+        """The chosen subjects' count and names, for a message."""
         names = self.table["subject"][chosen].unique()
         return f"{counted(len(names), 'subject')} ({listed(names, len(names))})"
 

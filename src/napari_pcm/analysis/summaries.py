@@ -44,7 +44,7 @@ def by_regime(column: str, keys: Sequence | np.ndarray, estimate: Estimate) -> p
 
 
 def by_row(of_cells: pd.DataFrame, cohort: Cohort) -> pd.DataFrame:
-    """With a row for each input row. Where a cell has several, all but the first are marked."""
+    """Expand a table of cells to the input's rows. A cell's later rows are marked `is_repeat`."""
     if cohort.listed_rows is None:
         return of_cells
     rows = of_cells.take(cohort.listed_rows)

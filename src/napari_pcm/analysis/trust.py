@@ -11,11 +11,11 @@ from napari_pcm.pipeline.transfer import usually_unfamiliar
 from napari_pcm.result.fit import Fit
 
 MANY, FEW = 0.25, 0.02
-"""Shares of the tissue: so much casts doubt on the whole map, and so little on none of it."""
+"""Shares of the tissue affected. Above MANY a warning is grave, and up to FEW it is a note."""
 
 
 def verdict(fit: Fit) -> tuple[str, str]:
-    """A word or two, and the sentences behind it. No result borrows the verdict of another."""
+    """A short status and its explanation. Applied and taught results do not claim convergence."""
     convergence = fit.diagnostics.verdict
     if fit.is_applied:
         return (
@@ -52,7 +52,7 @@ def _unconverged(fit: Fit) -> Message:
 
 
 def _with_scaled_severity(fit: Fit, message: Message) -> Message:
-    """Some warnings are as severe as the share of the tissue that they touch."""
+    """The severity of some warnings depends on how much of the tissue they affect."""
     severity = message.severity
     if message.kind is Kind.UNFAMILIAR and fit.unfamiliar is not None:
         usual = usually_unfamiliar(fit)

@@ -24,12 +24,12 @@ UNKNOWN_UNITS = "units"
 
 @dataclass(frozen=True)
 class ImageKeys:
-    """What the input knew an image by. Other tables are joined to it on these."""
+    """An image's identifiers in the input. Other tables are joined to it on these."""
 
     aliases: tuple[str, ...] = ()
     """Its names, surest first: in the cohort, in its table, then of its slide, file and folder."""
     folders: tuple[str, ...] = ()
-    """The nearest above its table."""
+    """The names of the folders nearest above its cell table."""
     columns: tuple[tuple[str, str], ...] = ()
     """Columns in which all its cells have one value, and that value."""
 
@@ -75,7 +75,7 @@ class Cohort:
     notes: tuple[Message, ...] = ()
     """What the reader decided or changed, in plain words."""
     cell_of_row: np.ndarray | None = None
-    """Where the sources list some cells more than once: the cell that each of their rows is."""
+    """Each input row's cell index, if the sources list some cells more than once."""
     sources_overlap: bool = True
     """Whether, of several sources, some may hold the same cells."""
     intensities: Intensities | None = None
@@ -102,7 +102,7 @@ class Cohort:
     def listed_rows(self) -> np.ndarray | None:
         """The cell on each row that the user gets back. None where each cell has one row.
 
-        A table that lists cells twice gets all its rows. Tables of the same cells share theirs.
+        A table that lists cells twice keeps all its rows. Overlapping tables get one row per cell.
         """
         return None if len(self.sources) > 1 and self.sources_overlap else self.cell_of_row
 

@@ -30,7 +30,7 @@ class Frame:
     """Where stated, a to f: the centre of a pixel is at x = a column + b row + c, y = d column +
     e row + f, in the cohort's units."""
     stated_by: str = ""
-    """Where the matrix came from, to end a sentence with."""
+    """Where the matrix came from, as a phrase for messages."""
     scale: float | None = None
     """The width of a pixel in the cohort's units, where the user set it."""
     system: str | None = None
@@ -39,7 +39,7 @@ class Frame:
     """That system's unit along x and y, in the cohort's units."""
 
     def for_another_picture(self) -> Frame:
-        """Only what is true of the cells themselves."""
+        """Keeps the fields that describe the cells, and resets those of the picture."""
         kept = {
             name: getattr(self, name) for name in ("from_corner", "y_up", "system", "system_unit")
         }

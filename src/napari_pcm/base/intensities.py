@@ -59,7 +59,7 @@ class Intensities:
         return _dense(self.matrix[:, [self.markers.index(marker)]])[:, 0]
 
     def spans(self) -> np.ndarray:
-        """(markers,) each one's highest value less its lowest. NaN where it has none."""
+        """(markers,) each marker's maximum minus its minimum. NaN where it has no values."""
         if self.row_starts is None:
             return np.fmax.reduce(self.values) - np.fmin.reduce(self.values)
         return (self.matrix.nanmax(axis=0) - self.matrix.nanmin(axis=0)).toarray().ravel()
@@ -106,7 +106,7 @@ class Clusters:
 
     markers: tuple[str, ...]
     total: float | None
-    """For counts, the sum that each cell is brought to."""
+    """For counts, the total that each cell is normalised to."""
     cofactors: np.ndarray
     """(markers,) what each is divided by before its arcsinh. Counts do not use them."""
     mean: np.ndarray
@@ -133,7 +133,7 @@ class Typing:
     patterns: tuple[str, ...] = ()
     grow: float | None = None
     notes: tuple[Message, ...] = ()
-    """Those of the cohort's notes that other gates or clusters would outdate."""
+    """The cohort's notes about this typing. They no longer hold if the gates or clusters change."""
 
 
 def _shared_start(names: Sequence[str]) -> str:

@@ -36,7 +36,7 @@ def copy_anndata(source: Source, added: pd.DataFrame, path: Path) -> None:
         if source.path.is_dir():
             import zarr
 
-            # Without modes, or a read-only input would make a read-only copy.
+            # Permissions are not copied, or a read-only input would make a read-only copy.
             for file in filter(Path.is_file, source.path.rglob("*")):
                 copy = path / file.relative_to(source.path)
                 copy.parent.mkdir(parents=True, exist_ok=True)

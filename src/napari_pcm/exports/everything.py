@@ -55,7 +55,7 @@ def export_all(fit: Fit, folder: str | Path, options: ReadOptions = GUESS) -> li
 
 
 def _file_name(name: str, taken: set[str]) -> str:
-    """Safe on any system, and unlike those before it even where case is ignored."""
+    """A file name that is safe on any system, and not in `taken` even if case is ignored."""
     base = unique = re.sub(r"[^\w\[\],+-]+", "_", name).strip("_-+")[:50] or "image"
     number = 1
     while unique.casefold() in taken:

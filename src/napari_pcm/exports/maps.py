@@ -36,7 +36,7 @@ def regime_areas(fit: Fit, image: int) -> dict[int, shapely.Geometry]:
 
 
 def write_outlines(fit: Fit, image: int, path: str | Path, scale: float | None = None) -> None:
-    """One QuPath annotation a regime. `scale` is the cohort's units in one raw pixel."""
+    """One QuPath annotation per regime. `scale` is the cohort's units in one raw pixel."""
     cohort, canvas = fit.cohort, canvas_of(fit.cohort, image, scale)
     features = []
     for regime, area in regime_areas(fit, image).items():
@@ -133,7 +133,10 @@ def _position(pixels: PixelMap, units: str) -> dict[str, Any]:
 
 
 def _covering(canvas: Canvas | None, painted: RegimeMap) -> tuple[PixelMap, tuple[int, int]]:
-    """Without a raw picture: from pixel 0 where the tissue starts near it, else the map alone."""
+    """The output's pixel grid and shape: the raw picture's, if there is one.
+
+    Otherwise it starts at pixel 0 if the tissue is near there, or else covers just the map.
+    """
     if canvas is not None and canvas.shape is not None:
         return canvas.pixels, canvas.shape
     low = np.array(painted.origin)

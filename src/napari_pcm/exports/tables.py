@@ -51,7 +51,7 @@ def write_table(fit: Fit, path: str | Path, options: ReadOptions = GUESS) -> Non
 
 
 def input_format(source: Source) -> str:
-    """The ending under which a copy of this input is most like it."""
+    """The export suffix closest to this input's format."""
     suffix = ".zarr" if source.path.is_dir() else source.suffix
     return suffix if suffix in TABLE_FORMATS else ".csv"
 
@@ -89,7 +89,7 @@ def tables_with_regimes(fit: Fit, options: ReadOptions) -> list[TableWithRegimes
 
 
 def _same_cells(xy: np.ndarray, fit: Fit, indices: np.ndarray) -> bool:
-    """Whether these are the fitted positions, but for each image's units along x and y."""
+    """Whether these are the fitted positions, up to a scale factor per image and axis."""
     fitted, image = fit.cohort.xy[indices], fit.cohort.image_index[indices]
     if fitted.shape != xy.shape:
         return False

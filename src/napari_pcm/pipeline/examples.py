@@ -30,12 +30,12 @@ class Examples:
     """Of the taught result: those that stay in their old order, then the new ones sorted."""
     colours: tuple[str, ...]
     stays_as: np.ndarray
-    """(old regimes,) each one's new number from 0, or -1 where it goes."""
+    """(old regimes,) each one's new index from 0, or -1 if it is dropped."""
     notes: tuple[Message, ...]
 
 
 def coded(values: Any, cohort: Cohort, what: str = "examples") -> tuple[np.ndarray, list[str]]:
-    """A name or None for each cell or each input row, as the cells' codes from 1 and the names."""
+    """Encode a name or None per cell, or per input row, as cell codes from 1 and their names."""
     if isinstance(values, str | bytes | Mapping | pd.DataFrame) or not hasattr(values, "__len__"):
         raise InputError(
             f"The {what} cannot be a {type(values).__name__}.",
@@ -58,7 +58,7 @@ def coded(values: Any, cohort: Cohort, what: str = "examples") -> tuple[np.ndarr
 
 
 def _of_cells(of_rows: np.ndarray, names: list[str], cohort: Cohort, what: str) -> np.ndarray:
-    """A cell that is listed twice has the name on either of its rows."""
+    """Codes per cell from codes per row. A cell listed twice may be named on either row."""
     named = np.flatnonzero(of_rows)
     cells, codes = cohort.by_row(np.arange(len(cohort)))[named], np.zeros(len(cohort), int)
     codes[cells] = of_rows[named]
@@ -81,7 +81,7 @@ def annotations_for(
 
 
 def with_earlier(fit: Fit, codes: np.ndarray, names: list[str]) -> tuple[np.ndarray, list[str]]:
-    """Cells that an earlier lesson painted keep their label, unless they are given another."""
+    """Add the examples of earlier corrections, except on cells that now have another label."""
     if fit.corrections is None:
         return codes, names
     names = [*names, *(name for name in fit.names if name not in names)]
@@ -98,7 +98,7 @@ def checked(
     keep: bool,
     colours: Mapping[str, str] | None = None,
 ) -> Examples:
-    """`codes` count `names` from 1. `colours` are wishes for new regimes."""
+    """`codes` index `names` from 1. `colours` are the preferred colours of new regimes."""
     inside = fit.grid.cell_region >= 0
     given, usable = (
         np.bincount(some, minlength=len(names) + 1)[1:] for some in (codes, codes[inside])

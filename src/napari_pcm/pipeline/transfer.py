@@ -102,7 +102,7 @@ def apply(fit: Fit, cohort: Cohort, monitor: Monitor = SILENT, window: Bounds | 
 
 
 def usually_unfamiliar(fit: Fit) -> float:
-    """The share of regions that fit no regime in tissue like that which made the model."""
+    """The share of regions expected to fit no regime, in tissue like the training data."""
     return float(min(3 * (RARITY + 1 / fit.model_state["fitted_regions"][0]), 1))
 
 

@@ -37,7 +37,7 @@ def pcfs(figure: Figure, fit: Fit, *, theme: Theme = PRINT, highlight: int | Non
 def rebuilt_pcfs(
     figure: Figure, fit: Fit, *, theme: Theme = PRINT, highlight: int | None = None
 ) -> None:
-    """The paper's curves. They lie under the PCF, so 1 does not mean chance."""
+    """The paper's curves, rebuilt from FPCA scores. They are biased low, so 1 is not chance."""
     if fit.rebuilt_pcf is None:
         say(figure, theme, "Only the paper's model rebuilds curves from its scores.")
         return

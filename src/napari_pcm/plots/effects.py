@@ -44,7 +44,7 @@ PAIR = ["group", "reference"]
 ROW, AROUND = 2.1 * LINE, 0.8
 """Inches for a row of a forest plot, and for all else in it."""
 ALL_ROWS, SOME_ROWS = 24, 10
-"""Up to the first number of tests, a forest grows to show them all. Past it, to the second."""
+"""A forest plot grows to show up to ALL_ROWS tests. With more, it asks room for SOME_ROWS."""
 
 
 def contrasts(
@@ -118,7 +118,7 @@ def _strongest(figure: Figure, tested: pd.DataFrame, regimes: int) -> pd.DataFra
 def _pair_head(
     figure: Figure, axes: Axes, theme: Theme, cohort: Cohort, y: float, groups: np.ndarray
 ) -> None:
-    """Which group is taken from which, each after its colour."""
+    """The heading "A minus B", with each group's colour before its name."""
     words = []
     for group, end in zip(groups, ("  minus ", ""), strict=True):
         name = group_label(cohort, group, 0.42 * figure.get_figwidth() - 0.4) + end

@@ -26,7 +26,7 @@ Inches = tuple[float, float | None]
 
 
 class Size(BaseModel):
-    """Of a saved figure. Its text is 8 pt at any size."""
+    """The size of a saved figure. Its text is 8 pt at any size."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 

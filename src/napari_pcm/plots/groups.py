@@ -92,7 +92,7 @@ def group_tests(
     theme: Theme = PRINT,
     highlight: int | None = None,
 ) -> None:
-    """A panel for each regime: a dot a subject, each group's mean and interval, and the q-value."""
+    """A panel for each regime: a dot per subject, group means with intervals, and the q-value."""
     comparison, cohort = compare(fit, covariates), fit.cohort
     if not cohort.groups:
         say(figure, theme, comparison.notes[0])
@@ -113,7 +113,7 @@ def group_tests(
         panels = _panels(figure, fit, rows, " ".join(comparison.notes), highlight)
         for regime, (axes, q) in enumerate(zip(panels, q_values["q_value"], strict=True), 1):
             x = values[:, regime - 1]
-            # Neighbours in value are set far apart, so that each can be seen and clicked.
+            # Jitter by rank, so that subjects with close values can each be seen and clicked.
             ranks = pd.Series(x).groupby(places).rank(method="first").to_numpy() - 1
             y = places + 0.6 * ((ranks * GOLDEN + 0.5) % 1 - 0.5)
             dots = axes.scatter(x, y, area, colours, lw=0, alpha=0.85, clip_on=False, zorder=3)
@@ -174,7 +174,7 @@ def _long(fit: Fit, subjects: pd.DataFrame, values: np.ndarray) -> pd.DataFrame:
 def _panels(
     figure: Figure, fit: Fit, groups: dict[str, str], title: str, highlight: int | None
 ) -> list[Axes]:
-    """One a regime, each with its own scale. Each group has a row: its name, then its suffix."""
+    """A panel per regime, with a row per group. `groups` maps names to label suffixes."""
     width = figure.get_figwidth()
     names = [
         group_label(fit.cohort, group, min(0.27 * width, 1.5)) + suffix

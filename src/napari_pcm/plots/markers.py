@@ -100,7 +100,7 @@ def _heat_map(
 
 
 def _top_markers(values: np.ndarray, most: int) -> np.ndarray:
-    """All markers where they fit. Else each row's highest in turn, beside each other."""
+    """All markers if they fit. Otherwise each row's highest, grouped by the row they peak in."""
     if values.shape[1] <= most:
         return np.arange(values.shape[1])
     ranked = np.argsort(-values, axis=1, kind="stable").T.ravel()

@@ -51,7 +51,7 @@ def record_of(figure: Figure) -> FigureRecord:
 
 
 def numbers_of(figure: Figure) -> pd.DataFrame | None:
-    """The table that the plot was drawn from. None where it only says something."""
+    """The table that the plot was drawn from. None if it shows only a message."""
     numbers = record_of(figure).numbers
     return numbers() if callable(numbers) else numbers
 

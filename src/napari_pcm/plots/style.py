@@ -80,7 +80,7 @@ def write_on(axes: Axes, x: float, y: float, text: str, colour: str) -> None:
 
 
 def plain(text: str, letters: int = 30, lines: int = 1) -> str:
-    """Someone's text as a label: shortened to fit, and never read as mathematics."""
+    """A user's text as a label: shortened to fit, and never parsed as mathtext."""
     text = _one_line(text)
     parts = textwrap.wrap(text, letters) if lines > 1 else [text]
     last = " ".join(parts[lines - 1 :])
@@ -206,6 +206,6 @@ def name_ticks(axes: Axes, names: Sequence[str], room: float) -> None:
 
 @cache
 def _fonts() -> list[str]:
-    """The last names the fonts that a drawing program may put in place of the first."""
+    """Font families in order. The generic last one lets a drawing program substitute a font."""
     installed = set(fontManager.get_font_names())
     return ["DejaVu Sans", *(name for name in FALLBACK_FONTS if name in installed), "sans-serif"]

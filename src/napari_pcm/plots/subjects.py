@@ -22,7 +22,7 @@ GROUP_COLOURS = ("#7b68d9", "#e8566c", "#3fbfae", "#a3a02c", "#a9714b", "#5f8fb0
 """Unlike the first regimes' colours, and clear on black and on white."""
 DASHES = ("-", "--", "-.", ":")
 REACH = 5
-"""Points around a dot in which a click counts."""
+"""The distance from a dot, in points, within which a click counts."""
 
 
 def group_colour(cohort: Cohort, group: str | None) -> str:

@@ -21,11 +21,11 @@ from napari_pcm.result.fit import Fit
 from napari_pcm.result.maps import COARSE, FINE, RegimeMap, paint
 
 REGIME_PIXELS, UNCERTAINTY_PIXELS = 60_000_000, 6_000_000
-"""Shared between all images. Flat colours take far fewer bytes than shades."""
+"""Pixel budgets for all images together. Flat colours take far fewer bytes than shades."""
 FEWEST_PIXELS, MOST_PIXELS = 48**2, 800**2
-"""Of one picture."""
+"""Limits for one picture."""
 SHADES = 15
-"""With one code for glass, four bits a pixel."""
+"""With one more code for the background, a pixel takes four bits."""
 SHADE_COLOURS = UNCERTAINTY.to_rgba(np.linspace(0, 1, SHADES), bytes=True)[:, :3]
 COLOUR_BAR = [to_hex(colour / 255) for colour in SHADE_COLOURS]
 
@@ -45,7 +45,7 @@ class MapTile:
 
     @property
     def bar(self) -> float:
-        """The longest round length within a third of the longer side, and the width."""
+        """The scale bar's length: round, and at most the width or a third of the longer side."""
         return round_length(min(max(self.width, self.height) / 3, self.width))
 
 
@@ -105,9 +105,9 @@ def _sampled(regimes: np.ndarray, pixels: float) -> np.ndarray:
 
 
 def _averaged(painted: RegimeMap, corners: np.ndarray, tissue: np.ndarray) -> np.ndarray:
-    """The uncertainty on the pixels of `tissue`, and NaN on glass, which counts in no mean.
+    """The uncertainty on the pixels of `tissue`, and NaN on the background, which is not averaged.
 
-    `corners` are the first and last row and column, as parts of the whole.
+    `corners` are the first and last row and column, as fractions of the map's size.
     """
     inside = painted.regimes > 0
     box = tuple((corners * inside.shape)[:, ::-1].ravel())

@@ -35,9 +35,9 @@ from napari_pcm.storage.result_tables import versions
 from napari_pcm.storage.swap import draft_of
 
 FEW = 4
-"""So few images get whole figures, and more get tiles."""
+"""Up to this many images each get a full figure. More are shown as tiles."""
 MOST_PAINTERS = 2
-"""Each holds a whole image's probabilities."""
+"""Threads that paint maps. Each holds a whole image's probabilities in memory."""
 
 
 def write_report(fit: Fit, path: str | Path, sensitivity: pd.DataFrame | None = None) -> Path:

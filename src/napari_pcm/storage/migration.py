@@ -51,7 +51,7 @@ def upgraded(described: dict[str, Any], arrays: Arrays, version: int) -> Arrays:
 
 
 def _from_format_1(fit: dict[str, Any], arrays: Arrays) -> Arrays:
-    """Its figures were posterior means on the squares, and its tests counted squares."""
+    """Format 1 held posterior means over squares, and tested shares of squares, not of the map."""
     added: dict[str, np.ndarray] = {}
 
     def array(entry: dict[str, Any]) -> np.ndarray:

@@ -179,7 +179,7 @@ def _share_columns(estimate: Estimate) -> dict[str, np.ndarray]:
 
 
 def _wide(quantity: str, keys: Sequence, band: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """Three columns a key. The key comes last, so no header can start a formula."""
+    """Three columns per key. The key comes last, so no header can start a formula."""
     return {
         f"{prefix}_{key}": band[part][:, index]
         for index, key in enumerate(keys)

@@ -71,7 +71,10 @@ def draft_of(path: Path) -> Iterator[Path]:
 
 
 def commit(stage: Path, folder: Path, new: Sequence[str], old: Sequence[str]) -> None:
-    """Swap `old` for `new`. The last name of each marks a whole set: it goes first, comes last."""
+    """Swap `old` for `new`.
+
+    The last file of each list marks its set as complete, so it leaves first and arrives last.
+    """
     for name in new:
         with (stage / name).open("r+b") as file:
             os.fsync(file.fileno())

@@ -26,7 +26,7 @@ def feature_tests(measures: Measures, grouping: Grouping) -> pd.DataFrame:
 
 
 def contrasts(measures: Measures, grouping: Grouping) -> pd.DataFrame:
-    """Each group against each earlier one, from those two groups' subjects alone."""
+    """A t test of each feature for each pair of groups, on those two groups' subjects alone."""
     values, size, tables = measures.transformed, len(measures.about), []
     for pair in combinations(grouping.large_groups, 2):
         results = np.full((len(CONTRAST), size), np.nan)
@@ -62,7 +62,10 @@ def _contrast(
 
 
 def curve_tests(curves: np.ndarray, grouping: Grouping) -> pd.DataFrame:
-    """One test a regime of (rows, regimes, distances), in which each distance weighs the same."""
+    """One test per regime, with all distances weighted equally.
+
+    `curves` is (subjects, regimes, distances).
+    """
     results = []
     for index in range(curves.shape[1]):
         has_curve = grouping.usable & np.isfinite(curves[:, index]).all(axis=1)

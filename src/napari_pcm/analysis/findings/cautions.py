@@ -1,4 +1,4 @@
-"""What a reviewer would ask about a comparison."""
+"""Warnings about a comparison: confounding, missing data and the Cox models' assumptions."""
 
 from __future__ import annotations
 
@@ -20,13 +20,13 @@ from napari_pcm.result.fit import Fit
 
 DOMINANT_SHARE = 0.8
 CONFOUNDED_R_SQUARED = 0.5
-"""Of the variance, adjusted for the number of terms."""
+"""The adjusted R squared from which a batch or covariate is reported as a confounder."""
 EVENTS_PER_TERM = 10
 FEWEST_TO_JUDGE = 5
 
 
 def about_regimes(fit: Fit, known: SubjectMetadata | None = None) -> list[Message]:
-    """Regimes that come from one or two subjects, or follow a batch."""
+    """Warn of regimes that come mostly from one or two subjects, or are confounded with a batch."""
     subjects, areas, cautions = Subjects.of(fit, across_groups=True), image_areas(fit), []
     shares = np.nan_to_num(fit.regime_stats.shares.value).clip(0, 1)
     pooled = subjects.pooled(shares, areas)

@@ -19,7 +19,7 @@ from napari_pcm.result.fit import Fit
 SHARES = "shares"
 FAMILIES = (SHARES, "patches", "contacts", "densities", "infiltration", "spacing")
 FEWEST_CELLS = 5
-"""Smaller patches are specks, and less ground than this many cells cover gives no density."""
+"""Patches with fewer cells are ignored. An area too small to hold this many has no density."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +27,7 @@ class Measures:
     about: pd.DataFrame
     """A row for each feature: feature, family, regime, description."""
     values: np.ndarray
-    """(rows, features); NaN where a subject lacks what is measured."""
+    """(subjects, features); NaN where a subject lacks the regime or border."""
 
     @property
     def is_share(self) -> np.ndarray:
@@ -35,7 +35,7 @@ class Measures:
 
     @property
     def transformed(self) -> np.ndarray:
-        """On the scale of the tests, which tames skew: arcsin √share, and √ of the rest."""
+        """The values as tested: arcsin √ of shares and √ of the rest, to reduce skew."""
         values, shares = np.sqrt(self.values.clip(0)), self.is_share
         values[:, shares] = on_the_test_scale(self.values[:, shares])
         return values
@@ -49,7 +49,7 @@ def densities(fit: Fit, counts: np.ndarray, areas: np.ndarray) -> np.ndarray:
 
 
 def subject_pcfs(measurements: MapMeasurements, subjects: Subjects) -> np.ndarray:
-    """(rows, regimes, distances); NaN where a subject has under one square of the regime."""
+    """(subjects, regimes, distances); NaN where a subject has under one square of the regime."""
     close, pairs, squares = map(subjects.total, measurements.pcf_sums)
     return close / np.where(squares >= 1, pairs, np.nan)[..., None]
 
@@ -61,7 +61,7 @@ def measure(
     distances: Sequence[float],
     blind: bool = False,
 ) -> Measures:
-    """With `blind`, the shares are those of a map that did not see the groups."""
+    """Every feature of every subject. With `blind`, shares come from a fit without the groups."""
     about, columns = [], []
 
     def add(family: str, regime: int, feature: str, description: str, values: np.ndarray) -> None:

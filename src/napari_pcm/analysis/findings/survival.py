@@ -18,7 +18,7 @@ from napari_pcm.base.quiet import quietly
 
 FEWEST_EVENTS = 2
 WIDEST_ERROR = 20
-"""A log hazard ratio with a larger standard error is running off to infinity."""
+"""A larger standard error means that the log hazard ratio has diverged."""
 RATIO = ["hazard_ratio", "lower", "upper", "p_value"]
 LOW, HIGH = "At or under the median", "Over the median"
 
@@ -59,7 +59,7 @@ def _proportional_hazards_p(
     time: np.ndarray,
     event: np.ndarray,
 ) -> float:
-    """Grambsch and Therneau's p-value for a trend of the first slope with the events' ranks."""
+    """The Grambsch-Therneau test of the first coefficient, against the rank of event time."""
     event_times = time[event == 1]
     risks = (time >= event_times[:, None]) * np.exp(columns @ slopes)
     residuals = columns[event == 1] - risks @ columns / risks.sum(axis=1, keepdims=True)
@@ -75,7 +75,7 @@ def feature_hazards(
     usable: np.ndarray,
     monitor: Monitor = SILENT,
 ) -> pd.DataFrame:
-    """For one sample SD of each transformed feature, among the subjects in its model."""
+    """Hazard ratios per SD of each transformed feature, among the subjects in its model."""
     values, results = measures.transformed, dict[int, dict]()
     is_share = measures.is_share
     for rows, columns in by_presence(values, usable):
@@ -98,7 +98,7 @@ def feature_hazards(
 def group_hazards(
     groups: pd.Series, outcomes: pd.DataFrame, covariates: pd.DataFrame, usable: np.ndarray
 ) -> pd.DataFrame:
-    """Each group against each earlier one, from those two groups' subjects alone."""
+    """The hazard ratio for each pair of groups, from those two groups' subjects alone."""
     sizes, results = groups[usable].value_counts(), []
     for pair in combinations(sorted(sizes.index[sizes >= FEWEST_SUBJECTS]), 2):
         rows = usable & groups.isin(pair).to_numpy()
@@ -114,7 +114,7 @@ def at_the_median(values: np.ndarray) -> pd.Series:
 
 
 def kaplan_meier(arms: pd.Series, outcomes: pd.DataFrame) -> pd.DataFrame:
-    """arm, time, at_risk, events, censored, survival: a row for each time at which any leave."""
+    """arm, time, at_risk, events, censored, survival: a row per event or censoring time."""
     counts = outcomes.assign(arm=arms.to_numpy()).groupby(["arm", "time"])["event"]
     table = counts.agg(events="sum", leaving="size").astype(int).reset_index()
     table["at_risk"] = table[::-1].groupby("arm")["leaving"].cumsum()

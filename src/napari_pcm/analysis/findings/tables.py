@@ -1,4 +1,4 @@
-"""What an analysis hands back, and the tables of borders and patches."""
+"""The result of an analysis, and the tables of borders and patches."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ class Analysis:
 def long_table(
     subjects: Subjects, axes: dict[str, Sequence | np.ndarray], **values: np.ndarray
 ) -> pd.DataFrame:
-    """A long table from arrays of shape (rows, *axes)."""
+    """A long table from arrays of shape (subjects, *axes)."""
     index = pd.MultiIndex.from_product([subjects.table.index, *axes.values()], names=["row", *axes])
     table = pd.DataFrame(
         {name: array.ravel() for name, array in values.items()}, index
@@ -114,8 +114,8 @@ def borders(fit: Fit, measurements: MapMeasurements, regime: int) -> Analysis:
     if no_border := images["image"][~measurements.contacts[:, regime - 1].any(axis=1)].tolist():
         analysis.cautions.append(
             warning(
-                f"{name!r} meets no other regime in {counted(len(no_border), 'image')}, whose cells "
-                f"have no distance: {listed(no_border, len(no_border))}."
+                f"{name!r} meets no other regime in {counted(len(no_border), 'image')}, whose "
+                f"cells have no distance: {listed(no_border, len(no_border))}."
             )
         )
     if outside := int((fit.grid.cell_region < 0).sum()):

@@ -28,7 +28,7 @@ def distance_map(raster: LabelRaster, regime: int) -> np.ndarray:
 
 
 def at_cells(raster: LabelRaster, distances: np.ndarray) -> np.ndarray:
-    """Interpolated between those of the four nearest pixels that are tissue."""
+    """Each cell's distance, interpolated bilinearly from the tissue pixels around it."""
     place = (raster.xy - raster.origin) / raster.pixel - 0.5
     low, last = np.floor(place), np.array(distances.shape[::-1]) - 1
     total, weights = np.zeros((2, len(place)))
@@ -43,7 +43,7 @@ def at_cells(raster: LabelRaster, distances: np.ndarray) -> np.ndarray:
 
 
 def band_areas(raster: LabelRaster, distances: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    """The tissue between each pair of edges. A pixel that an edge crosses is shared."""
+    """The tissue area in each distance band. A pixel on a band's edge is split between the two."""
     side = float(raster.pixel.mean())
     near = distances[(distances > edges[0] - side) & (distances < edges[-1] + side)]
     below = [np.clip((float(edge) - near) / side + 0.5, 0, 1).sum(dtype=float) for edge in edges]
@@ -57,7 +57,7 @@ def band_counts(
     n_types: int,
     edges: np.ndarray,
 ) -> np.ndarray:
-    """(bands, types). Like the areas, it covers only the pixels that are tissue."""
+    """(bands, types) cell counts. As in `band_areas`, only tissue pixels count."""
     bands, n_bands = np.searchsorted(edges, cell_distances, side="right") - 1, len(edges) - 1
     counted = (bands >= 0) & (bands < n_bands) & (raster.regimes[raster.spots] > 0)
     pairs = (bands * n_types + types)[counted]

@@ -21,7 +21,7 @@ class LabelRaster:
     pixel: np.ndarray
     """Width and height."""
     cells: np.ndarray
-    """The cohort's numbers for this image's cells in tissue."""
+    """Indices into the cohort of this image's cells in tissue."""
     xy: np.ndarray
 
     @classmethod

@@ -17,7 +17,7 @@ from napari_pcm.features.pooled import pcf_sums_by_image
 from napari_pcm.result.fit import Fit
 
 BANDS = 5
-"""On each side of a border."""
+"""The number of distance bands on each side of a border."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +96,7 @@ def measure_maps(
 
 
 class MeasurementCache:
-    """Keeps a map's last survey, so that a new grouping measures nothing again."""
+    """Keeps the last measurements, so that changing the groups does not repeat them."""
 
     def __init__(self, fit: Fit) -> None:
         self.fit = fit
@@ -105,7 +105,7 @@ class MeasurementCache:
     def measure_maps(
         self, regime: int | None, band: float | None, monitor: Monitor = SILENT
     ) -> MapMeasurements:
-        """With a profile for this regime at least, or for all."""
+        """Measurements that include this regime's profile, or every regime's if it is None."""
         width, last = band_width(self.fit, band), self._last
         regimes = [regime] if regime else list(range(1, self.fit.n_regimes + 1))
         if last is None or last[0] != width or not set(regimes) <= set(last[1].profiles):

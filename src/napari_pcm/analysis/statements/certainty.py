@@ -9,9 +9,9 @@ from napari_pcm.analysis.statements.wording import Finding, Sentence, percent, q
 from napari_pcm.result.fit import Fit
 
 DOUBTFUL, SURE = 0.6, 0.8
-"""Probabilities of a cell's regime. With two regimes none is under 0.5, so that will not do."""
+"""Thresholds on a cell's top probability. With two regimes it is never under 0.5, hence 0.6."""
 FEWEST_CELLS = 20
-"""Of fewer cells, a percentage says little."""
+"""A percentage of fewer cells is too noisy to quote."""
 
 
 def doubtful_by_image(fit: Fit) -> np.ndarray:

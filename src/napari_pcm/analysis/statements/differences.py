@@ -26,7 +26,7 @@ from napari_pcm.result.fit import Fit
 
 TOPIC = "groups"
 MOST_NAMED = 4
-"""Groups in a headline, and pairs under a regime."""
+"""The most groups to name in a headline, and the most pairs to list under a regime."""
 NEGLIGIBLE = 1e-9
 UNEQUAL_VARIANCE = warning(
     "The smaller group varies more than the larger, so the interval may be too narrow."
@@ -141,7 +141,7 @@ def _difference_text(pair: dict, q: float | None = None) -> str:
 
 
 def _bounds_text(pairs: list[dict]) -> str:
-    """What the interval that reaches furthest from 0 leaves possible."""
+    """The largest difference that the confidence intervals allow, in words."""
     pair = _higher_first(max(pairs, key=_largest_bound))
     lower, upper = pair["difference_lower"], points(pair["difference_upper"])
     if pair["difference_upper"] >= 1:
@@ -154,7 +154,7 @@ def _bounds_text(pairs: list[dict]) -> str:
 
 
 def _without_spread(pair: dict) -> bool:
-    """As when each group is wholly one regime. The pair differs, but a t test cannot say so."""
+    """Whether the groups differ but have no variance within them, so that there is no t test."""
     return bool(np.isnan(pair["p_value"]) and abs(pair["difference"]) > NEGLIGIBLE)
 
 

@@ -49,7 +49,7 @@ def _cells(fit: Fit, index: int, enrichment: np.ndarray) -> str:
         text += f"; {name} is {if_common.max():.1f} times as dense as in the tissue overall"
     totals = np.nan_to_num(fit.regime_stats.intensities.value).clip(0).sum(axis=1)
     crowding = totals[index] / (summaries.regime_shares(fit).value @ totals)
-    # Two regimes of one mix can differ in nothing else.
+    # Regimes with the same composition may differ only in density.
     if not 1 / RICH < crowding < RICH:
         text += f". It is {'dense' if crowding > 1 else 'sparse'}, with {crowding:.2g} times the "
         text += "cells per area of the tissue overall"

@@ -1,4 +1,4 @@
-"""Each regime's share between each pair of groups, without measuring the maps."""
+"""Pairwise contrasts of regime shares between groups. They need no measurements of the maps."""
 
 from __future__ import annotations
 
@@ -14,14 +14,14 @@ from napari_pcm.result.fit import Fit
 
 BAND = ["difference", "difference_lower", "difference_upper"]
 MAX_ERROR_RATIO = 1.25
-"""Welch's standard error over the pooled one, from which the pooled one is too hopeful."""
+"""If Welch's standard error exceeds the pooled one by this factor, the interval is too narrow."""
 
 
 def share_contrasts(fit: Fit) -> pd.DataFrame:
     """The shares' rows of the table `contrasts`, with the reference first in the order shown.
 
     `size` and `reference_size` count subjects, `paired` those that are in both groups, and
-    `unlike` says that the interval rests on an equal spread that the groups do not have.
+    `unlike` marks pairs whose variances differ too much for the pooled interval.
     """
     subjects = Subjects.of(fit)
     subject_table, shares = subjects.table, tested_shares(fit, subjects)
@@ -48,7 +48,7 @@ def share_contrasts(fit: Fit) -> pd.DataFrame:
 
 
 def reversed_contrast(row: dict) -> dict:
-    """The same contrast, with the group as the reference."""
+    """The same contrast, with group and reference swapped."""
     changed = {"difference": -row["difference"], "effect": -row["effect"]}
     for one, other in (("group", "reference"), *((n, f"reference_{n}") for n in ("mean", "size"))):
         changed |= {one: row[other], other: row[one]}

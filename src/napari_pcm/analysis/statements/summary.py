@@ -28,7 +28,7 @@ class ReportSummary:
     """How the map came about, where it was not simply fitted to these cells."""
     findings: tuple[Finding, ...]
     notes: tuple[Message, ...]
-    """Cautions too slight to bear on a finding."""
+    """Minor cautions, which affect no finding."""
 
 
 def report_summary(fit: Fit, comparison: Comparison, pairs: pd.DataFrame) -> ReportSummary:

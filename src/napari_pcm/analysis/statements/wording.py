@@ -13,7 +13,7 @@ from napari_pcm.base.messages import Message
 class Sentence:
     text: str
     regime: int | None = None
-    """From 1. Where it is set, the text goes on from that regime's name."""
+    """From 1. Where it is set, the regime's name is put before the text."""
     details: tuple[str, ...] = ()
     cautions: tuple[Message, ...] = ()
     """About this sentence alone."""
@@ -49,7 +49,7 @@ def points(difference: float) -> str:
 
 
 def p_value(value: float) -> str:
-    """Rounding never carries it up to the threshold from below."""
+    """Rounded, but a value under `ALPHA` is never shown as `ALPHA`."""
     if value < 0.001:
         return "< 0.001"
     text = f"{value:.2g}"

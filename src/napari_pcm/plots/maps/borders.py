@@ -17,9 +17,9 @@ from napari_pcm.result.maps import RegimeMap
 SLACK = 0.48
 """Pixels that a corner may move along each axis."""
 STEPS = (0.6, -0.55) * 6 + (0.5,) * 4
-"""Pulls towards the neighbours. Taubin's pushes in between keep small islands from shrinking."""
+"""Smoothing weights. The negative steps (Taubin smoothing) keep small islands from shrinking."""
 FEWEST_PIXELS = 96
-"""A map of plain squares is cut up to about this many along a side, so that squares stay square."""
+"""A coarse map is upsampled to about this many pixels a side, so that its squares stay square."""
 
 
 def smooth_areas(painted: RegimeMap) -> dict[int, shapely.Geometry]:

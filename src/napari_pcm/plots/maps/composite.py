@@ -64,7 +64,7 @@ class Channels:
         return named if len(named) > 1 else []
 
     def read(self, bounds: np.ndarray, dot: float) -> Composite | None:
-        """Within these low and high corners, for dots of this width. None if it lies elsewhere."""
+        """The picture within `bounds`, for output pixels `dot` wide. None if it lies outside."""
         levels = [_levels(layer) for layer, _ in self._shown]
         window = _window(self._pixels, bounds, levels[0][0].shape)
         if window is None:
@@ -107,7 +107,7 @@ def _resampled(levels: list[Any], window: np.ndarray, size: tuple[int, int]) -> 
     step = (np.ptp(window, axis=0) / size).min()
     shrunk = [np.divide(levels[0].shape[1::-1], level.shape[1::-1]) for level in levels]
     index = max(n for n, factor in enumerate(shrunk) if n == 0 or factor.min() <= 1.3 * step)
-    # Skipping pixels bounds the memory. Two or more a dot are left to average away noise.
+    # Skipping pixels bounds the memory. Two or more per output pixel are kept, to average noise.
     skip = max(1, int(step / shrunk[index].max() / 2))
     box = window / shrunk[index]
     (left, top), (right, bottom) = np.floor(box[0]).astype(int), np.ceil(box[1]).astype(int)

@@ -35,7 +35,7 @@ TINT = {PICTURE: 0.14, CELLS: 0.2}
 MOST_TYPES = 12
 MOST_VECTOR_CELLS = 20_000
 LEAST_DPI = 200
-"""Of the picture, so that there is something to zoom into on a screen."""
+"""The raw picture's lowest resolution, so that there is detail to zoom into on a screen."""
 LINE: dict = {"fill": False, "joinstyle": "round"}
 NO_TISSUE = "This image has no tissue."
 

@@ -35,7 +35,7 @@ class Key:
 def lay_out(
     figure: Figure, bounds: np.ndarray, title: str, keys: Sequence[Key], footer: float = 0
 ) -> tuple[Axes, list[Legend]]:
-    """Axes of just these low and high corners, with `footer` inches left free at the bottom."""
+    """Axes that span just `bounds`, and their legends. `footer` inches stay free at the bottom."""
     figure.set_layout_engine("none")
     width, (across, down) = figure.get_figwidth() - 2 * MARGIN, np.ptp(bounds, axis=0)
     aspect, fixed = down / across, 2 * MARGIN + TITLE + BAR + footer
