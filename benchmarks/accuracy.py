@@ -1,4 +1,4 @@
-"""Accuracy of both models beside the nearest-neighbour baseline. Prints docs/accuracy.md's tables.
+"""Both models beside the nearest-neighbour baseline. Prints docs/validation/accuracy.md's tables.
 
 Usage: python benchmarks/accuracy.py [reference] [simulation] [tissue] [detail] [cohorts]
 [regime-count]

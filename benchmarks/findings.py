@@ -1,4 +1,4 @@
-"""Borders, comparisons and survival. Prints the figures of docs/findings.md.
+"""Borders, comparisons and survival. Prints figures for docs/validation/error-rates.md.
 
 python benchmarks/findings.py [hazards] [shuffles] [pancreas] [speed] [--keep DIR]
 With --keep, each cohort is fitted once and saved there.

@@ -1,4 +1,4 @@
-"""Speed and memory. Prints the figures of docs/performance.md; run it on an idle machine.
+"""Speed and memory. Prints figures for docs/validation/performance.md; run it on an idle machine.
 
 Usage: python benchmarks/speed.py [sampler] [whole-runs] [viewer] [start-up] [slide] [large-slide]
 The viewer needs a screen: without one, put `xvfb-run -a` first.

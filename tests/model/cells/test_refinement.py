@@ -1,4 +1,4 @@
-"""The cell step, against its formulas in docs/counts-model.md and tissue with known borders."""
+"""The cell step, against its formulas in docs/reference/counts-model.md and known borders."""
 
 import numpy as np
 import pytest
