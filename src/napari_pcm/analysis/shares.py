@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from napari_pcm.analysis.subjects import Subjects, group_means
+from napari_pcm.analysis.subjects import Subjects, t_margin
 from napari_pcm.analysis.summaries import SHARE, image_areas, interval
 from napari_pcm.result.fit import Fit
 from napari_pcm.result.regime_stats import Estimate
@@ -39,13 +39,20 @@ def tested_shares(fit: Fit, subjects: Subjects) -> np.ndarray:
 
 def group_shares(fit: Fit) -> pd.DataFrame:
     """group, subjects, regime, mean, lower, upper: the mean over subjects, with its t interval."""
-    subjects, keys = Subjects.of(fit), ["group", "regime"]
+    subjects, groups = Subjects.of(fit), fit.cohort.groups
     shares = subjects.pooled(fit.regime_stats.shares.value, image_areas(fit))
-    means = group_means(_long(subjects.table, {"mean": shares}), keys, "mean").set_index(keys)
-    every = pd.MultiIndex.from_product([fit.cohort.groups, range(1, fit.n_regimes + 1)], names=keys)
-    means = means.reindex(every).reset_index().fillna({"subjects": 0}).astype({"subjects": int})
-    means["upper"] = means["upper"].clip(upper=1)
-    return means[["group", "subjects", "regime", "mean", "lower", "upper"]]
+    members = [shares[(subjects.table["group"] == group).to_numpy()] for group in groups]
+    mean, margin = np.full((2, len(groups), fit.n_regimes), np.nan)
+    for index, values in enumerate(members):
+        if len(values):
+            mean[index] = values.mean(axis=0)
+        if len(values) > 1:
+            error = values.std(axis=0, ddof=1) / np.sqrt(len(values))
+            margin[index] = t_margin(error, len(values) - 1)
+    return _long(
+        pd.DataFrame({"group": groups, "subjects": list(map(len, members))}),
+        {"mean": mean, "lower": (mean - margin).clip(0, 1), "upper": (mean + margin).clip(0, 1)},
+    )
 
 
 def offsets(fit: Fit) -> pd.DataFrame:

@@ -54,9 +54,14 @@ class Subjects:
         return f"{counted(len(names), 'subject')} ({listed(names, len(names))})"
 
 
+def t_margin(error: np.ndarray, freedom: int | np.ndarray) -> np.ndarray:
+    """Half the width of the interval of a mean with this standard error."""
+    return stdtrit(freedom, (1 + LEVEL) / 2) * error
+
+
 def group_means(table: pd.DataFrame, keys: list[str], value: str) -> pd.DataFrame:
     """The mean over the subjects that have a value, with its t interval, cut at 0."""
     grouped = table.groupby(keys, sort=False, dropna=False)[value]
     means = grouped.agg(subjects="count", mean="mean", error="sem").reset_index()
-    margin = means.pop("error") * stdtrit(means["subjects"].clip(2) - 1, (1 + LEVEL) / 2)
+    margin = t_margin(means.pop("error").to_numpy(), means["subjects"].clip(2).to_numpy() - 1)
     return means.assign(lower=(means["mean"] - margin).clip(0), upper=means["mean"] + margin)

@@ -15,7 +15,8 @@ from napari_pcm.storage.swap import draft_of
 def new_file(path: str | Path, cohort: Cohort) -> Iterator[Path]:
     """Yields a place to write to. What is there takes the name `path` once it is complete."""
     path = Path(path)
-    inputs = [*cohort.sources, *(image.raw_image for image in cohort.images if image.raw_image)]
+    pictures = (image.raw_image for image in cohort.images)
+    inputs = filter(None, [*cohort.sources, cohort.metadata, *pictures])
     if path.exists() and any(Path(name).exists() and path.samefile(name) for name in inputs):
         raise InputError(f"{path} is one of the inputs.", "Export to a new file.")
     stores = (Path(source).resolve() for source in cohort.sources if Path(source).is_dir())

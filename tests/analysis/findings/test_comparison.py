@@ -101,6 +101,19 @@ def test_the_key_the_event_and_the_dates_are_keywords(result, people, tmp_path):
     assert by_arm["group"][::2].tolist() == people["arm"].tolist()
 
 
+def test_cores_of_one_case_are_one_subject():
+    images = [replace(i, subject=i.name) for i in images_of(*[("", None)] * 8)]
+    cores = pd.DataFrame({"Core": [image.name for image in images], "Case": list("pqrs") * 2})
+    found = Result(make_fit(tuple(images), ("T",), 2)).compare(cores)
+    assert found["subject_features"]["subject"].tolist() == list("pqrs")
+
+
+def test_other_groups_in_the_table_are_not_passed_over_in_silence(result, people):
+    found = result.compare(people.rename(columns={"arm": "group"}))
+    assert set(found["subject_features"]["group"]) == {"a", "b"}
+    assert "though 'group' gives others to 12 images" in " ".join(found.cautions)
+
+
 def test_cautions_about_batches_and_rare_regimes(people):
     first, rare = np.repeat([0.2, 0.7], 6) + np.arange(12) / 200, np.eye(12)[3] / 10
     fit = make_fit(two_groups(6), shares=np.column_stack([first, rare, 1 - first - rare]))

@@ -74,8 +74,9 @@ def test_the_sheet_is_the_one_about_these_subjects_with_the_wanted_columns(tmp_p
     assert values(workbook(tmp_path / "p.xlsx", **sheets, Data=patients())) == EXPECTED
 
 
-def test_two_such_sheets_need_the_users_choice(tmp_path):
-    path = workbook(tmp_path / "p.xlsx", Old=patients().assign(months=1), New=patients())
+@pytest.mark.parametrize("fault", [{"months": 1, "group": "a"}, {"image": "core1"}], ids=str)
+def test_two_such_sheets_need_the_users_choice(fault, tmp_path):
+    path = workbook(tmp_path / "p.xlsx", Old=patients().assign(**fault), New=patients())
     with pytest.raises(InputError, match=r"'Old', 'New'.*--sheet"):
         values(path)
     assert values(path, sheet="new") == EXPECTED

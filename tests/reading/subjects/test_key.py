@@ -34,6 +34,30 @@ def test_nor_does_it_stand_in_for_ids_that_do_not_match(counter, start):
         joined(table)
 
 
+@pytest.mark.parametrize(
+    "counter", ["Patient #", "Case No.", "Sample No.", "No.", "Obs", "record_id"]
+)
+@pytest.mark.parametrize("spelling", ["{}", "{:02}"])
+@pytest.mark.parametrize("order", ["age", None])
+def test_ids_with_a_prefix_show_that_a_number_is_not_the_patients(counter, spelling, order):
+    table = with_counter(patients("Code", [f"PT-{n:03}" for n in NUMBERS]), counter)
+    table[counter] = table[counter].map(spelling.format)
+    with pytest.raises(InputError, match="--key"):
+        joined(table.sort_values(order) if order else table)
+
+
+def test_a_running_number_does_not_outrank_the_ids_by_its_header():
+    with pytest.raises(InputError, match="--key 'Case'"):
+        joined(with_counter(patients("Case"), "Patient #"))
+
+
+@pytest.mark.parametrize("key", ["Spot", "ID"])
+def test_numbered_images_get_their_patients_from_a_map(key):
+    table = pd.DataFrame({key: NUMBERS, "Case": list("pqrstu") * 2})
+    found = joined(table, images(NUMBERS, names=NUMBERS), ())
+    assert [name for (name,) in found.values(found.subject)] == list("pqrstu") * 2
+
+
 def test_row_numbers_count_no_more_when_the_table_is_sorted_again():
     table = with_counter(patients("Nummer des Falls"), "No.").sort_values("months")
     assert ages(table) == RIGHT

@@ -54,6 +54,10 @@ def test_plain_values_are_read_and_named(words):
         ("OS_CNSR", (0, 1), "0"),
         ("Alive", ("no", "yes"), "No"),
         ("relapse free", (False, True), False),
+        ("5-year survival", ("No", "Yes"), "No"),
+        ("progression_free_6m", (0, 1), 0),
+        ("Status (0=tot, 1=lebt)", (0, 1), 0),
+        ("status", ("0=Dead of disease", "1=Alive, NED"), 0),
         ("status", ("DOD", "NED"), "dod"),
         ("status", ("3: tumour", "1: well"), 3),
     ],
@@ -63,6 +67,11 @@ def test_unclear_values_need_the_users_word(name, words, event):
     with pytest.raises(InputError, match="--event"):
         outcomes(("days", name), **column)
     assert_right(outcomes(("days", name), event, **column)[0])
+
+
+@pytest.mark.parametrize("name", ["survival_status", "Relapse-free survival event", "OS"])
+def test_usual_headers_need_no_word(name):
+    assert_right(outcomes(("days", name), **{name: DIED})[0])
 
 
 def test_words_say_what_they_mean_under_any_header():
@@ -93,7 +102,17 @@ def test_one_column_for_the_dead_and_another_for_the_living():
 
 @pytest.mark.parametrize(
     "form",
-    ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%y", "%d.%m.%Y", "%d-%b-%y", "%B %d, %Y", "%Y%m%d", None],
+    [
+        "%Y-%m-%d",
+        "%d/%m/%Y",
+        "%m/%d/%y",
+        "%d.%m.%Y",
+        "%d-%b-%y",
+        "%B %d, %Y",
+        "%Y%m%d",
+        "%d%b%Y:00:00:00",
+        None,
+    ],
 )
 def test_times_from_two_dates(form):
     ends = STARTS + pd.to_timedelta(DAYS, "D")

@@ -6,6 +6,7 @@ import pytest
 
 import napari_pcm
 from napari_pcm import InputError
+from napari_pcm.exports.new_file import new_file
 
 from ..study.tissue import cells, notes, read, save
 
@@ -38,6 +39,50 @@ def test_one_that_only_lies_in_the_folder_stops_nothing(tmp_path):
         read([tmp_path / "c.csv", tmp_path / "p.csv"])
     with pytest.raises(InputError, match="no column 'arm'"):
         read(tmp_path, group="arm")
+
+
+@pytest.mark.parametrize(
+    "stray",
+    [
+        {"slide": ["roi0", "roi1", "roi2", "roi3", "roi4", "roi5"], "date": "May"},
+        {"image": [f"roi{n}" for n in range(6)], "status": ["pass", "fail"] * 3},
+    ],
+    ids=["staining", "quality"],
+)
+def test_nor_does_a_table_about_images_change_the_design(stray, tmp_path):
+    cohort = read(
+        save(tmp_path, {"c.csv": CELLS.drop(columns="subject"), "s.csv": pd.DataFrame(stray)})
+    )
+    assert cohort.metadata is None and not cohort.groups and "Skipped" in notes(cohort)
+
+
+def test_a_stated_sheet_is_the_metadatas_where_the_cells_have_none(tmp_path):
+    with pd.ExcelWriter(tmp_path / "p.xlsx") as book:
+        PATIENTS.assign(group="z").to_excel(book, sheet_name="Old", index=False)
+        PATIENTS.rename(columns={"group": "condition"}).to_excel(
+            book, sheet_name="New", index=False
+        )
+    path = save(tmp_path, {"c.csv": CELLS}) / "c.csv"
+    assert groups(read(path, metadata=tmp_path / "p.xlsx", sheet="new")) == "aaabbb"
+
+
+def test_a_stated_key_hides_no_conflict_of_groups(tmp_path):
+    save(tmp_path, {"c.csv": CELLS.assign(group="z"), "p.csv": PATIENTS})
+    with pytest.raises(InputError, match="disagree on the group"):
+        read(tmp_path / "c.csv", metadata=tmp_path / "p.csv", key="Case")
+
+
+def test_an_outcome_in_the_folder_is_not_taken_for_the_groups(tmp_path):
+    cohort = read(
+        save(tmp_path, {"c.csv": CELLS, "p.csv": PATIENTS.rename(columns={"group": "status"})})
+    )
+    assert cohort.metadata and not cohort.groups
+
+
+def test_no_export_replaces_it(tmp_path):
+    cohort = read(save(tmp_path, {"c.csv": CELLS, "p.csv": PATIENTS}))
+    with pytest.raises(InputError, match="one of the inputs"), new_file(tmp_path / "p.csv", cohort):
+        pass
 
 
 def test_of_two_such_tables_neither_is_guessed(tmp_path):

@@ -16,15 +16,14 @@ from napari_pcm.base.errors import InputError
 from napari_pcm.base.messages import Message
 from napari_pcm.base.text import counted, listed
 from napari_pcm.reading.group_order import in_stated_order
-from napari_pcm.reading.options import GUESS, ReadOptions
-from napari_pcm.reading.study.keys import with_own_dialect
+from napari_pcm.reading.options import GUESS, NO_COLUMN, ReadOptions
 from napari_pcm.reading.subjects.design import regrouped
 from napari_pcm.reading.subjects.metadata import (
     BATCH,
     MetadataSource,
     SubjectMetadata,
     Wanted,
-    read_metadata,
+    read_beside_cells,
 )
 from napari_pcm.reading.subjects.outcomes import Outcome, read_outcome
 from napari_pcm.result.fit import Fit
@@ -107,7 +106,8 @@ class ComparisonSpec:
                 metadata, fit, columns, read_options if is_the_runs else GUESS, table_options
             )
             read += known.notes
-            cohort = regrouped(cohort, known, group, read)
+            has_no_subjects = is_the_runs and read_options.subject == NO_COLUMN
+            cohort = regrouped(cohort, known, group, read, takes_subjects=not has_no_subjects)
         fit = replace(fit, cohort=in_stated_order(cohort, group_order))
 
         at = (
@@ -133,7 +133,7 @@ class ComparisonSpec:
         table = pd.DataFrame(index=subjects.table.index)
         for name in self.adjust:
             text = self._text(subjects, name).reset_index(drop=True)
-            if self.known is None or not self.known.find(name) or BATCH.search(name):
+            if self.known is None or not self.known.find(name) or _is_a_batch(name, text):
                 table[name] = text
                 continue
             numbers = self.known.numbers(name, text)
@@ -186,15 +186,15 @@ def _read(
     of_the_run: ReadOptions,
     given: ReadOptions,
 ) -> SubjectMetadata:
-    """As the run read it, if it is the run's, but for what is `given` now."""
-    wanted = Wanted(columns, subject=("subject",), group=("group",))
-    stated = {"key": of_the_run.key} | given.model_dump(exclude_none=True, exclude_defaults=True)
-    return with_own_dialect(
-        lambda dialect: read_metadata(
-            metadata, fit.cohort.images, wanted, dialect.model_copy(update=stated)
-        ),
-        of_the_run,
-    )
+    """The run's own table is read as it was then, but for what is `given` now."""
+    run, cohort = of_the_run, fit.cohort
+    wanted = Wanted(columns, subject=(run.subject or "subject",), group=(run.group or "group",))
+    return read_beside_cells(metadata, cohort.images, wanted, run, cohort.sources, given)
+
+
+def _is_a_batch(name: str, text: pd.Series) -> bool:
+    """Subjects share batches, unlike a 'size at primary site'."""
+    return bool(BATCH.search(name)) and 2 * text.nunique() <= text.count()
 
 
 def _as_compared(value: str) -> str | float:

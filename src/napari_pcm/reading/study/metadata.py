@@ -20,16 +20,18 @@ from napari_pcm.reading.files import Source
 from napari_pcm.reading.group_order import order_in
 from napari_pcm.reading.options import NO_COLUMN, ReadOptions
 from napari_pcm.reading.study.cell_tables import CellTables
-from napari_pcm.reading.study.keys import FinerImages, images_of, spelled_in, with_own_dialect
+from napari_pcm.reading.study.keys import FinerImages, images_of, spelled_in
 from napari_pcm.reading.study.study import Study
 from napari_pcm.reading.subjects import design
 from napari_pcm.reading.subjects.design import OfImages
 from napari_pcm.reading.subjects.key import NoMatch
-from napari_pcm.reading.subjects.metadata import SubjectMetadata, Wanted, read_metadata
+from napari_pcm.reading.subjects.metadata import SubjectMetadata, Wanted, read_beside_cells
 from napari_pcm.reading.tables.labels import Labels
 from napari_pcm.reading.tables.missing import missing_among
 
-_GROUP_NAMES = ("condition", "treatment", "diagnosis", "status", "stage")
+_GROUP_NAMES = ("condition", "treatment", "diagnosis")
+_DOUBTFUL_GROUP_NAMES = ("status", "stage")
+"""More often an outcome or a covariate, so only taken from a table that the user named."""
 _MOST_BYTES = 5_000_000
 """A larger table beside the cells is not tried as their metadata."""
 _MOST_ROWS = 10
@@ -116,9 +118,15 @@ def _from_beside_the_cells(
     found: dict[Source, SubjectMetadata] = {}
     for source, refusal in _candidates(reader.study, tables).items():
         try:
-            known = reader.read(source.location)
+            known = reader.read(source.location, source.named)
             most, rows = max(map(len, known.rows)), len(known.row_names)
-            if most > (_MOST_ROWS if source.named else 1) or rows == len(reader.study.image_index):
+            is_about_cells = most > _MOST_ROWS or rows == len(reader.study.image_index)
+            # Slides, stains and quality checks are listed by image too.
+            has_groups = known.group and (
+                reader.options.group or key(known.group) not in _GROUP_NAMES
+            )
+            is_about_subjects = most == 1 and (known.subject or has_groups)
+            if is_about_cells or not (source.named or is_about_subjects):
                 raise NoMatch()
             found[source] = known
         except InputError as error:
@@ -173,11 +181,11 @@ class _Reader:
         groups: OfImages,
         options: ReadOptions,
     ) -> None:
-        self.study, self._images, self._options = study, images, options
+        self.study, self._images, self.options = study, images, options
         self._of_the_cells = {"subject": subjects, "group": groups}
 
-    def read(self, path: Path) -> SubjectMetadata:
-        first, options = self.study.files[0], self._options
+    def read(self, path: Path, is_named: bool = True) -> SubjectMetadata:
+        first, options = self.study.files[0], self.options
 
         def names(role: str, *usual: str) -> tuple[str, ...]:
             if chosen := getattr(options, role):
@@ -185,14 +193,13 @@ class _Reader:
             return role, first.layout.roles.get(role, ""), *usual
 
         wanted = Wanted(
-            (), names("subject"), names("group", *_GROUP_NAMES), tuple(first.image_columns)
+            (),
+            names("subject"),
+            names("group", *_GROUP_NAMES, *_DOUBTFUL_GROUP_NAMES * is_named),
+            tuple(first.image_columns),
         )
-        return with_own_dialect(
-            lambda dialect: read_metadata(
-                path, self._images, wanted, dialect.model_copy(update={"key": options.key})
-            ),
-            options,
-        )
+        files = [str(file.source.location.absolute()) for file in self.study.tables if file.source]
+        return read_beside_cells(path, self._images, wanted, options, files)
 
     def join(
         self,
@@ -202,7 +209,7 @@ class _Reader:
         notes: list[Message],
         may_split: bool = True,
     ) -> Design:
-        images, options = self._images, self._options
+        images, options = self._images, self.options
         for role in self._of_the_cells:
             if getattr(options, role) and role not in self.study.files[0].layout.roles:
                 Header(known.table.names, known.label).role(role, getattr(options, role))
@@ -241,7 +248,8 @@ class _Reader:
         conflicts = [
             image.name for image, mine, same, other in rows if mine and other not in (same, None)
         ]
-        if conflicts and not self._options.key:
+        # Whoever states the key has chosen between the two ways to match.
+        if conflicts and not (self.options.key and role == "subject"):
             raise InputError(
                 f"{known.label} and the cell table disagree on the {role} of "
                 f"{listed(conflicts, 20)}.",
@@ -272,7 +280,7 @@ class _Reader:
                 telling = key(fact) == key(column) or not are_numbers(parts)
                 if telling and sum(bool(finder.match_name(n)) for n in parts) > len(parts) / 2:
                     columns = [*self.study.files[0].image_columns, fact]
-                    if self._options.image is None:
+                    if self.options.image is None:
                         raise FinerImages(columns)
                     raise InputError(
                         f"{known.label} has a row for each {column!r}, and an image holds several.",

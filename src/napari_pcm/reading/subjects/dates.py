@@ -10,7 +10,7 @@ from napari_pcm.base.errors import InputError
 
 # Not strptime's, which follow the language of the computer.
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_TIME_OF_DAY = re.compile(r"(?i)[ T]\d{1,2}:\d\d.*")
+_TIME_OF_DAY = re.compile(r"(?i)[ T:]\d{1,2}:\d\d.*")
 _EXCEL_DAYS = re.compile(r"[2-7]\d{4}(\.0+)?")
 _EXCEL_ORIGIN = date(1899, 12, 30).toordinal()
 _LAST_SHORT_YEAR = 68
@@ -43,7 +43,7 @@ def _day(text: str, order: str) -> int | None:
     if _EXCEL_DAYS.fullmatch(text):
         return _EXCEL_ORIGIN + int(float(text))
     text = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", _TIME_OF_DAY.sub("", text))
-    parts = re.findall(r"\d+|[^\W\d]+", text.lower())
+    parts = re.findall(r"\d+|[a-z]+", text.lower())
     if len(parts) != 3:
         return None
     if len(parts[0]) == 4 and parts[0].isdecimal():

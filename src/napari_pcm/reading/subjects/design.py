@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from napari_pcm.base.cohort import Cohort, ImageInfo
 from napari_pcm.base.errors import InputError
-from napari_pcm.base.messages import Message, as_flag
+from napari_pcm.base.messages import Message, as_flag, warning
 from napari_pcm.base.text import counted, listed
 from napari_pcm.reading.subjects.metadata import SubjectMetadata
 
@@ -117,18 +117,31 @@ def with_groups(
 
 
 def regrouped(
-    cohort: Cohort, known: SubjectMetadata, group: str | None, notes: list[Message]
+    cohort: Cohort,
+    known: SubjectMetadata,
+    group: str | None,
+    notes: list[Message],
+    takes_subjects: bool = True,
 ) -> Cohort:
     """With the groups of this column, and the table's subjects and groups where it had none."""
     images, order = list(cohort.images), cohort.group_order
     if lacking := [image.name for image, rows in zip(images, known.rows, strict=True) if not rows]:
         count = counted(len(lacking), "image")
         notes.append(Message(f"It has no row for {count}: {listed(lacking, 20)}."))
-    if not has_subjects(images):
+    if takes_subjects and not has_subjects(images):
         images = with_subjects(images, subjects_in(images, known, notes), notes)
     column = group or (None if cohort.groups else known.group)
     if column is None or (column == "group" and cohort.groups and not known.find(column)):
         groups: OfImages = [image.group for image in images]
+        theirs = known.values(known.group) if known.group else [[] for _ in images]
+        if other := [i.name for i, v in zip(images, theirs, strict=True) if v and i.group not in v]:
+            notes.append(
+                warning(
+                    f"The run's groups are used, though {known.group!r} gives others to "
+                    f"{counted(len(other), 'image')}: {listed(other)}.",
+                    f"To use those, give --group {known.group!r}.",
+                )
+            )
     else:
         groups = column_of(images, known, column, "group")
         if group and not any(groups):

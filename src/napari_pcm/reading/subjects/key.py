@@ -9,7 +9,7 @@ from collections.abc import Collection, Mapping, Sequence
 from napari_pcm.base.cohort import ImageInfo
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.text import key, listed
-from napari_pcm.reading.cells.extra_columns import Meaning, meaning_of
+from napari_pcm.reading.cells.extra_columns import Meaning, are_numbers, meaning_of
 from napari_pcm.reading.study.keys import (
     NAME,
     SUBJECT,
@@ -62,7 +62,8 @@ class KeyFinder:
         chosen = self._completed(surest, links, read)
         # Under a header such as 'No.' numbers count rows for certain. Others might not.
         unclear = [k for k in counters if not _ROW_NUMBERS.fullmatch(key(k.column))]
-        self._refuse_rivals(surest, chosen, links if surest.is_sure else links + unclear)
+        rivals = [*links, *([] if surest.is_sure else unclear), *self._by_digits(surest, keys)]
+        self._refuse_rivals(surest, chosen, rivals)
         return chosen
 
     def rows(self, links: Sequence[Link]) -> Rows:
@@ -124,13 +125,14 @@ class KeyFinder:
         return sum(len(found - {""}) > 1 for found in values)
 
     def _refuse_rivals(self, surest: Link, chosen: Sequence[Link], links: Sequence[Link]) -> None:
-        """A header that the cells share outranks any other, as renaming is a way to choose."""
+        """The usual name of a key outranks any other, unless it heads mere numbers."""
+        outranks = surest.named and (self._is_theirs(surest) or not are_numbers(surest.found))
         matched = sum(map(bool, self.rows(chosen)))
         for link in links:
             is_as_fine = len(link.found) >= len(surest.found) or (
                 link.fact == SUBJECT and link.named
             )
-            fits = is_as_fine and 2 * link.covered > matched and link.named >= surest.named
+            fits = is_as_fine and 2 * link.covered > matched and (link.named or not outranks)
             is_other = all(link.column != each.column for each in (surest, *chosen))
             if fits and is_other and self._disagree(chosen, link):
                 first = chosen[0].column
@@ -152,18 +154,52 @@ class KeyFinder:
         enough = len(link.found) > 1 and link.fact in (NAME, SUBJECT)
         return not link.may_be_chance or (is_of_ids and enough)
 
+    def _by_digits(self, surest: Link, columns: Collection[str]) -> list[Link]:
+        """Ids such as PT-007 are never joined to 7, but they show when a mere 7 is someone else."""
+        if not all(map(str.isdecimal, surest.found)):
+            return []
+        links = []
+        for column in filter(self._holds_ids, columns):
+            numbered = (re.fullmatch(r"\D+(\d+)", value) for value in self._columns[column])
+            ids = {int(found[1]): found[0] for found in numbered if found}
+            values = tuple(ids.get(int(value)) if value else None for value in surest.values)
+            links.append(Link(column, surest.fact, values, named=False))
+        return links
+
+    def _is_theirs(self, link: Link) -> bool:
+        """Whether its header is the very word that the cells use, or that we advise."""
+        theirs = {name for image in self._images for name, _ in image.keys.columns}
+        return link.column.casefold() in {"subject", "image", *map(str.casefold, theirs)}
+
+    def _counts_up(self, column: str) -> bool:
+        numbers = [int(value) for value in self._columns[column] if value.isdecimal()]
+        return bool(numbers) and numbers[0] <= 1 and numbers == sorted(set(numbers))
+
     def _counts_rows(self, link: Link) -> bool:
-        """Whether it is a running number, which matches any numbered subjects."""
-        if link.is_sure or _identifies(link.column):
+        """Whether it may be a running number, which matches any numbered subjects."""
+        if link.named or not are_numbers(link.found):
             return False
         if _ROW_NUMBERS.fullmatch(key(link.column)):
             return True
-        numbers = [int(value) for value in self._columns[link.column] if value.isdecimal()]
-        is_running = bool(numbers) and numbers[0] <= 1 and numbers == sorted(set(numbers))
-        # Subjects are often listed in the order of their ids. With other ids beside it, it is less
-        # likely that a plain 'ID' is theirs.
-        others = (name for name in self._columns if name != link.column)
-        return is_running and (not _is_an_id(link.column) or any(map(self._holds_ids, others)))
+        if link.is_sure or _identifies(link.column):
+            return False
+        # Beside ids that match nothing, such numbers more likely count rows, in whatever order.
+        # But a table may well give each numbered image its patient.
+        gives_subjects = all(image.subject == image.name for image in self._images)
+        others = (
+            name
+            for name in self._columns
+            if name != link.column and not (gives_subjects and names_subjects(name))
+        )
+        if any(self._holds_ids(name) and not self._links([name]) for name in others):
+            return True
+        return self._counts_up(link.column) and (
+            not _is_an_id(link.column) or self._has_other_key(link)
+        )
+
+    def _has_other_key(self, link: Link) -> bool:
+        others = [name for name in self._columns if name != link.column and self._holds_ids(name)]
+        return bool(self._links(others))
 
     def _holds_ids(self, column: str) -> bool:
         has_words = all(re.search(r"[^\W\d]", value) for value in self._columns[column] if value)
@@ -185,7 +221,12 @@ class KeyFinder:
 
 def _identifies(column: str) -> bool:
     """Whether its header speaks of subjects, samples or their parts."""
-    return names_subjects(column) or meaning_of(column) not in (Meaning.CLASS, Meaning.UNKNOWN)
+    is_spot = bool(re.match("spot|position", key(column)))
+    return (
+        is_spot
+        or names_subjects(column)
+        or meaning_of(column) not in (Meaning.CLASS, Meaning.UNKNOWN)
+    )
 
 
 def _is_an_id(column: str) -> bool:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeAlias
@@ -14,13 +14,21 @@ from napari_pcm.base.cohort import ImageInfo
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.messages import Message
 from napari_pcm.base.text import counted, listed
+from napari_pcm.base.text import key as key_of
 from napari_pcm.reading.cells.cell_types import merge_spellings
 from napari_pcm.reading.cells.extra_columns import are_numbers
 from napari_pcm.reading.cells.header import Header
 from napari_pcm.reading.files import Source, find_files
 from napari_pcm.reading.group_order import order_in
 from napari_pcm.reading.options import GUESS, NO_COLUMN, ReadOptions
-from napari_pcm.reading.study.keys import aliases_of, image_column, names_subjects
+from napari_pcm.reading.study.keys import (
+    SUBJECT,
+    Link,
+    aliases_of,
+    image_column,
+    names_subjects,
+    with_own_dialect,
+)
 from napari_pcm.reading.subjects.key import KeyFinder, NoMatch, Rows
 from napari_pcm.reading.tables.base import NoTable, Table
 from napari_pcm.reading.tables.containers import frame_table
@@ -111,26 +119,59 @@ def read_metadata(
     options: ReadOptions = GUESS,
 ) -> SubjectMetadata:
     """`options` give the key, and how the table was saved. Images may be left without a row."""
-    joined, refusals = [], []
+    sheets = []
     for readings in _tables(source, images, wanted, options):
-        of_the_sheet = []
+        joined, refusals = [], []
         for table in readings:
             try:
-                of_the_sheet.append(_joined(table, images, wanted, options))
+                joined.append(_joined(table, images, wanted, options))
             except InputError as error:
                 refusals.append(error)
-        joined += sorted(of_the_sheet, key=lambda each: _merit(each, wanted), reverse=True)[:1]
-    if not joined:
-        raise min(refusals, key=lambda error: isinstance(error, NoMatch))
-    # Of a workbook's sheets, the one about these subjects that has the wanted columns.
-    scores = [_merit(each, wanted)[0] for each in joined]
-    if scores.count(max(scores)) > 1:
+        best = max(joined, key=lambda each: _merit(each, wanted), default=None)
+        outcome = best or min(refusals, key=lambda error: isinstance(error, NoMatch))
+        names = (best.table if best else readings[-1]).names
+        sheets.append(((not isinstance(outcome, NoMatch), _suitability(names, wanted)), outcome))
+    most, outcome = max(sheets, key=lambda sheet: sheet[0])
+    if most[0] and sum(score == most for score, _ in sheets) > 1:
         raise InputError(
-            f"{joined[0].label} is about these subjects on more than one of its sheets "
+            f"{source} is about these subjects on more than one of its sheets "
             f"({listed(sheets_of(_file(source)))}).",
             "Choose one with --sheet.",
         )
-    return joined[scores.index(max(scores))]
+    if isinstance(outcome, InputError):
+        raise outcome
+    return outcome
+
+
+def read_beside_cells(
+    source: MetadataSource,
+    images: Sequence[ImageInfo],
+    wanted: Wanted,
+    of_the_cells: ReadOptions,
+    cell_files: Collection[str],
+    given: ReadOptions = GUESS,
+) -> SubjectMetadata:
+    """With the options that served cells and metadata together, and those `given` for it."""
+    stated = {"key": of_the_cells.key}
+    if of_the_cells.sheet and str(_file(source).location.absolute()) not in cell_files:
+        titles = {key_of(title): title for title in sheets_of(_file(source))}
+        stated["sheet"] = titles.get(key_of(of_the_cells.sheet))
+    stated |= given.model_dump(exclude_defaults=True)
+
+    def read(dialect: ReadOptions) -> SubjectMetadata:
+        changes = {name: value for name, value in stated.items() if value}
+        return read_metadata(source, images, wanted, dialect.model_copy(update=changes))
+
+    return with_own_dialect(read, of_the_cells)
+
+
+def _suitability(names: Sequence[str], wanted: Wanted) -> int:
+    """How many of the wanted columns a sheet has. If none are named: of the usual ones."""
+    header = Header(names)
+    if wanted.columns:
+        return sum(bool(header.find(name)) for name in wanted.columns)
+    usual = [_role(header, "subject", wanted.subject[:1]), _role(header, "group", wanted.group[:1])]
+    return sum(map(bool, usual))
 
 
 def _merit(known: SubjectMetadata, wanted: Wanted) -> tuple[int, int, int]:
@@ -222,6 +263,8 @@ def _joined(
     finder = KeyFinder(table.label, raw, images, of_images)
     links = finder.find(stated, read, keys)
     key, rows = tuple(link.column for link in links), finder.rows(links)
+    if subject is None and wanted.subject[:1] == ("subject",):
+        subject = _other_subject_column(raw, images, links)
 
     used, columns = sorted({row for some in rows for row in some}), {}
     for name, column in labels.items():
@@ -253,6 +296,17 @@ def _role(header: Header, role: str, names: Iterable[str]) -> str | None:
         if column := header.find(name) or (name == role and header.role(role, None)):
             return column
     return None
+
+
+def _other_subject_column(
+    columns: Mapping[str, Sequence[str]], images: Sequence[ImageInfo], key: Sequence[Link]
+) -> str | None:
+    """One that is not called by the usual names, but that matches the subjects or names some."""
+    if any(image.subject != image.name for image in images):
+        return key[0].column if len(key) == 1 and key[0].fact == SUBJECT else None
+    # 'Case' may also be a flag, beside 'control'.
+    named = (name for name in columns if names_subjects(name) and len(set(columns[name])) > 2)
+    return next(named, None)
 
 
 def _stated_key(header: Header, key: str | None) -> list[str]:

@@ -23,7 +23,9 @@ _NO_EVENT = re.compile(
 _FLAGS = dict.fromkeys(("1", "true", "yes", "y"), True) | dict.fromkeys(
     ("0", "false", "no", "n"), False
 )
-_MAY_BE_REVERSED = re.compile(r"cens|cnsr|alive|living|surviv(ed|es|or|ing)|free$")
+_MAY_BE_REVERSED = re.compile(
+    r"(?i)[cz]ens|cnsr|alive|living|(?<![a-z])ned(?![a-z])|=|(surviv|free)(?!.*(status|event|death))"
+)
 """In a column with such a name, 1 and 'Yes' may well mean that nothing happened."""
 
 
@@ -86,7 +88,7 @@ def _events(outcome: Outcome, text: pd.Series, label: str, notes: list[Message])
     if outcome.event_values:
         is_event = _as_stated(outcome, values, label, notes)
     else:
-        may_be_reversed = bool(_MAY_BE_REVERSED.search(key(name)))
+        may_be_reversed = bool(_MAY_BE_REVERSED.search(name))
         guesses = {value: _plain_meaning(value, may_be_reversed) for value in values}
         if None in guesses.values():
             raise InputError(
@@ -118,7 +120,10 @@ def _plain_meaning(value: str, may_be_reversed: bool) -> bool | None:
     code, word = _parts(value)[0], key(_parts(value)[-1])
     if _EVENT.fullmatch(word) or _NO_EVENT.fullmatch(word):
         return bool(_EVENT.fullmatch(word))
-    return None if may_be_reversed else _FLAGS.get(code)
+    by_code, by_words = _FLAGS.get(code), _EVENT.match(word) or _NO_EVENT.match(word)
+    # As in '1: Alive with disease'.
+    contradicts = by_words and (by_words.re is _EVENT) != by_code
+    return None if may_be_reversed or contradicts else by_code
 
 
 def _as_stated(
