@@ -130,12 +130,6 @@ COMMON_NAMES = {
 }
 """These come after a format's names."""
 
-NUCLEAR_STAINS = (
-    r"dapi|hoechst|draq.?[57]|syto|to.?pro.?\d|ha?ematoxylin|iridium|ir.?19[13]|19[13].?ir"
-    r"|^(dna.?\d*|histone.?h3|nuclear(.?stain)?|nuclei|nucleus)$"
-)
-"""Is found in the names of stains that every cell takes, which tell no types apart."""
-
 NOT_CELLS = {
     r"_summary\b.*": "an inForm summary, with a row for each phenotype and no positions",
     r"_(tissue_seg|score)_data.*|_rejected.*": "an inForm table of something other than cells",

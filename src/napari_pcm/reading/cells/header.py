@@ -11,14 +11,9 @@ from napari_pcm.base.cohort import MICRONS, PIXELS
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.messages import as_flag
 from napari_pcm.base.text import key, listed, tidy
-from napari_pcm.reading.cells.formats import (
-    COMMON_NAMES,
-    FORMATS,
-    NUCLEAR_STAINS,
-    OWN_NAMES,
-    Format,
-)
+from napari_pcm.reading.cells.formats import COMMON_NAMES, FORMATS, OWN_NAMES, Format
 from napari_pcm.reading.options import NO_COLUMN
+from napari_pcm.reading.stains import is_nuclear_stain
 
 _UNITS = {
     # The second spelling covers a µ that went through the wrong encoding.
@@ -110,7 +105,7 @@ class Header:
             )
             match = pattern.fullmatch(column)
             found.append(Marker(column, match[1] if match else column, cut and float(cut[2])))
-        return tuple(m for m in found if chosen or not re.search(NUCLEAR_STAINS, m.name, re.I))
+        return tuple(m for m in found if chosen or not is_nuclear_stain(m.name))
 
 
 def unit_named(text: str) -> str | None:

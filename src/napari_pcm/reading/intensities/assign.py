@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -20,13 +19,13 @@ from napari_pcm.reading.intensities.clusters import CLUSTERS, learn_clusters, ne
 from napari_pcm.reading.intensities.columns import OWNERS
 from napari_pcm.reading.intensities.gates import choose_gates, gated_types, positive
 from napari_pcm.reading.options import ReadOptions
+from napari_pcm.reading.stains import is_nuclear_stain
 from napari_pcm.reading.tables.labels import Labels
 
 FEW_MARKERS = 8
 """Up to here, gates give better types than clusters do."""
 FOLLOWS_IMAGES = 0.3
 """Of the information about a cell's image, the share that its cluster may hold unremarked."""
-_NUCLEAR = re.compile(r"(?i)(?<![a-z])(dapi|hoechst|draq5|dna|ir19[13]|nuclei)(?![a-z])")
 
 
 def has_other_types(options: ReadOptions) -> bool:
@@ -103,7 +102,7 @@ def usable_markers(cohort: Cohort, named: Sequence[str], notes: list[Message]) -
             "or without numbers.",
             "Choose other channels or columns with --intensities.",
         )
-    nuclear = [name for name in usable if _NUCLEAR.search(name) and name not in named]
+    nuclear = [name for name in usable if is_nuclear_stain(name) and name not in named]
     nuclear = nuclear if len(nuclear) < len(usable) else []
     for names, reason in (
         ([name for name, span in spans.items() if span == 0], "constant, the same in every cell"),

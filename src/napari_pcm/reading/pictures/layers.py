@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from dataclasses import dataclass, replace
 from itertools import cycle
 from pathlib import Path
@@ -22,6 +21,7 @@ from napari_pcm.reading.pictures.headers import (
 from napari_pcm.reading.pictures.pixels import Stain, mosaic_shape, open_mosaic, open_stains
 from napari_pcm.reading.pictures.placement import PixelMap, Placement, place
 from napari_pcm.reading.pictures.planes import Plane, as_array, halved
+from napari_pcm.reading.stains import is_nuclear_stain
 
 LayerData = tuple[Any, dict[str, Any], str]
 
@@ -32,7 +32,6 @@ SHOWN_CHANNELS = 7
 _SAMPLED_SIDE = 1024
 _COLOURS = ("#00ff00", "#ff00ff", "#00ffff", "#ffff00", "#ff0000", "#ff8000", "#ffffff")
 _ALIKE = 128
-_NUCLEAR = re.compile(r"(?i)dapi|hoechst|^dna|draq5|^ir19[13]|^nucle")
 _NUCLEAR_COLOUR = "#3050ff"
 
 
@@ -131,7 +130,7 @@ def _layers(
             sample = planes[-1] if isinstance(planes[-1], np.ndarray) else stain.levels[-1]
             if field is not None:
                 sample = field[index].levels[-1]  # Most of a slide may be bare glass.
-            nuclear = count > 1 and _NUCLEAR.search(name)
+            nuclear = count > 1 and is_nuclear_stain(name)
             options |= {
                 "colormap": channel.colour or (_NUCLEAR_COLOUR if nuclear else next(colours)),
                 "blending": "additive",
