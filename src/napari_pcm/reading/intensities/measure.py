@@ -12,6 +12,7 @@ import numpy as np
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.intensities import Intensities
 from napari_pcm.base.progress import SILENT, Monitor
+from napari_pcm.reading.pictures.masks import LabelRuns, sum_over_tiles
 
 TILE = (1024, 32768)
 """Wide, so that a TIFF in strips is unpacked only once."""
@@ -62,20 +63,23 @@ def measure(
         inner = np.s_[
             rows.start - top : rows.stop - top, columns.start - left : columns.stop - left
         ]
-        own = under = _Runs(around[inner])
+        ungrown = under = LabelRuns(around[inner])
         if grow and around.any():
             from skimage.segmentation import expand_labels
 
-            under = _Runs(expand_labels(around, grow, spacing=pixel[::-1])[inner])
+            under = LabelRuns(expand_labels(around, grow, spacing=pixel[::-1])[inner])
+        # Columns: the three moments, the area after growing, and each channel's sum.
         part = np.zeros((len(under.ids), 4 + len(channels)))
-        part[np.searchsorted(under.ids, own.ids), :3] = own.moments(columns.start, rows.start)
+        part[np.searchsorted(under.ids, ungrown.ids), :3] = ungrown.moments(
+            columns.start, rows.start
+        )
         part[:, 3] = under.by_label(under.lengths)
         for index, plane in enumerate(channels.values() if len(part) else (), 4):
             monitor.check()
             part[:, index] = under.sums(np.asarray(plane[rows, columns]))
         labels.append(under.ids)
         sums.append(part)
-    ids, cell = np.unique(np.concatenate(labels), return_inverse=True)
+    ids, total = sum_over_tiles(labels, sums)
     if len(ids) == 0:
         raise InputError(f"{names[0]} is empty: every pixel is 0.", "Choose a mask of the cells.")
     if len(ids) == 1:
@@ -83,39 +87,8 @@ def measure(
             f"{names[0]} has only one label, so it does not tell cells apart.",
             "Choose a mask in which each cell has its own number.",
         )
-    total = np.zeros((len(ids), 4 + len(channels)))
-    for part in sums:
-        total[cell[: len(part)]] += part
-        cell = cell[len(part) :]
     means = Intensities.of(list(channels), total[:, 4:] / total[:, 3:4])
     return Measured(ids, total[:, 1:3] / total[:, :1], means)
-
-
-class _Runs:
-    """A tile as runs of one label along its rows, which are far fewer than its pixels."""
-
-    def __init__(self, labels: np.ndarray) -> None:
-        changes = np.ones(labels.shape, bool)
-        np.not_equal(labels[:, 1:], labels[:, :-1], out=changes[:, 1:])
-        self._width, self._starts = labels.shape[1], np.flatnonzero(changes)
-        values = labels.ravel()[self._starts]
-        self._in_cells = values != 0
-        self.lengths = np.diff(self._starts, append=labels.size)[self._in_cells]
-        self.ids, self._cell = np.unique(values[self._in_cells], return_inverse=True)
-
-    def by_label(self, of_runs: np.ndarray) -> np.ndarray:
-        return np.bincount(self._cell, of_runs, len(self.ids))
-
-    def sums(self, pixels: np.ndarray) -> np.ndarray:
-        with np.errstate(invalid="ignore"):
-            of_runs = np.add.reduceat(pixels.ravel(), self._starts, dtype=float)
-        return self.by_label(of_runs[self._in_cells])
-
-    def moments(self, left: int, top: int) -> np.ndarray:
-        """(labels, 3): the area, and the sums of x and of y."""
-        y, x = np.divmod(self._starts[self._in_cells], self._width)
-        factors = (1, left + x + (self.lengths - 1) / 2, top + y)
-        return np.column_stack([self.by_label(self.lengths * factor) for factor in factors])
 
 
 def _check(mask: Any, channels: Mapping[str, Any], names: tuple[str, str]) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,25 +15,60 @@ _BAND_PIXELS = 4_000_000
 _OUTLINE_PIXELS = 4_000_000
 
 
+class LabelRuns:
+    """A tile as runs of one label along its rows, which are far fewer than its pixels."""
+
+    def __init__(self, labels: np.ndarray) -> None:
+        changes = np.ones(labels.shape, bool)
+        np.not_equal(labels[:, 1:], labels[:, :-1], out=changes[:, 1:])
+        self._width, self._starts = labels.shape[1], np.flatnonzero(changes)
+        values = labels.ravel()[self._starts]
+        self._in_cells = values != 0
+        self.lengths = np.diff(self._starts, append=labels.size)[self._in_cells]
+        self.ids, self._cell = np.unique(values[self._in_cells], return_inverse=True)
+
+    def by_label(self, of_runs: np.ndarray) -> np.ndarray:
+        return np.bincount(self._cell, of_runs, len(self.ids))
+
+    def sums(self, pixels: np.ndarray) -> np.ndarray:
+        with np.errstate(invalid="ignore"):
+            of_runs = np.add.reduceat(pixels.ravel(), self._starts, dtype=float)
+        return self.by_label(of_runs[self._in_cells])
+
+    def moments(self, left: int, top: int) -> np.ndarray:
+        """(labels, 3): the area, and the sums of x and of y."""
+        y, x = np.divmod(self._starts[self._in_cells], self._width)
+        factors = (1, left + x + (self.lengths - 1) / 2, top + y)
+        return np.column_stack([self.by_label(self.lengths * factor) for factor in factors])
+
+
 def centroids(mask: Any) -> tuple[np.ndarray, np.ndarray]:
     """The sorted labels other than 0, and the x and y of each in pixels.
 
     The mask may be lazy, and its labels sparse: it is read in bands.
     """
-    import pandas as pd
-
     mask = _flat(mask)
     step = max(1, _BAND_PIXELS // mask.shape[1])
-    sums = []
+    labels, moments = [], []
     for top in range(0, mask.shape[0], step):
-        band = np.asarray(mask[top : top + step])
-        y, x = np.nonzero(band)
-        pixels = pd.DataFrame({"x": x, "y": y + top, "area": 1})
-        sums.append(pixels.groupby(band[y, x].astype(np.int64)).sum())
-    total = pd.concat(sums).groupby(level=0).sum()
-    if total.empty:
+        runs = LabelRuns(np.asarray(mask[top : top + step]).astype(np.int64))
+        labels.append(runs.ids)
+        moments.append(runs.moments(0, top))
+    ids, total = sum_over_tiles(labels, moments)
+    if len(ids) == 0:
         raise InputError("The label image is empty.", "Choose one with a label for each cell.")
-    return total.index.to_numpy(), total[["x", "y"]].to_numpy() / total[["area"]].to_numpy()
+    return ids, total[:, 1:] / total[:, :1]
+
+
+def sum_over_tiles(
+    labels: Sequence[np.ndarray], sums: Sequence[np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The sorted labels and their totals, from each tile's labels and (labels, columns) sums."""
+    ids = np.unique(np.concatenate(labels))
+    total = np.zeros((len(ids), sums[0].shape[1]))
+    for in_tile, part in zip(labels, sums, strict=True):
+        total[np.searchsorted(ids, in_tile)] += part
+    return ids, total
 
 
 def mask_outline(
