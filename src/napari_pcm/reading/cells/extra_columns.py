@@ -8,6 +8,8 @@ from enum import Enum
 from functools import lru_cache
 from itertools import groupby
 
+from napari_pcm.reading.tables.missing import is_missing
+
 MOST_COLUMNS = 16
 _FEW_VALUES = 20
 
@@ -44,7 +46,7 @@ _CLASS_VALUE = re.compile(
     r"(?i)strom|epitheli|endotheli|immune|necro|margin|invasi|cyte|phage|blast|neuron|\bcells?\b"
     r"|^cd\d|^(pos|neg)(itive|ative)?$|^(high|low|true|false|yes|no)$|[+-]$"
 )
-_NUMBER = re.compile(r"\s*([+-]?[\d.,]+(e[+-]?\d+)? ?%?|nan?|#n/a|)\s*", re.IGNORECASE)
+_NUMBER = re.compile(r"[+-]?[\d.,]+(e[+-]?\d+)? ?%?", re.IGNORECASE)
 
 
 @lru_cache(maxsize=50_000)
@@ -68,7 +70,8 @@ def meaning_of(name: str, values: Collection[str] = ()) -> Meaning:
 
 
 def are_numbers(values: Collection[str]) -> bool:
-    return all(map(_NUMBER.fullmatch, values))
+    """Missing values aside."""
+    return all(_NUMBER.fullmatch(value) or is_missing(value) for value in map(str.strip, values))
 
 
 def extra_columns(start: Mapping[str, Sequence[str]], taken: Collection[str | None]) -> list[str]:
