@@ -9,9 +9,6 @@ from collections.abc import Iterable
 _INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1f\x7f\u200b\ufeff]")
 _UNDECODED = re.compile("[\udc80-\udcff]+")
 _WESTERN = re.compile("[À-ÿµ²³°±·®©™€–—‘’“”…šŠžŽœŒ\xa0]{1,2}")
-_FILE_ENDING = re.compile(
-    r"(?i)([.,](ome|tiff?|qptiff|btf|tf8|im3|png|jpe?g|czi|svs|ndpi|mcd|csv|tsv|txt|geojson))+$"
-)
 
 
 def tidy(text: str) -> str:
@@ -38,14 +35,6 @@ def key(name: str) -> str:
     """What is left of a name without case, spaces and punctuation."""
     folded = unicodedata.normalize("NFKC", name).casefold().replace("μ", "u")
     return "".join(filter(str.isalnum, folded))
-
-
-def image_key(name: str) -> str:
-    """The same for every way of naming one image: with or without its folder and file ending."""
-    name = re.sub(r" - (resolution #\d+|Image\d+).*$", "", name)  # QuPath appends the series.
-    name = _FILE_ENDING.sub("", re.split(r"[\\/]", name)[-1])
-    # Separators stay between digits, or fields [1,12] and [11,2] would be one.
-    return "_".join(map(key, re.split(r"(?<=\d)[\W_]+(?=\d)", name)))
 
 
 def natural_order(name: str) -> tuple[list[tuple[int, str]], str]:

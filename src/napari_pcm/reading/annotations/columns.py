@@ -11,8 +11,8 @@ from scipy.spatial import KDTree
 from napari_pcm.base.cohort import MICRONS, Cohort
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.text import counted, key, listed
-from napari_pcm.reading.cells.gather import ImageFinder
 from napari_pcm.reading.files import Source
+from napari_pcm.reading.names import NameFinder
 from napari_pcm.reading.options import ReadOptions
 from napari_pcm.reading.tables.base import Table
 from napari_pcm.reading.tables.labels import as_ids, read_labels
@@ -125,7 +125,7 @@ def _matched(rows: pd.DataFrame, cohort: Cohort, spacing: float, where: str) -> 
             f"{where} does not say which image each row is of.", "Add a column 'image'."
         )
     stated = rows["image"].to_numpy(object) if "image" in rows else np.full(len(rows), known[0])
-    finder, cells = ImageFinder(known), np.full(len(rows), -1)
+    finder, cells = NameFinder(known), np.full(len(rows), -1)
     for name, own in pd.Series(stated).groupby(stated).indices.items():
         if (image := finder.match_name(str(name))) is None:
             raise InputError(

@@ -12,8 +12,8 @@ from napari_pcm.base.cohort import Cohort
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.messages import Message
 from napari_pcm.base.text import counted, listed
-from napari_pcm.reading.cells.gather import ImageFinder
 from napari_pcm.reading.files import Source, reading
+from napari_pcm.reading.names import NameFinder
 from napari_pcm.reading.pictures.canvas import NOT_A_COLON
 from napari_pcm.reading.tables.geojson import Feature, class_name, load_features, object_kind
 from napari_pcm.reading.units.drawings import DrawingPlacer
@@ -26,7 +26,7 @@ def names_under_drawings(
     sources: Sequence[Source], cohort: Cohort, spacing: float, key: str | None, units: DrawingUnits
 ) -> tuple[np.ndarray, list[Message]]:
     """A line is two cells wide. Where drawings overlap, the smaller one wins."""
-    finder, images = ImageFinder(known := [image.name for image in cohort.images]), len(known)
+    finder, images = NameFinder(known := [image.name for image in cohort.images]), len(known)
     placer = DrawingPlacer(cohort, units)
     drawn, nameless = [], 0
     for source in sources:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -10,9 +10,10 @@ import numpy as np
 
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.messages import Message
-from napari_pcm.base.text import counted, image_key, listed
+from napari_pcm.base.text import counted, listed
 from napari_pcm.reading.cells.cell_file import CellFile
 from napari_pcm.reading.cells.cell_types import spelling_of
+from napari_pcm.reading.names import NameFinder
 from napari_pcm.reading.tables.labels import Labels
 
 Place = tuple[int, int]
@@ -135,34 +136,14 @@ def _distinct_places(files: Sequence[CellFile]) -> list[str]:
     ]
 
 
-class ImageFinder:
-    """Matches the names in another table, or of other files, to the cohort's images."""
-
-    def __init__(self, names: Sequence[str]) -> None:
-        self._exact = set(names)
-        self._loose: dict[str, set[str]] = defaultdict(set)
-        for name in names:
-            self._loose[image_key(name)].add(name)
+class ImageFinder(NameFinder):
+    """Finds the cohort's images among the names in another table, or of other files."""
 
     def match(self, image: Image) -> str | None:
-        """The one name that stands for this image."""
         return self.match_aliases(image.aliases)
 
     def match_aliases(self, aliases: Sequence[str]) -> str | None:
         name, own_name = aliases[:2]
+        # An image that needed its folder for a unique name must be matched with that folder.
         found = (self.match_name(alias, alias == name != own_name) for alias in aliases)
         return next(filter(None, found), None)
-
-    def match_name(self, alias: str, with_folders: bool = False) -> str | None:
-        if alias in self._exact:
-            return alias
-        loose = list(self._loose.get(image_key(alias), ()) if image_key(alias) else ())
-        if with_folders and "/" in alias:
-            # The key is that of the last part alone, so the folders must agree too.
-            ending = "/" + alias.rpartition("/")[0]
-            loose = [name for name in loose if _folders(name).endswith(ending)]
-        return loose[0] if len(loose) == 1 else None
-
-
-def _folders(name: str) -> str:
-    return "/" + name.replace("\\", "/").rpartition("/")[0]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
@@ -15,9 +14,10 @@ from napari_pcm.base.errors import InputError
 from napari_pcm.base.intensities import Intensities
 from napari_pcm.base.messages import Message
 from napari_pcm.base.progress import Monitor
-from napari_pcm.base.text import counted, image_key, listed, tidy
+from napari_pcm.base.text import counted, listed, tidy
 from napari_pcm.reading.files import find_files, reading
 from napari_pcm.reading.intensities.measure import Measured, measure
+from napari_pcm.reading.names import Role, files_by_key, image_key
 from napari_pcm.reading.options import ReadOptions
 from napari_pcm.reading.pictures.headers import Picture, inspect_picture, is_named_as_mask
 from napari_pcm.reading.pictures.pixels import open_stains
@@ -25,10 +25,6 @@ from napari_pcm.reading.pictures.planes import as_array
 from napari_pcm.reading.tables.base import MemoryTable, unique_names
 
 OWN_COLUMNS = {"x": "x", "y": "y", "image": "image", "cell_id": "cell_id"}
-_MASK_WORDS = re.compile(
-    r"(?i)[\s_.-]*((cp|cells?|nuclei|nuclear|whole.?cell)[\s_-]?)?"
-    r"(masks?|labels?|seg(mentation)?)(?![a-z])[\s_-]*"
-)
 
 
 class MeasuredTable(MemoryTable):
@@ -67,15 +63,14 @@ def pair_up(pictures: Sequence[Path], mask: Path | None) -> dict[Path, Path]:
         )
     if len(images) == len(masks) == 1:
         return {images[0]: masks[0]}
-    by_name: dict[str, list[Path]] = {}
-    for path in masks:
-        by_name.setdefault(image_key(_MASK_WORDS.sub("", path.name)), []).append(path)
-    pairs = {}
+    by_key, pairs = files_by_key(masks, Role.MASK), {}
     for image in images:
-        named = by_name.get(image_key(image.name), [])
+        named, loosely = (by_key.get(image_key(image.name, r), []) for r in (None, Role.PICTURE))
         beside = [path for path in masks if path.parent == image.parent]
         alone = sum(other.parent == image.parent for other in images) == 1
-        found = [path for path in named if path in beside] or named or beside * alone
+        # The whole name is the best evidence, and next to it a shared folder.
+        found = [path for path in named or loosely if path in beside] or named
+        found = found or beside * alone or loosely
         if len(found) != 1:
             raise InputError(
                 f"{image} has {'several masks' if found else 'no mask'} among "

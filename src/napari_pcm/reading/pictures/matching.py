@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -18,10 +17,11 @@ from napari_pcm.base.cohort import MICRONS, PIXELS, UNKNOWN_UNITS
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.frame import Frame
 from napari_pcm.base.messages import Message
-from napari_pcm.base.text import counted, image_key, listed
+from napari_pcm.base.text import counted, listed
 from napari_pcm.reading.cells.cell_file import CellFile
 from napari_pcm.reading.cells.gather import Image
 from napari_pcm.reading.files import PICTURE_SUFFIXES, TABLE_SUFFIXES, TIFF_SUFFIXES
+from napari_pcm.reading.names import Role, bare_name, files_by_key, image_key
 from napari_pcm.reading.pictures.bundles import CosMxFields, cosmx_fields, merscope_mosaic
 from napari_pcm.reading.pictures.headers import Picture, inspect_series, is_named_as_mask
 from napari_pcm.reading.pictures.match import Match
@@ -31,8 +31,6 @@ from napari_pcm.reading.pictures.stored import stored_picture
 from napari_pcm.reading.tables.spatial_data import POSITIONS, StoreTable
 
 _NEARBY = (".", "img", "images", "morphology_focus", "../img", "../images", "../registration")
-_PICTURE_ENDING = re.compile(r"(?i)_(component_data|composite_image|composite|full)(?=\.)")
-_TABLE_ENDING = re.compile(r"(?i)--.*|[_ -](cells?|measurements|detections|objects)$")
 
 
 def match_pictures(
@@ -82,6 +80,9 @@ class _Search:
         for path in () if look_around else self.given:
             self.given_in[os.path.realpath(path.parent)].append(path)
         self.images_in = Counter(map(_folder, images))
+        self.names_in: dict[Path | None, set[str]] = defaultdict(set)
+        for image in images:
+            self.names_in[_folder(image)].update(_names(image))
         self.cells = lru_cache(1)(lambda index: xy[image_index == index])
         self.pictures_in, self.nearby = cache(self._pictures_in), cache(self._nearby)
         self.series, self.fields = cache(self._series), cache(self._fields)
@@ -140,10 +141,16 @@ class _Search:
         """Paths, and whether the name alone is proof enough."""
         folder = _folder(image)
         beside = self.nearby(folder) if folder is not None and self.look_around else {}
-        for name in _names(image):
+        names = _names(image)
+        # S1.tif is not the picture of S-1 where an image is called S1.
+        taken = self.names_in[folder]
+        for name in dict.fromkeys(filter(None, map(image_key, names))):
             paths = beside.get(name) or self.given_by_name.get(name, [])
             if len({path.parent for path in paths}) == 1 or name in beside:
-                yield from ((path, _is_named_as_tiff(path)) for path in paths)
+                for path in paths:
+                    spelled = bare_name(path.name, Role.PICTURE)
+                    if spelled in names or spelled not in taken:
+                        yield path, _is_named_as_tiff(path)
         lone = self.two_raw(self.given)
         if len(lone) == 1 and (len(self.images) == 1 or self._has_series_for(lone[0], image)):
             yield lone[0], len(self.images) > 1
@@ -193,18 +200,20 @@ def _folder(image: Image) -> Path | None:
 
 
 def _names(image: Image) -> list[str]:
-    names = [image_key(file_of(alias)) for alias in image.aliases[1:]]
+    """What its picture may be called, surest first."""
+    names = [bare_name(file_of(alias)) for alias in image.aliases[1:]]
     if image.alone and image.file.source is not None:
-        names.append(image_key(_TABLE_ENDING.sub("", image.file.source.stem)))
+        names.append(bare_name(image.file.source.stem, Role.TABLE))
         names += image.file.layout.format.pictures.split()
-    return list(dict.fromkeys(filter(None, names)))
+    return names
 
 
 def _belongs_elsewhere(picture: Path) -> bool:
     """Whether it is named after a field, or after another table in its folder."""
     tables = (path for path in picture.parent.iterdir() if path.suffix.lower() in TABLE_SUFFIXES)
-    names = {image_key(_TABLE_ENDING.sub("", table.stem)) for table in tables}
-    return bool(_PICTURE_ENDING.search(picture.name)) or image_key(picture.name) in names
+    names = {image_key(table.stem, Role.TABLE) for table in tables}
+    is_of_a_field = bare_name(picture.name, Role.PICTURE) != bare_name(picture.name)
+    return is_of_a_field or image_key(picture.name) in names
 
 
 def _is_named_as_tiff(path: Path) -> bool:
@@ -213,9 +222,5 @@ def _is_named_as_tiff(path: Path) -> bool:
 
 def _by_name(paths: Sequence[Path]) -> dict[str, list[Path]]:
     """Under each name, full data comes before composites."""
-    named = defaultdict(list)
-    for path in sorted(
-        paths, key=lambda path: ("composite" in path.name, not _is_named_as_tiff(path))
-    ):
-        named[image_key(_PICTURE_ENDING.sub("", path.name))].append(path)
-    return dict(named)
+    ranked = sorted(paths, key=lambda path: ("composite" in path.name, not _is_named_as_tiff(path)))
+    return files_by_key(ranked, Role.PICTURE)

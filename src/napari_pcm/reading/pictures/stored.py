@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from difflib import SequenceMatcher
 
 import numpy as np
 
 from napari_pcm.base.frame import Frame
+from napari_pcm.reading.names import likeness
 from napari_pcm.reading.pictures.headers import inspect_picture
 from napari_pcm.reading.pictures.match import Match
 from napari_pcm.reading.pictures.placement import PixelMap, share_inside
@@ -20,11 +20,13 @@ def stored_picture(located: Located, xy: np.ndarray, frame: Frame) -> Match:
     frame = replace(frame, system=located.systems[element])
     sample = xy[:: max(1, len(xy) // 10_000)]
 
-    def merit(stored: StoredPicture) -> tuple[float, float, int]:
+    def merit(stored: StoredPicture) -> tuple[float, tuple[int, int], int]:
         covered = share_inside(PixelMap.from_corner(stored.affine), stored.shape, sample)
-        alike = SequenceMatcher(None, element, stored.path.name).find_longest_match().size
-        # A letter or two in common is chance.
-        return round(covered, 1), alike * (alike > 3), stored.shape[0] * stored.shape[1]
+        return (
+            round(covered, 1),
+            likeness(element, stored.path.name),
+            stored.shape[0] * stored.shape[1],
+        )
 
     best = max((p for p in located.pictures if p.system == frame.system), key=merit, default=None)
     if best is None:

@@ -11,10 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from napari_pcm.base.text import image_key, key
+from napari_pcm.base.text import key
 from napari_pcm.reading.cells.cell_file import CellFile
 from napari_pcm.reading.cells.gather import Place
 from napari_pcm.reading.cells.overlap import association, on_a_lattice, square_of
+from napari_pcm.reading.names import image_key
 from napari_pcm.reading.study.repeats import first_of_each, occurrence
 from napari_pcm.reading.tables.labels import Labels
 

@@ -3,21 +3,28 @@
 from __future__ import annotations
 
 import re
-from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import combinations, takewhile
 from pathlib import Path
 from typing import TypeVar
 
 from napari_pcm.base.cohort import ImageInfo, ImageKeys
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.messages import as_flag
-from napari_pcm.base.text import image_key, key
+from napari_pcm.base.text import key
 from napari_pcm.reading.cells.extra_columns import are_numbers
 from napari_pcm.reading.cells.gather import Image, ImageFinder
 from napari_pcm.reading.cells.header import Header
 from napari_pcm.reading.files import Source
+from napari_pcm.reading.names import (
+    distinguishing_parts,
+    match_numbers,
+    names_within,
+    phrases_in,
+    without_shared_start,
+)
+from napari_pcm.reading.names import spelled_in as spelled_in
 from napari_pcm.reading.options import DIALECT_OPTIONS, GUESS, ReadOptions
 from napari_pcm.reading.study.study import Study
 
@@ -32,7 +39,6 @@ _OF_SUBJECTS = re.compile(
     r"(subject|subj|patient|pat|pt|case|donor|participant|animal|mouse)"
     r"(id|identifier|no|nr|num|number|code|barcode|name)?"
 )
-_WHOLE_NUMBER = re.compile(r"0*(\d+)(?:\.0+)?")
 
 
 class FinerImages(Exception):
@@ -130,9 +136,9 @@ def find_links(
     of_subjects = Header(list(columns)).role("subject", None)
     aliases, links = list(map(aliases_of, images)), []
     for column, values in columns.items():
-        finder = ImageFinder([value for value in values if value])
+        finder = ImageFinder(values)
         found = [finder.match_aliases(names) for names in aliases]
-        by_name = _unpadded(values, [names[1] for names in aliases], found)
+        by_name = match_numbers(values, [names[1] for names in aliases], found)
         links.append(Link(column, NAME, by_name, column == of_images))
         for fact, ours in facts.items():
             named = column == of_subjects if fact == SUBJECT else key(fact) == key(column)
@@ -141,44 +147,15 @@ def find_links(
     return [link for link in links if link.found]
 
 
-def spelled_in(theirs: Sequence[str], ours: Sequence[str | None]) -> tuple[str | None, ...]:
-    """Their spelling of each name. Two names of ours never share one, so p1 is not also P1."""
-    finder = ImageFinder([value for value in theirs if value])
-    match = {name: finder.match_name(name) for name in set(ours) if name}
-    claims = Counter(match.values())
-    sure = {name: found for name, found in match.items() if found == name or claims[found] == 1}
-    return _unpadded(theirs, ours, [sure.get(name or "") for name in ours])
-
-
-def _unpadded(
-    theirs: Sequence[str], ours: Sequence[str | None], found: Sequence[str | None]
-) -> tuple[str | None, ...]:
-    """Match what is left as whole numbers: spreadsheets turn 007 into 7 or 7.0."""
-
-    def by_number(names: Iterable[str | None]) -> dict[str, str]:
-        """The numbers that are spelled in one way only."""
-        numbers = {
-            name: n[1] for name in set(names) if name and (n := _WHOLE_NUMBER.fullmatch(name))
-        }
-        spellings = Counter(numbers.values())
-        return {number: name for name, number in numbers.items() if spellings[number] == 1}
-
-    if None not in found:
-        return tuple(found)
-    free = by_number(theirs)
-    match: dict[str | None, str | None] = {
-        name: free.get(number) for number, name in by_number(ours).items()
-    }
-    return tuple(value or match.get(name) for name, value in zip(ours, found, strict=True))
-
-
 def links_within_names(
     images: Sequence[ImageInfo], columns: Mapping[str, Sequence[str]]
 ) -> list[Link]:
     """Columns whose values are words in the images' names or folders, as P1 is in P1_roi2."""
-    runs = [_runs_of_words([*aliases_of(image), *image.keys.folders]) for image in images]
+    phrases = [phrases_in([*aliases_of(image), *image.keys.folders]) for image in images]
     links = [
-        Link(column, NAME, _found_in(runs, [v for v in values if not are_numbers([v])]), False)
+        Link(
+            column, NAME, names_within(phrases, [v for v in values if not are_numbers([v])]), False
+        )
         for column, values in columns.items()
     ]
     return sorted((k for k in links if k.found), key=lambda k: k.strength[::-1], reverse=True)
@@ -193,14 +170,14 @@ def link_to_files(study: Study, sources: Sequence[Source]) -> tuple[list[Link], 
     folders = {path.parent for path in own}
     above = [str(next((up for up in path.parents if up in folders), "")) for path in paths]
     ways = [(above, tuple(str(path.parent) if str(path.parent) in above else None for path in own))]
-    below = _trimmed([list(path.parts) for path in (*paths, *own)], 1)[: len(paths)]
-    runs = list(map(_runs_of_words, below))
+    below = without_shared_start([path.parts for path in (*paths, *own)])[: len(paths)]
+    phrases = list(map(phrases_in, below))
     slides = [image.slide or image.own_name for image in study.images]
-    for names in ([image.own_name for image in study.images], slides, *_telling_parts(own)):
-        found = [name or "" for name in _found_in(runs, names)]
+    for names in ([image.own_name for image in study.images], slides, *distinguishing_parts(own)):
+        found = [name or "" for name in names_within(phrases, names)]
         ways.append((found, tuple(name if name in found else None for name in names)))
     images = images_of(study)
-    for theirs in ([source.stem for source in sources], *_telling_parts(paths)):
+    for theirs in ([source.stem for source in sources], *distinguishing_parts(paths)):
         ways.append((theirs, tuple(map(ImageFinder(theirs).match, study.images))))
         ways += [(theirs, link.values) for link in links_within_names(images, {FILE: theirs})]
     # A name that all files share says nothing about any of them.
@@ -218,40 +195,6 @@ def link_to_files(study: Study, sources: Sequence[Source]) -> tuple[list[Link], 
 
 def _path(image: Image) -> Path:
     return image.file.source.location.absolute() if image.file.source else Path()
-
-
-def _runs_of_words(names: Iterable[str]) -> set[str]:
-    return {
-        image_key("_".join(words[start:end]))
-        for words in (re.findall(r"[^\W_]+", name)[-20:] for name in names)
-        for start, end in combinations(range(len(words) + 1), 2)
-    }
-
-
-def _found_in(runs: Sequence[set[str]], names: Iterable[str]) -> tuple[str | None, ...]:
-    """For each set of runs, the one name that is among them."""
-    known = {image_key(name): name for name in names if image_key(name)}
-    found = []
-    for own in runs:
-        *others, longest = ["", *sorted(own & known.keys(), key=len)]
-        found.append(known.get(longest) if all(other in longest for other in others) else None)
-    return tuple(found)
-
-
-def _telling_parts(paths: Sequence[Path]) -> list[list[str]]:
-    """Ways to name each file by what sets it apart from the others."""
-    folders = [list(path.parent.parts) for path in paths]
-    stems = [re.split(r"[\W_]+", re.sub(r"(\.[a-z]\w*)+$", "", path.name)) for path in paths]
-    ways = [_trimmed(_trimmed(folders, 1), -1), _trimmed(stems, -1), _trimmed(stems, 1)]
-    ways += [_trimmed(ways[1], 1), [own[-1:] for own in folders]]
-    return [["_".join(words) for words in way] for way in ways]
-
-
-def _trimmed(lists: list[list[str]], direction: int) -> list[list[str]]:
-    """Without what all have in common at the start (1) or at the end (-1)."""
-    columns = zip(*(own[::direction] for own in lists), strict=False)
-    shared = len(list(takewhile(lambda words: len(set(words)) == 1, columns)))
-    return [own[::direction][shared:][::direction] for own in lists]
 
 
 def with_own_dialect(read: Callable[[ReadOptions], Result], options: ReadOptions) -> Result:

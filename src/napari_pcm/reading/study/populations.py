@@ -11,9 +11,10 @@ import numpy as np
 
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.messages import Message
-from napari_pcm.base.text import image_key, listed
+from napari_pcm.base.text import listed
 from napari_pcm.reading.cells.cell_file import CellFile
 from napari_pcm.reading.cells.gather import Place
+from napari_pcm.reading.names import image_key
 from napari_pcm.reading.study.copies import ImageRows
 from napari_pcm.reading.study.repeats import first_of_each
 from napari_pcm.reading.tables.labels import Labels
