@@ -23,8 +23,11 @@ def annotation_files(paths: Paths) -> tuple[list[Source], bool]:
     sources = find_files(paths)[0]
     drawings = [source for source in sources if source.suffix in DRAWINGS]
     if not sources or (drawings and any(s.named and s not in drawings for s in sources)):
+        found = "both drawings and tables" if sources else "no drawing or table"
         where = ", ".join(map(str, as_list(paths)))
-        raise InputError(f"{where}: give either GeoJSON drawings or tables of cells.")
+        raise InputError(
+            f"{where} holds {found}.", "Give either GeoJSON drawings or tables of cells."
+        )
     return drawings or sources, bool(drawings)
 
 

@@ -142,7 +142,8 @@ def regroup(cohort: Cohort, rename: Mapping[str, str], leave_out: Sequence[str])
         raise InputError(
             f"{cohort.described} has {len(types.names):,} cell types, such as "
             f"{listed(types.names[:3])}; the limit is {MAX_TYPES}.",
-            "Choose another column with --type, or only a few markers with --markers.",
+            "Choose another column with --type.",
+            "Choose only a few markers with --markers.",
         )
     counts = types.counts()
     left_out = {new_names.get(name, name) for name in cohort.left_out}
@@ -181,6 +182,6 @@ def _existing(name: str, types: Mapping[str, int], cohort: Cohort) -> str:
     if (known := type_among(name, types)) is not None:
         return known
     raise InputError(
-        f"{cohort.described} has no cell type {name!r} to rename or leave out.",
+        f"{cohort.described} has no cell type {name!r} to rename or leave out. "
         f"Its types are {listed(types, 30)}.",
     )

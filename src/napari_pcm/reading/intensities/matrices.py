@@ -105,7 +105,8 @@ def _from_beside(file: CellFile, table: Path, notes: list[Message]) -> Intensiti
         lacking = listed(np.array(own, object)[rows < 0], 3) if own else "cells without ids"
         raise InputError(
             f"{path} has no row for {lacking} of {file.table.label}.",
-            "Keep each run's cells and matrix together, and check --cell-id.",
+            "Keep each run's cells and matrix together.",
+            "Name the column of their ids with --cell-id.",
         )
     origin = STEINBOCK if path.parent.name == STEINBOCK else path.name
     notes.append(Message(f"Joined the matrix in {origin!r} to the cells by their ids."))

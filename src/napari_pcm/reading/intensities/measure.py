@@ -47,7 +47,8 @@ def measure(
     if halo > MOST_GROWN_PIXELS:
         raise InputError(
             f"{names[0]}: growing by {grow:g} is {halo:,} pixels, far more than a cell.",
-            "Give --grow a few microns, and check the pixel size.",
+            "Give --grow a few microns.",
+            "Check the pixel size.",
         )
     tile = GROWN_TILE if grow else TILE
     spans = [

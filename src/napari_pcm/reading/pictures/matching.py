@@ -111,8 +111,8 @@ class _Search:
                         self.notes.append(
                             Message(
                                 f"Several series of {path.name} fit {image.name!r}. Took "
-                                f"{picture.series_name or picture.series!r}: check it in the "
-                                "window."
+                                f"{picture.series_name or picture.series!r}.",
+                                "Check it in the window.",
                             )
                         )
                     return Match(picture, replace(frame, series=picture.series), units == PIXELS)

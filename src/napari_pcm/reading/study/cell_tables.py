@@ -109,7 +109,11 @@ def read_tables(
         for table, source, _ in doubtful:
             found.add(table, source, options, monitor, not_types)
     if not found.files:
-        first = refusals[0].message if refusals else Message("Name a table of cells.")
+        first = (
+            refusals[0].message
+            if refusals
+            else Message("Each is named by another option.", "Name a table of cells.")
+        )
         if len(sources) > 1:
             first = first.after(f"None of the {len(sources)} tables holds cells.")
         raise InputError(first.cause, *first.remedies)

@@ -89,7 +89,8 @@ def _join(
         notes.append(
             Message(
                 "If each sample was clustered on its own, one number means different cells in "
-                "each. Regimes can then not be compared between samples: cluster them together."
+                "each. Regimes can then not be compared between samples.",
+                "Cluster them together.",
             )
         )
     return result

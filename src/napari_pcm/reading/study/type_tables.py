@@ -155,7 +155,10 @@ def read_type_table(
 def named_codes(table: Table, codes: Labels, notes: list[Message]) -> Labels:
     """The table may have no header, so its first line counts as a row too."""
     if len(table.names) < 2:
-        raise InputError(f"{table.label} needs two columns: a cell id or type code, then a type.")
+        raise InputError(
+            f"{table.label} has only one column.",
+            "Give it two columns: a cell id or type code, then a type.",
+        )
     old, new = read_labels(table, table.names[:2]).values()
     pairs = {(old.names[a], new.names[b]) for a, b in zip(old.codes, new.codes, strict=True)}
     pairs = {pair for pair in pairs | {(table.names[0], table.names[1])} if all(pair)}

@@ -85,11 +85,13 @@ class SheetTable(Table):
             }
         titles = [title for title in tops if sheet is None or key(title) == key(sheet)]
         if not titles:
-            raise InputError(f"{source} has no sheet {sheet!r}.", f"Its sheets are {listed(tops)}.")
+            raise InputError(f"{source} has no sheet {sheet!r}. Its sheets are {listed(tops)}.")
         fitting = [title for title in titles if find_header(tops[title], is_header) is not None]
         if len(fitting) > 1:
             raise InputError(
-                f"{source} has tables on the sheets {listed(fitting)}.", "Choose one with --sheet."
+                f"{source} has tables on the sheets {listed(fitting)}.",
+                "Choose one with --sheet.",
+                "Save that sheet as a file of its own.",
             )
         self._title = (fitting or titles)[0]
         rows = tops[self._title]

@@ -150,7 +150,10 @@ class DelimitedTable(Table):
                     yield rest[:end]
                 rest = rest[end:] + held
                 if len(rest) > MAX_LINE_BYTES:
-                    raise InputError(f"{self._source} has no lines, so it is not a text table.")
+                    raise InputError(
+                        f"{self._source} has no lines, so it is not a text table.",
+                        "Export it as CSV.",
+                    )
         rest = rest.replace(b"\r", b"\n").removesuffix(b"\x1a")
         if rest:
             self.ends_abruptly = not rest.endswith(b"\n")
@@ -170,7 +173,9 @@ def _transcoded(source: Source, encoding: str | None) -> Iterator[bytes]:
                 text = decoder.decode(chunk, not following).encode() if decoder else chunk
             except UnicodeError:
                 raise InputError(
-                    f"{source} is cut short, or is not {encoding} text.", "Check --encoding."
+                    f"{source} is cut short, or is not {encoding} text.",
+                    "Export it again.",
+                    "Check --encoding.",
                 ) from None
             yield text.removeprefix(codecs.BOM_UTF8)
             chunk = following

@@ -216,7 +216,9 @@ def _decoded(raw: bytes, table: Table) -> str:
             + (f" (the bytes would fit {guess.encoding})." if guess else "."),
         )
     note = Message(
-        "Some text is not UTF-8 and was read as Windows-1252.", "To change that, give --encoding."
+        "Some text is not UTF-8 and was read as Windows-1252.",
+        "If it reads wrongly, save it as UTF-8.",
+        "Give --encoding.",
     )
     if note not in table.notes:
         table.notes.append(note)

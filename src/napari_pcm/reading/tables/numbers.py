@@ -108,6 +108,7 @@ def _mark_of(columns: Sequence[NumberColumn], label: str, points_may_group: bool
     raise InputError(
         f"{label}: in {commas[0].as_py()!r} the comma may mark decimals or thousands.",
         "Give --decimal , for decimals or --decimal . for thousands.",
+        "Save it with decimal points and no thousands marks.",
     )
 
 
@@ -126,6 +127,7 @@ def _check_for_thousands_points(columns: Sequence[NumberColumn], label: str) -> 
         raise InputError(
             f"{label}: in '{others[0]:.3f}' the point may mark decimals or thousands.",
             "Give --decimal . for decimals or --decimal , for thousands.",
+            "Save it with no thousands marks, and as many decimals in every number.",
         )
 
 

@@ -17,13 +17,13 @@ from napari_pcm.reading.tables.spatial_data import spatialdata_table, store_tabl
 
 _WORKBOOK = b"PK\x03\x04"
 _UNREADABLE = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file. Save it as .xlsx or CSV",
-    b"FCS": "an FCS file. Export the cells as CSV",
-    b"%PDF": "a PDF. Export the cells as CSV",
-    b"X\n\0\0": "an R data file. Write the cells out with write.csv",
-    b"\x28\xb5\x2f\xfd": "packed with Zstandard. Unpack it first",
-    b"7z\xbc\xaf": "a 7-Zip archive. Unpack it first",
-    b"Rar!\x1a": "a RAR archive. Unpack it first",
+    b"\xd0\xcf\x11\xe0": ("an old or password-protected Excel file", "Save it as .xlsx or CSV."),
+    b"FCS": ("an FCS file", "Export the cells as CSV."),
+    b"%PDF": ("a PDF", "Export the cells as CSV."),
+    b"X\n\0\0": ("an R data file", "Write the cells out with write.csv."),
+    b"\x28\xb5\x2f\xfd": ("packed with Zstandard", "Unpack it first."),
+    b"7z\xbc\xaf": ("a 7-Zip archive", "Unpack it first."),
+    b"Rar!\x1a": ("a RAR archive", "Unpack it first."),
 }
 
 
@@ -33,9 +33,9 @@ def open_table(source: Source, options: ReadOptions, is_header: HeaderTest) -> T
         return anndata_table(source) if is_anndata else store_table(source.path, options.sheet)
     with reading(source), source.open() as stream:
         start = stream.read(512)
-    for magic, kind in _UNREADABLE.items():
+    for magic, (kind, remedy) in _UNREADABLE.items():
         if start.startswith(magic) and source.suffix not in (".csv", ".tsv", ".txt"):
-            raise InputError(f"{source} is {kind}.")
+            raise InputError(f"{source} is {kind}.", remedy)
     if start[257:262] == b"ustar":
         raise InputError(f"{source} is a tar archive.", "Unpack it, and open the folder.")
     if start.startswith(b"PAR1") and b"\0" in start:

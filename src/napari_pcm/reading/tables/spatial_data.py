@@ -133,7 +133,9 @@ def _choose_cells(data: Any, links: Mapping[str, Any], chosen: str | None, label
         )
     if len(names) > 1 and "table" not in names:
         raise InputError(
-            f"{label} may hold its cells in {listed(names)}.", "Choose one with --sheet."
+            f"{label} may hold its cells in {listed(names)}.",
+            "Choose one with --sheet.",
+            "Save that table as CSV.",
         )
     return "table" if "table" in names else names[0]
 
