@@ -55,11 +55,11 @@ def test_anndata_from_a_later_library(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("minimum", "verdict"), [(1, "damaged or cut short"), (999, 'pip install "zarr>=999"')]
+    ("minimum", "arrangement"), [(1, "damaged or cut short"), (999, 'pip install "zarr>=999"')]
 )
-def test_a_library_below_its_minimum_is_blamed_first(minimum, verdict, tmp_path, monkeypatch):
+def test_a_library_below_its_minimum_is_blamed_first(minimum, arrangement, tmp_path, monkeypatch):
     needed = [f"zarr>={minimum}", "not-installed>=1; extra == 'other'"]
     monkeypatch.setattr(failures.metadata, "requires", lambda _: needed)
     (tmp_path / "a.csv.bz2").write_bytes(bz2.compress(TABLE)[:30])
-    with pytest.raises(InputError, match=verdict):
+    with pytest.raises(InputError, match=arrangement):
         read_cells(tmp_path / "a.csv.bz2")

@@ -88,7 +88,7 @@ def test_cells_lie_on_their_own_nuclei(folder, mask, page, shared_data):
     cohort = read_cells(shared_data / "tissue" / folder)
     (mask,) = (shared_data / "tissue" / folder).glob(mask)
     labels, centres = centroids(tifffile.imread(mask, key=page))
-    own = centres[np.searchsorted(labels, cohort.cell_ids.astype(int))]
+    nuclei = centres[np.searchsorted(labels, cohort.cell_ids.astype(int))]
     pixels = cohort.xy / layers_for(cohort, 0).scale
     # inForm's positions are whole pixels, and not quite the centres of the nuclei.
-    assert np.median(np.linalg.norm(pixels - own, axis=1)) < 2
+    assert np.median(np.linalg.norm(pixels - nuclei, axis=1)) < 2

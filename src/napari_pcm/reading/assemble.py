@@ -101,7 +101,7 @@ def _assemble(
 
     def find_pictures(units: Sequence[str | None], notes: list[Message]) -> list[Match]:
         if isinstance(table := files[0].table, MeasuredTable):
-            measured = (table.pictures.get(image.own_name) for image in images)
+            measured = (table.pictures.get(image.name_in_table) for image in images)
             return [Match(p, Frame(series=p.series if p else None), True) for p in measured]
         return match_pictures(images, xy, image_index, given, units, options.find_images, notes)
 

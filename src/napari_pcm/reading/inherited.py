@@ -1,4 +1,4 @@
-"""What new cells inherit from the reading of those that a model was fitted to."""
+"""The reading options that new cells inherit from the cells that a model was fitted to."""
 
 from __future__ import annotations
 
@@ -42,7 +42,7 @@ class Fitted:
     options: ReadOptions = GUESS
 
     def columns(self, given: ReadOptions) -> list[Choices]:
-        """Those of `INHERITED_COLUMNS` that were chosen then, and are not now."""
+        """The `INHERITED_COLUMNS` that were set for the fitted run and are not in `given`."""
         then = self.options.model_dump(exclude_defaults=True)
         # That the old table had no use for a column says nothing of the new one.
         then = {name: value for name, value in then.items() if value != NO_COLUMN or name == "type"}
@@ -99,7 +99,7 @@ class Fitted:
         return options.model_copy(update=changes)
 
     def for_types_in(self, cohort: Cohort, options: ReadOptions) -> ReadOptions:
-        """Less the inherited changes to types that these cells lack."""
+        """The options, without inherited renames and left-out types that these cells lack."""
         rename = {}
         for old, new in options.rename.items():
             found = type_among(old, cohort.cell_types)
@@ -112,7 +112,7 @@ class Fitted:
         return options.model_copy(update={"rename": rename, "leave_out": (*anew, *kept)})
 
     def named(self, cohort: Cohort, options: ReadOptions) -> Cohort:
-        """With the model's names for its types. It keeps them for types that come later."""
+        """The cohort with the model's type names. It remembers the renames it did not need."""
         options = self.for_types_in(cohort, options)
         cohort = regroup(cohort, options.rename, options.leave_out)
         if cohort.typing and self.cohort.typing:

@@ -22,7 +22,7 @@ from napari_pcm.reading.inherited import TYPES, Choices, Fitted, inheritance_not
 from napari_pcm.reading.intensities.assign import assign_types, has_other_types
 from napari_pcm.reading.intensities.columns import read_intensities
 from napari_pcm.reading.intensities.masked import (
-    OWN_COLUMNS,
+    MEASURED_COLUMNS,
     MeasuredTable,
     measured_table,
     pair_up,
@@ -103,8 +103,8 @@ def _read_files(
         )
     share = 0.3 if options.intensities else 1
 
-    def tables(own: ReadOptions, not_types: Collection[str]) -> CellTables:
-        return read_tables(sources, own, monitor.part(0, share), not_types)
+    def tables(current: ReadOptions, not_types: Collection[str]) -> CellTables:
+        return read_tables(sources, current, monitor.part(0, share), not_types)
 
     return _read(tables, pictures, options, monitor.part(share, 1), like, precedent)
 
@@ -144,7 +144,7 @@ def read_table(
 def _inheriting(
     attempt: Callable[[ReadOptions], Reading], given: ReadOptions, like: Fitted
 ) -> Reading:
-    """An inherited column gives way to the table's own where the cells cannot be read with it."""
+    """Try the inherited columns, dropping one at a time until the cells can be read."""
     columns, unused, failures = like.columns(given), list[Choices](), list[InputError]()
     while True:
         try:
@@ -180,11 +180,11 @@ def _read_table(
 ) -> Reading:
     notes, measured = list(table.notes), isinstance(table, MeasuredTable)
     if measured:
-        options = options.model_copy(update=OWN_COLUMNS)
+        options = options.model_copy(update=MEASURED_COLUMNS)
 
-    def tables(own: ReadOptions, not_types: Collection[str]) -> CellTables:
+    def tables(current: ReadOptions, not_types: Collection[str]) -> CellTables:
         table.notes = list(notes)
-        return CellTables([read_cell_file(table, None, own, SILENT, not_types)])
+        return CellTables([read_cell_file(table, None, current, SILENT, not_types)])
 
     precedent = like.precedent if like else Precedent()
     return _read(tables, [], options, monitor, like, precedent, held, measured)
@@ -231,7 +231,7 @@ def _read(
 def _described(cohort: Cohort, as_read: Cohort, options: ReadOptions, study: Study) -> Reading:
     first = study.files[0]
     layouts = [file.layout for file in study.sources]
-    typed = next((own for own in layouts if own.markers or "type" in own.roles), first.layout)
+    typed = next((each for each in layouts if each.markers or "type" in each.roles), first.layout)
     columns = {"x": " + ".join(first.layout.x), "y": " + ".join(first.layout.y)}
     columns |= first.layout.roles | {"image": " + ".join(first.image_columns)}
     columns["type"] = typed.roles.get("type", "")

@@ -195,7 +195,7 @@ def test_merscope_counts_are_joined_by_long_ids_without_blanks(tmp_path):
 def test_apply_types_new_cells_with_the_saved_rules_and_names(tmp_path, how):
     table, kind = stained()
     old = names(typed(table, **how))
-    rename = {str(old[kind == own][0]): name for own, name in enumerate("ABC")}
+    rename = {str(old[kind == code][0]): name for code, name in enumerate("ABC")}
     result = napari_pcm.segment(table, intensities="m_*", rename=rename, **how, **QUICK)
     result.save(tmp_path / "model")
     # Clusters or thresholds made afresh would split these cells, which are all of one kind.

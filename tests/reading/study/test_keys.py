@@ -106,7 +106,7 @@ GRAPH = "analysis/clustering/gene_expression_graphclust"
 
 
 @pytest.mark.parametrize(
-    ("own", "theirs", "given"),
+    ("ours", "theirs", "given"),
     [
         ("run/{}/cells.csv", "types/{}/clusters.csv", "types"),
         ("run/{}/outs/cells.csv", "types/{}/deep/er/labels.csv", "types"),
@@ -118,10 +118,10 @@ GRAPH = "analysis/clustering/gene_expression_graphclust"
     ],
 )
 @pytest.mark.parametrize("typed", [("s1", "s2", "s10"), ("s2",)])
-def test_a_table_of_types_for_each_sample(own, theirs, given, typed, tmp_path):
+def test_a_table_of_types_for_each_sample(ours, theirs, given, typed, tmp_path):
     samples = ("s1", "s2", "s10")
     frames = {
-        own.format(s): cells(n, 40, types=(), cell_id=range(40)) for n, s in enumerate(samples)
+        ours.format(s): cells(n, 40, types=(), cell_id=range(40)) for n, s in enumerate(samples)
     }
     frames |= {theirs.format(sample): calls(sample) for sample in typed}
     if GRAPH in theirs:
@@ -131,7 +131,7 @@ def test_a_table_of_types_for_each_sample(own, theirs, given, typed, tmp_path):
     save(tmp_path, frames)
     cohort = read(tmp_path / "run", types_from=given and tmp_path / given)
     expected = [[s, "z"] * 20 if s in typed else ["Unclassified"] * 40 for s in samples]
-    assert types_of(cohort) == [name for own in expected for name in own]
+    assert types_of(cohort) == [name for part in expected for name in part]
 
 
 def test_types_join_on_columns_of_any_name(tmp_path):
@@ -167,7 +167,7 @@ def test_a_column_that_never_varies_in_an_image_is_no_type(tmp_path):
     assert cohort_from_frame(bare).cell_types == ("Cell",)
     marked = bare.assign(CD8_pos=[0, 1] * 40, DAPI_pos=1, DNA1_positive=1)
     assert cohort_from_frame(marked).cell_types == ("CD8+", "Negative")
-    save(tmp_path, {f"{name}.csv": own for name, own in clusters.groupby("image")})
+    save(tmp_path, {f"{name}.csv": part for name, part in clusters.groupby("image")})
     assert read(tmp_path).cell_types == ("B", "Mac", "T")
     pure = pd.concat([cells(0, types=("T",), image="a"), cells(1, image="b", cluster=1)])
     assert cohort_from_frame(pure).cell_types == ("B", "Mac", "T")
@@ -191,7 +191,9 @@ def test_many_combinations_get_advice_that_works():
     calls = np.random.default_rng(0).random((2000, 8)) < 0.5
     markers = np.array([f"CD{n}" for n in range(8)])
     columns = cells(0, 2000, types=(), **dict(zip(markers + "_pos", calls.T * 1, strict=True)))
-    classes = cells(0, 2000).assign(cell_type=[": ".join(markers[own]) or "Other" for own in calls])
+    classes = cells(0, 2000).assign(
+        cell_type=[": ".join(markers[part]) or "Other" for part in calls]
+    )
     for frame, few in ((columns, ("CD1", "CD2_pos")), (classes, ("CD1", "CD2"))):
         assert "--markers" in notes(cohort_from_frame(frame))
         cohort = cohort_from_frame(frame, ReadOptions(markers=few))

@@ -72,7 +72,7 @@ def test_one_project_for_each_marker(layout, names, tmp_path):
         frames = {"all.csv": pd.concat(p.assign(Project=f"m{n}") for n, p in enumerate(projects))}
     cohort = read(save(tmp_path, frames))
     calls = zip(*(p.Phenotype for p in projects), strict=True)
-    expected = [" ".join(c for c in own if c != "Other") or "Negative" for own in calls]
+    expected = [" ".join(c for c in part if c != "Other") or "Negative" for part in calls]
     assert dict(
         zip(cohort.xy[:, 0] + 1e3 * cohort.xy[:, 1], types_of(cohort), strict=True)
     ) == dict(zip(ONE.x + 1e3 * ONE.y, expected, strict=True))
@@ -187,9 +187,9 @@ def test_small_bare_and_perturbed_samples_are_cells(tmp_path):
 
 def test_one_file_for_each_population(tmp_path):
     frames = {
-        f"{sample}/{prefix}{name}.csv": own[["x", "y"]]
+        f"{sample}/{prefix}{name}.csv": part[["x", "y"]]
         for seed, (sample, prefix) in enumerate([("m1", ""), ("m2", "m2_")])
-        for name, own in cells(seed).groupby("cell_type")
+        for name, part in cells(seed).groupby("cell_type")
     }
     frames["m1/Treg.csv"] = frames["m1/T.csv"][:9]
     assert "--files-are-types" in notes(read(save(tmp_path, frames)))
@@ -204,7 +204,7 @@ def test_one_file_for_each_population(tmp_path):
 
 def test_populations_of_several_samples_in_one_folder(tmp_path):
     frames = {
-        f"mouse{n}_{name}.csv": own for n in (1, 2) for name, own in cells(n).groupby("cell_type")
+        f"mouse{n}_{name}.csv": part for n in (1, 2) for name, part in cells(n).groupby("cell_type")
     }
     cohort = read(save(tmp_path, frames), files_are_types=True)
     assert (sizes(cohort), cohort.cell_types) == ({"mouse1": 300, "mouse2": 300}, ("B", "Mac", "T"))

@@ -77,24 +77,26 @@ def names_in_tables(
 
 
 def _rows(table: Table, column: str | None) -> pd.DataFrame:
-    own = {key(name): name for name in reversed(table.names)}
-    found = [own[key(name)] for name in ([column] if column else NAME_COLUMNS) if key(name) in own]
+    by_key = {key(name): name for name in reversed(table.names)}
+    found = [
+        by_key[key(name)] for name in ([column] if column else NAME_COLUMNS) if key(name) in by_key
+    ]
     if not found and (column or len(table.names) > 1):
         raise InputError(
             f"{table.label} has no column {column or 'regime'!r}.",
             f"Say with --column which of {listed(table.names, 20)} names the regimes.",
         )
     roles = {"name": (found or table.names)[0]} | (
-        {"image": own["image"]} if "image" in own else {}
+        {"image": by_key["image"]} if "image" in by_key else {}
     )
     labels = read_labels(table, list(dict.fromkeys(roles.values())))
     rows = {role: np.array(labels[n].names, object)[labels[n].codes] for role, n in roles.items()}
-    if "cellid" in own:
-        ids = (as_ids(batch, table).to_pylist() for (batch,) in table.batches([own["cellid"]]))
+    if "cellid" in by_key:
+        ids = (as_ids(batch, table).to_pylist() for (batch,) in table.batches([by_key["cellid"]]))
         rows["id"] = np.array([each for batch in ids for each in batch], object)
-    if "x" in own and "y" in own:
+    if "x" in by_key and "y" in by_key:
         axes = {"x": NumberColumn(None), "y": NumberColumn(None)}
-        for batches in table.batches([own["x"], own["y"]]):
+        for batches in table.batches([by_key["x"], by_key["y"]]):
             for axis, batch in zip(axes.values(), batches, strict=True):
                 axis.add(batch)
         decimal = decimal_mark(list(axes.values()), table)
@@ -126,7 +128,7 @@ def _matched(rows: pd.DataFrame, cohort: Cohort, spacing: float, where: str) -> 
         )
     stated = rows["image"].to_numpy(object) if "image" in rows else np.full(len(rows), known[0])
     finder, cells = NameFinder(known), np.full(len(rows), -1)
-    for name, own in pd.Series(stated).groupby(stated).indices.items():
+    for name, of_image in pd.Series(stated).groupby(stated).indices.items():
         if (image := finder.match_name(str(name))) is None:
             raise InputError(
                 f"{where} has examples for an image called {name!r}, and the images are "
@@ -136,16 +138,16 @@ def _matched(rows: pd.DataFrame, cohort: Cohort, spacing: float, where: str) -> 
         members = cohort.cells_by_image[known.index(image)]
         ids = pd.Index([] if cohort.cell_ids is None else cohort.cell_ids[members])
         if "id" in rows and len(ids) and ids.is_unique:
-            found = ids.get_indexer(pd.Index(rows["id"].iloc[own]))
+            found = ids.get_indexer(pd.Index(rows["id"].iloc[of_image]))
         elif "y" in rows:
-            xy, tree = rows[["x", "y"]].to_numpy()[own], KDTree(cohort.xy[members])
+            xy, tree = rows[["x", "y"]].to_numpy()[of_image], KDTree(cohort.xy[members])
             xy = np.nan_to_num(xy, nan=1e30, posinf=1e30, neginf=1e30)
             tries = (tree.query(xy * scale) for scale in _scales(cohort))
             gaps, nearest = min(tries, key=lambda each: np.median(each[0]))
             found = np.where(gaps <= SAME_PLACE * spacing, nearest, -1)
         else:
             continue
-        cells[own] = np.where(found >= 0, members[found], -1)
+        cells[of_image] = np.where(found >= 0, members[found], -1)
     if (cells < 0).any():
         first = rows.index[cells < 0][0] + 1
         raise InputError(

@@ -191,7 +191,9 @@ def _tidy(cells: CellFile) -> None:
     if "image" in labels:
         labels["image"] = merge_spellings(labels["image"], cells.table.notes, most=_MISTYPED_ROWS)
     cells.labels = {role: column for role, column in labels.items() if column.names != ("",)}
-    cells.columns = {name: own for name, own in cells.columns.items() if own.names != ("",)}
+    cells.columns = {
+        name: column for name, column in cells.columns.items() if column.names != ("",)
+    }
     if cells.ids is not None and pc.max(pc.binary_length(cells.ids)).as_py() == 0:
         cells.ids = None
     stated = cells.columns.get(Header(list(cells.columns)).first_of("unit units") or "")

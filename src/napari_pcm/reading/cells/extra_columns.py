@@ -15,7 +15,7 @@ _FEW_VALUES = 20
 
 
 class Meaning(Enum):
-    """What the words in a column suggest. Where the cells lie has the last word."""
+    """What a column's name and values suggest. The cells' positions can overrule it."""
 
     SAMPLE = (
         "sample ident library batch slide section slice scene scan image img file path core tma "
@@ -51,7 +51,7 @@ _NUMBER = re.compile(r"[+-]?[\d.,]+(e[+-]?\d+)? ?%?", re.IGNORECASE)
 
 @lru_cache(maxsize=50_000)
 def _read_name(name: str) -> tuple[list[str], Meaning | None]:
-    """Its words, and what the last of them names."""
+    """The words of a column's name, and the meaning of the last."""
     words = [word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", name)]
     return words, next((m for m, last in _NAMES.items() if last.search(" ".join(words))), None)
 
@@ -75,7 +75,7 @@ def are_numbers(values: Collection[str]) -> bool:
 
 
 def extra_columns(start: Mapping[str, Sequence[str]], taken: Collection[str | None]) -> list[str]:
-    """Those with few values, judged by the first rows, the likeliest first."""
+    """Columns with few values in their first rows, those likeliest to name samples first."""
     ranks = {}
     for name, values in start.items():
         distinct = set(values)

@@ -28,7 +28,7 @@ class Format:
     name: str
     positions: tuple[Position, ...]
     signature: str = ""
-    """One of these must be present too, where the positions alone are not telling."""
+    """One of these columns must be present too, where other formats name positions alike."""
     units: str | None = None
     units_from_headers: bool = False
     type: str = ""
@@ -45,7 +45,7 @@ class Format:
     object_kind: str = "objecttype"
     """The column that tells cells from other objects."""
     cell_kinds: str = ""
-    """Is found in the kinds that are cells, where other kinds have no fixed names."""
+    """A pattern for the kinds that are cells, where other kinds have no fixed names."""
     pictures: str = ""
     """Names of raw images that do not follow the table's."""
     from_corner: bool = False
@@ -117,8 +117,8 @@ FORMATS = (
 )  # fmt: skip
 """Tried in order."""
 
-OWN_NAMES = {"type": "celltype", "image": "image", "subject": "subject", "group": "group"}
-"""These come before a format's names."""
+STANDARD_NAMES = {"type": "celltype", "image": "image", "subject": "subject", "group": "group"}
+"""napari-pcm's column names. They are tried before a format's."""
 
 COMMON_NAMES = {
     "type": "celltypes phenotype cellphenotype type cellclass class classification annotation "
@@ -128,7 +128,7 @@ COMMON_NAMES = {
     "group": "",
     "cell_id": "cellid objectid id obsnames barcode cell",
 }
-"""These come after a format's names."""
+"""These are tried after a format's names."""
 
 NOT_CELLS = {
     r"_summary\b.*": "an inForm summary, with a row for each phenotype and no positions",

@@ -1,4 +1,4 @@
-"""Give every image a name of its own, and find it under the names that other files use."""
+"""Give every image a unique name, and find it under the names that other files use."""
 
 from __future__ import annotations
 
@@ -17,14 +17,14 @@ from napari_pcm.reading.names import NameFinder
 from napari_pcm.reading.tables.labels import Labels
 
 Place = tuple[int, int]
-"""A file's position among the files, and an image's among that file's own."""
+"""The index of a file, and the index of an image within that file."""
 
 
 @dataclass(frozen=True)
 class Image:
     name: str
     """Unique in the cohort."""
-    own_name: str
+    name_in_table: str
     """What its table calls it."""
     file: CellFile
     alone: bool
@@ -36,7 +36,7 @@ class Image:
     @property
     def aliases(self) -> tuple[str, ...]:
         """What another file may call it, surest first."""
-        names = (self.name, self.own_name, *filter(None, [self.slide]))
+        names = (self.name, self.name_in_table, *filter(None, [self.slide]))
         if self.file.source is None or not self.alone:
             return names
         return *names, _stem(self.file), self.file.source.location.parent.name
@@ -46,8 +46,8 @@ def _stem(file: CellFile) -> str:
     return "image" if file.source is None else file.source.stem.removesuffix("_cell_seg_data")
 
 
-def own_images(file: CellFile) -> Labels:
-    """Each cell's image, as its own file has it."""
+def images_in_file(file: CellFile) -> Labels:
+    """Each cell's image, under the name that this file uses."""
     names, subjects = file.labels.get("image"), file.labels.get("subject")
     if names is None and subjects is not None and len(subjects.names) > 1:
         names = subjects  # Two subjects' cells cannot be in one image.
@@ -66,39 +66,43 @@ def own_images(file: CellFile) -> Labels:
 
 def name_images(
     files: Sequence[CellFile],
-    own: Sequence[Labels],
+    file_images: Sequence[Labels],
     same: Mapping[Place, Place],
     notes: list[Message],
 ) -> tuple[list[np.ndarray], list[Image]]:
-    """For each file, the image of each of its `own`; and the images.
+    """For each file, the cohort's index of each of its images; and the cohort's images.
 
-    Those of different files stay apart, but for those that `same` leads to another.
+    Images of different files stay apart, unless `same` maps one to another.
     """
     listed_at = [
         ((number, code), name)
-        for number, labels in enumerate(own)
+        for number, labels in enumerate(file_images)
         for code, name in enumerate(labels.names)
         if (number, code) not in same
     ]
     uses = Counter(name for _, name in listed_at)
     owners = sorted({number for (number, _), _ in listed_at})
     places = dict(zip(owners, _distinct_places([files[n] for n in owners]), strict=True))
-    units = [_units_of(file, labels) for file, labels in zip(files, own, strict=True)]
+    units = [_units_of(file, labels) for file, labels in zip(files, file_images, strict=True)]
     slides = [
         file.labels["slide"].values_in(labels) if "slide" in file.labels else None
-        for file, labels in zip(files, own, strict=True)
+        for file, labels in zip(files, file_images, strict=True)
     ]
     images: dict[str, Image] = {}
-    lookups = [np.zeros(len(labels.names), np.int32) for labels in own]
-    for (number, code), own_name in listed_at:
-        file, name, of_file = files[number], own_name, slides[number]
+    lookups = [np.zeros(len(labels.names), np.int32) for labels in file_images]
+    for (number, code), name_in_table in listed_at:
+        file, name, of_file = files[number], name_in_table, slides[number]
         if uses[name] > 1:
-            name = places[number] if own_name == _stem(file) else f"{places[number]}/{own_name}"
+            name = (
+                places[number]
+                if name_in_table == _stem(file)
+                else f"{places[number]}/{name_in_table}"
+            )
         while name in images:
             name += "+"
         lookups[number][code] = len(images)
-        alone, slide = len(own[number].names) == 1, of_file[code][0] if of_file else None
-        images[name] = Image(name, own_name, file, alone, units[number][code], slide)
+        alone, slide = len(file_images[number].names) == 1, of_file[code][0] if of_file else None
+        images[name] = Image(name, name_in_table, file, alone, units[number][code], slide)
     for (number, code), (other, other_code) in same.items():
         lookups[number][code] = lookups[other][other_code]
     if shared := [name for name, count in uses.items() if count > 1]:
@@ -143,7 +147,7 @@ class ImageFinder(NameFinder):
         return self.match_aliases(image.aliases)
 
     def match_aliases(self, aliases: Sequence[str]) -> str | None:
-        name, own_name = aliases[:2]
+        name, name_in_table = aliases[:2]
         # An image that needed its folder for a unique name must be matched with that folder.
-        found = (self.match_name(alias, alias == name != own_name) for alias in aliases)
+        found = (self.match_name(alias, alias == name != name_in_table) for alias in aliases)
         return next(filter(None, found), None)

@@ -11,7 +11,7 @@ from napari_pcm.base.cohort import MICRONS, PIXELS
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.messages import as_flag
 from napari_pcm.base.text import key, listed, tidy
-from napari_pcm.reading.cells.formats import COMMON_NAMES, FORMATS, OWN_NAMES, Format
+from napari_pcm.reading.cells.formats import COMMON_NAMES, FORMATS, STANDARD_NAMES, Format
 from napari_pcm.reading.options import NO_COLUMN
 from napari_pcm.reading.stains import is_nuclear_stain
 
@@ -80,8 +80,8 @@ class Header:
 
     def role(self, role: str, chosen: str | None, known: Format = PLAIN) -> str | None:
         if chosen is None:
-            names = (OWN_NAMES.get(role, ""), getattr(known, role, ""), COMMON_NAMES[role])
-            # A plain table's own list holds the least certain names.
+            names = (STANDARD_NAMES.get(role, ""), getattr(known, role, ""), COMMON_NAMES[role])
+            # The names listed for a plain table are the least certain, so they go last.
             order = (0, 2, 1) if known.name in ("table", "AnnData") else (0, 1, 2)
             return self.first_of(" ".join(names[index] for index in order))
         if chosen.casefold() == NO_COLUMN and chosen not in self.names:
@@ -94,7 +94,7 @@ class Header:
         return self.find(name) or next((c[0] for c in calls if c and key(c[1]) == key(name)), None)
 
     def markers(self, chosen: Sequence[str], known: Format = PLAIN) -> tuple[Marker, ...]:
-        """The chosen marker columns, or those that this format's names give away."""
+        """The chosen marker columns, or else all that are named as this format names calls."""
         pattern = re.compile(known.markers, re.IGNORECASE)
         found = []
         for wanted in chosen or filter(pattern.fullmatch, self.names):

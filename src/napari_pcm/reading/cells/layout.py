@@ -106,8 +106,8 @@ def _in_another_unit(
     header: Header, x: Sequence[str], y: Sequence[str]
 ) -> tuple[tuple[str, ...], str | None]:
     for pair in product(header.namesakes(x[0]), header.namesakes(y[0])):
-        own, first, second = (split_unit(name)[1] for name in (x[0], *pair))
-        if len(x) == 1 and own and first and own != first == second:
+        x_unit, first, second = (split_unit(name)[1] for name in (x[0], *pair))
+        if len(x) == 1 and x_unit and first and x_unit != first == second:
             return pair, first
     return (), None
 
@@ -129,9 +129,9 @@ def _choose_positions(
         )
     x = [header.require(options.x, "x")] if options.x is not None else None
     y = [header.require(options.y, "y")] if options.y is not None else None
-    fitting = [c for c in candidates if all(own in (None, c[2], c[3]) for own in (x, y))]
-    known, position, own_x, own_y = next(iter(fitting or candidates), (PLAIN, None, [], []))
-    x, y = x or own_x, y or own_y
+    fitting = [c for c in candidates if all(chosen in (None, c[2], c[3]) for chosen in (x, y))]
+    known, position, found_x, found_y = next(iter(fitting or candidates), (PLAIN, None, [], []))
+    x, y = x or found_x, y or found_y
     if x == y:
         raise InputError(f"{header.label}: x and y are both {x[0]!r}.", "Give both --x and --y.")
     third = header.first_of({"steinbock": "centroid2", "napari": "axis2"}.get(known.name, ""))

@@ -102,7 +102,7 @@ def class_parts(name: str) -> list[str]:
     if name.endswith(("+", *_MINUS)):
         # A dash within a name, as in PD-1 and HLA-DR, is no sign.
         after_sign = r"(?<=\+)[\s_]*(?=\w)|(?<=[-−–])[\s_]+|(?<=\d[-−–])(?=[^\W\d])"
-        parts = [piece for part in parts for piece in re.split(after_sign, part)]
+        parts = [marker for part in parts for marker in re.split(after_sign, part)]
     return parts if all(re.search(r"[^\W\d]", part) for part in parts) else [name]
 
 
@@ -124,8 +124,8 @@ def reduced_to(types: Labels, markers: Sequence[str], header: Header) -> Labels:
         )
 
     def reduced(name: str) -> str:
-        own = set(map(key, positives(name)))
-        kept = [f"{known[key(marker)]}+" for marker in markers if key(marker) in own]
+        present = set(map(key, positives(name)))
+        kept = [f"{known[key(marker)]}+" for marker in markers if key(marker) in present]
         return name and (" ".join(kept) or ALL_NEGATIVE)
 
     return types.renamed(reduced)

@@ -25,7 +25,7 @@ _CACHED_ROWS = 16_384
 
 @dataclass(frozen=True, eq=False)
 class Neighbours:
-    """Those of a sample of cells, each within its own image."""
+    """The nearest neighbours of a sample of cells, within each cell's image."""
 
     images: list[np.ndarray]
     """All rows of each image that was sampled."""
@@ -45,15 +45,15 @@ class Neighbours:
 
         used, cells, others, reach, radius = [], [], [], [], []
         for rows in images:
-            own = _patches(xy, rows, len(images))
-            if len(own) > NEIGHBOURS:
-                distances, found = KDTree(xy[own]).query(xy[own], k=NEIGHBOURS + 1)
+            sample = _patches(xy, rows, len(images))
+            if len(sample) > NEIGHBOURS:
+                distances, found = KDTree(xy[sample]).query(xy[sample], k=NEIGHBOURS + 1)
                 # Among cells on one spot, a cell need not be its own first neighbour.
-                itself = found == np.arange(len(own))[:, None]
+                itself = found == np.arange(len(sample))[:, None]
                 found = np.where(itself, found[:, :1], found)
                 used.append(rows)
-                cells.append(own)
-                others.append(own[found[:, 1:-1]])
+                cells.append(sample)
+                others.append(sample[found[:, 1:-1]])
                 radius.append(np.maximum(distances[:, -1], 1e-100))
                 reach.append(distances[:, 1:-1] / radius[-1][:, None])
         if not used:
@@ -108,9 +108,11 @@ def on_a_lattice(xy: np.ndarray) -> bool:
 class Mixing:
     neighbours: Neighbours
     parts: Labels
+    """Each cell's value in the column that may divide the image."""
 
     @cached_property
     def _foreign(self) -> np.ndarray:
+        """(cells, neighbours) whether the neighbour is in another part."""
         codes = self.parts.codes
         return np.asarray(codes[self.neighbours.others] != codes[self.neighbours.cells, None])
 
@@ -118,7 +120,7 @@ class Mixing:
     def _chances(self) -> np.ndarray:
         """In each image, how often two cells drawn at random are of different parts."""
         sizes = [np.bincount(self.parts.codes[rows]) for rows in self.neighbours.images]
-        return np.array([1 - ((own / own.sum()) ** 2).sum() for own in sizes])
+        return np.array([1 - ((counts / counts.sum()) ** 2).sum() for counts in sizes])
 
     @cached_property
     def degree(self) -> float:
@@ -138,32 +140,32 @@ class Mixing:
         return bool(self._foreign.mean() > 0.002)
 
     def overlap(self, least: float) -> bool:
-        """Whether parts with at least this share of foreign neighbours do more than border."""
-        own = self.parts.codes[self.neighbours.cells]
-        shares = np.bincount(own, self._foreign.mean(axis=1)) / np.maximum(np.bincount(own), 1)
-        found, expected = self._count(self._foreign & (shares[own] >= least)[:, None], NEAR)
+        """Whether parts overlap, of those with at least this share of neighbours in others."""
+        part = self.parts.codes[self.neighbours.cells]
+        shares = np.bincount(part, self._foreign.mean(axis=1)) / np.maximum(np.bincount(part), 1)
+        found, expected = self._count(self._foreign & (shares[part] >= least)[:, None], NEAR)
         at_borders = 0.4 * expected
         return found > max(0.65 * expected, at_borders + 3 * np.sqrt(2 * at_borders), 10)
 
     @property
-    def no_denser(self) -> bool:
+    def equally_dense(self) -> bool:
         """Whether cells are as dense where parts mix as where they do not. Stacked ones add up."""
-        own, share = self.parts.codes[self.neighbours.cells], self._foreign.mean(axis=1)
+        part, share = self.parts.codes[self.neighbours.cells], self._foreign.mean(axis=1)
         mixed, alone, spread = share >= 0.3, share < 0.1, np.log(self.neighbours.radius)
         size = len(self.parts.names)
-        counts = np.bincount(own[alone], minlength=size)
-        usual = np.bincount(own[alone], spread[alone], size) / np.maximum(counts, 1)
-        mixed &= counts[own] >= 20
-        return bool(mixed.sum() >= 20 and np.exp(2 * (usual[own] - spread)[mixed].mean()) < 1.15)
+        counts = np.bincount(part[alone], minlength=size)
+        usual = np.bincount(part[alone], spread[alone], size) / np.maximum(counts, 1)
+        mixed &= counts[part] >= 20
+        return bool(mixed.sum() >= 20 and np.exp(2 * (usual[part] - spread)[mixed].mean()) < 1.15)
 
     @property
-    def give_way(self) -> bool:
-        """Whether cells of different parts make room for each other, as only one tissue's can."""
+    def avoid_each_other(self) -> bool:
+        """Whether cells of different parts never overlap, which shows them to be one tissue."""
         return any(_too_few(*self._count(self._foreign, radius)) for radius in TOUCHING)
 
     @property
     def collide(self) -> bool:
-        """Whether cells make room for those of their own part alone."""
+        """Whether cells overlap those of other parts but not of theirs, as in stacked samples."""
         return any(map(self._collide_within, TOUCHING))
 
     def _collide_within(self, radius: float) -> bool:
@@ -176,7 +178,7 @@ class Mixing:
         )
 
     @property
-    def twins(self) -> float:
+    def duplicated(self) -> float:
         """The share of cells that another part has too, or 0 where chance would give as many."""
         found, expected = self._count(self._foreign, min(TOUCHING))
         within, expected_within = self._count(~self._foreign, min(TOUCHING))
@@ -196,9 +198,9 @@ def _too_few(found: int, expected: float) -> bool:
 
 
 def association(first: np.ndarray, second: np.ndarray) -> float:
-    """0 where neither set of codes helps to guess the other, and 1 where one gives it away."""
-    codes = [np.unique(own, return_inverse=True)[1] for own in (first, second)]
-    both = np.zeros([own.max() + 1 for own in codes], np.int32)
+    """0 where neither set of codes helps to guess the other, and 1 where one determines it."""
+    codes = [np.unique(values, return_inverse=True)[1] for values in (first, second)]
+    both = np.zeros([values.max() + 1 for values in codes], np.int32)
     np.add.at(both, tuple(codes), 1)
     gains = []
     for table in (both, both.T):

@@ -23,9 +23,9 @@ from napari_pcm.reading.stains import is_nuclear_stain
 from napari_pcm.reading.tables.labels import Labels
 
 FEW_MARKERS = 8
-"""Up to here, gates give better types than clusters do."""
+"""Up to this many markers, gates give better types than clusters do."""
 FOLLOWS_IMAGES = 0.3
-"""Of the information about a cell's image, the share that its cluster may hold unremarked."""
+"""Clusters get a note above this normalised mutual information with the images."""
 
 
 def has_other_types(options: ReadOptions) -> bool:
@@ -69,9 +69,9 @@ def assign_types(
         used = known.of_markers([gate.marker for gate in typing.gates])
         types = gated_types(typing.gates, cohort)
         notes += _about_gates(typing, used, saved is not None)
-        if idle := [gate.name for gate in typing.gates if not positive(gate, cohort).any()]:
+        if empty := [gate.name for gate in typing.gates if not positive(gate, cohort).any()]:
             notes.append(
-                Message(f"No cell is positive for {listed(idle)}.", "Check the threshold.")
+                Message(f"No cell is positive for {listed(empty)}.", "Check the threshold.")
             )
     types = _without_blanks(types, used, "negative" if typing.gates else "average", notes)
     outdated = cohort.typing.notes if cohort.typing else ()
@@ -91,7 +91,7 @@ def assign_types(
 
 
 def usable_markers(cohort: Cohort, named: Sequence[str], notes: list[Message]) -> list[str]:
-    """Those that vary, less nuclear stains that were not asked for by name."""
+    """The markers that vary, without nuclear stains unless they were asked for by name."""
     known = cohort.intensities
     assert known is not None
     spans = dict(zip(known.markers, known.spans(), strict=True))

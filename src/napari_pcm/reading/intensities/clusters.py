@@ -16,7 +16,7 @@ from napari_pcm.base.quiet import quietly
 CLUSTERS = 20
 COMPONENTS = 20
 STARTS = 10
-CELLS_A_CLUSTER = 10
+CELLS_PER_CLUSTER = 10
 MOST_SAMPLED_CELLS = 50_000
 MOST_SAMPLED_VALUES = 40_000_000
 FEWEST_GENES = 50
@@ -39,13 +39,13 @@ def learn_clusters(
     model = _with_transform(known, sample)
     mean, spread = _moments(model, known, batches, monitor)
     model = replace(model, mean=mean[0], spread=spread[0])
-    own = 0 if batches is None else batches[chosen]
-    scaled = _scaled(_transformed(model, sample), mean[own], spread[own])
+    batch = 0 if batches is None else batches[chosen]
+    scaled = _scaled(_transformed(model, sample), mean[batch], spread[batch])
     # Sums in another order would move cells between clusters, so all is on one thread.
     with one_thread(), quietly():
         components = PCA(min(COMPONENTS, *scaled.shape), random_state=0).fit(scaled).components_.T
         scores = scaled @ components
-        count = max(2, min(count, size // CELLS_A_CLUSTER))
+        count = max(2, min(count, size // CELLS_PER_CLUSTER))
         fits = []
         for start in range(STARTS):
             monitor.report("Clustering the cells", 0.2 + 0.8 * start / STARTS)
@@ -74,8 +74,8 @@ def nearest_clusters(
     with one_thread():
         for cells, values in _transformed_blocks(model, known, monitor):
             monitor.report("Giving each cell its cluster", cells.start / len(known))
-            own = 0 if batches is None else batches[cells]
-            scores = _scaled(values, mean[own], spread[own]) @ model.components.astype(float)
+            batch = 0 if batches is None else batches[cells]
+            scores = _scaled(values, mean[batch], spread[batch]) @ model.components.astype(float)
             nearest[cells] = ((centres**2).sum(axis=1) - 2 * scores @ centres.T).argmin(axis=1)
     return nearest
 

@@ -58,7 +58,7 @@ def read_intensities(
 
 
 def matching(patterns: Sequence[str], names: Sequence[str]) -> dict[str, list[str]]:
-    """Each pattern's names. One that is a name is no pattern, whatever brackets it has."""
+    """The names that each pattern matches. An exact name is taken literally, brackets too."""
     return {
         pattern: [pattern]
         if pattern in names
@@ -98,14 +98,14 @@ def _of_file(
 
 def _chosen(patterns: Sequence[str], names: Sequence[str], label: str) -> list[str]:
     found = matching(patterns, names)
-    if idle := [pattern for pattern, own in found.items() if not own]:
+    if unmatched := [pattern for pattern, matched in found.items() if not matched]:
         raise InputError(
-            f"{label}: the pattern {idle[0]!r} matches no column or channel"
+            f"{label}: the pattern {unmatched[0]!r} matches no column or channel"
             + f" among {listed(names, 20)}" * bool(names)
             + ".",
             "Give --intensities a name, or a pattern in which * stands for any text.",
         )
-    wanted = {name for own in found.values() for name in own}
+    wanted = {name for matched in found.values() for name in matched}
     return [name for name in names if name in wanted]
 
 
@@ -131,7 +131,7 @@ def _from_columns(
 
 def _batches(file: CellFile, name: str) -> Labels:
     table = file.table
-    column = next((own for own in table.names if key(own) == key(name)), None)
+    column = next((each for each in table.names if key(each) == key(name)), None)
     if column is None:
         raise InputError(
             f"{table.label} has no column {name!r}.",

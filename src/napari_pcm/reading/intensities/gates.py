@@ -90,7 +90,7 @@ def spelled(gates: Sequence[Gate]) -> tuple[str, ...]:
         for gate in gates
         for where, threshold in (
             ("", gate.threshold),
-            *((f"@{image}", own) for image, own in gate.by_image.items()),
+            *((f"@{image}", value) for image, value in gate.by_image.items()),
         )
     )
 
@@ -119,8 +119,8 @@ def _marker_named(name: str, known: Intensities, label: str) -> str:
     if name in known.markers:
         return name
     for names in (known.markers, known.short_names):
-        for marker, own in zip(known.markers, names, strict=True):
-            if key(own) == key(name) and ">" not in name:
+        for marker, spelling in zip(known.markers, names, strict=True):
+            if key(spelling) == key(name) and ">" not in name:
                 return marker
     raise InputError(
         f"{label} has no marker {name!r} to gate.",

@@ -24,7 +24,7 @@ from napari_pcm.reading.pictures.pixels import open_stains
 from napari_pcm.reading.pictures.planes import as_array
 from napari_pcm.reading.tables.base import MemoryTable, unique_names
 
-OWN_COLUMNS = {"x": "x", "y": "y", "image": "image", "cell_id": "cell_id"}
+MEASURED_COLUMNS = {"x": "x", "y": "y", "image": "image", "cell_id": "cell_id"}
 
 
 class MeasuredTable(MemoryTable):
@@ -38,14 +38,14 @@ class MeasuredTable(MemoryTable):
         ]
         super().__init__(label, ["x", "y", "image", "cell_id"], columns)
         self.pictures: dict[str, Picture] = {}
-        """By image, where they are files."""
+        """Each image's picture, where it was measured from a file."""
         markers = parts[0].intensities.markers
         values = [part.intensities.of_markers(markers).values for part in parts]
         self.intensities = Intensities.of(markers, np.concatenate(values))
 
 
 def pair_up(pictures: Sequence[Path], mask: Path | None) -> dict[Path, Path]:
-    """Each image's mask. Without `mask`, the masks are those of the pictures named so."""
+    """Each image's mask. Without `mask`, the masks are the pictures that are named as masks."""
     masks = find_files(mask)[1] if mask else list(filter(is_named_as_mask, pictures))
     if mask and mask.is_dir() and any(map(is_named_as_mask, masks)):
         masks = list(filter(is_named_as_mask, masks))

@@ -97,12 +97,14 @@ def _from_beside(file: CellFile, table: Path, notes: list[Message]) -> Intensiti
     if path is None:
         return None
     read = _market if path.is_dir() else _tenx if path.suffix == ".h5" else _csv
-    own = [] if file.ids is None else file.ids.to_pylist()
+    cell_ids = [] if file.ids is None else file.ids.to_pylist()
     with reading(path):
         matrix, ids, names, measured = read(path)
-        rows = pd.Index(ids).get_indexer(pd.Index(own))
-    if len(own) == 0 or (rows < 0).any():
-        lacking = listed(np.array(own, object)[rows < 0], 3) if own else "cells without ids"
+        rows = pd.Index(ids).get_indexer(pd.Index(cell_ids))
+    if len(cell_ids) == 0 or (rows < 0).any():
+        lacking = (
+            listed(np.array(cell_ids, object)[rows < 0], 3) if cell_ids else "cells without ids"
+        )
         raise InputError(
             f"{path} has no row for {lacking} of {file.table.label}.",
             "Keep each run's cells and matrix together.",
@@ -117,7 +119,7 @@ def _from_beside(file: CellFile, table: Path, notes: list[Message]) -> Intensiti
 
 
 def _csv(path: Path) -> tuple[Any, Any, Any, Any]:
-    """As each reader here: the matrix, its cells' ids, its markers, and which are no controls."""
+    """Each reader returns the matrix, cell ids, marker names, and which are not controls."""
     parts, ids = [], []
     with pd.read_csv(path, converters={0: str}, chunksize=10_000) as chunks:
         for chunk in chunks:

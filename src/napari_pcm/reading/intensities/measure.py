@@ -100,9 +100,11 @@ def _check(mask: Any, channels: Mapping[str, Any], names: tuple[str, str]) -> No
         )
     for plane in channels.values():
         if tuple(plane.shape) != tuple(mask.shape):
-            own, other = (" x ".join(f"{n:,}" for n in p.shape[::-1]) for p in (mask, plane))
+            mask_size, image_size = (
+                " x ".join(f"{n:,}" for n in p.shape[::-1]) for p in (mask, plane)
+            )
             raise InputError(
-                f"{names[0]} has {own} pixels, but {names[1]} has {other}.",
+                f"{names[0]} has {mask_size} pixels, but {names[1]} has {image_size}.",
                 "Choose the mask that was made from this image, at its full resolution.",
             )
 

@@ -66,14 +66,14 @@ class CosMxFields:
     def match(self, xy: np.ndarray, frame: Frame) -> Match:
         """The field that these cells are, or else all those that they lie in."""
         shape = inspect_picture(self.paths[0]).shape
-        own = np.isclose(self.centres, xy.mean(axis=0), rtol=1e-9).all(axis=1)
-        if not own.any():
+        chosen = np.isclose(self.centres, xy.mean(axis=0), rtol=1e-9).all(axis=1)
+        if not chosen.any():
             sides = self.steps * shape[::-1]
             reach = (np.ptp(xy, axis=0) + np.abs(sides)) / 2
             middle = (xy.min(axis=0) + xy.max(axis=0)) / 2
-            own = (np.abs(self.origins + sides / 2 - middle) < reach).all(axis=1)
-        paths = [path for path, wanted in zip(self.paths, own, strict=True) if wanted]
-        corners = self.origins[own] / self.steps
+            chosen = (np.abs(self.origins + sides / 2 - middle) < reach).all(axis=1)
+        paths = [path for path, wanted in zip(self.paths, chosen, strict=True) if wanted]
+        corners = self.origins[chosen] / self.steps
         offsets = np.rint(corners - corners.min(axis=0, initial=np.inf)).astype(int).tolist()
         # Fields that share their coordinates, as those of two slides may, make no one picture.
         if len({tuple(offset) for offset in offsets}) != len(paths) or not paths:
@@ -124,14 +124,14 @@ def cosmx_fields(file: CellFile, folder: Path, pictures_in: PicturesIn) -> CosMx
     means = means[means.index.isin(list(paths))]
     if means.empty:
         return None
-    own = [paths[int(number)] for number in means.index]
+    field_paths = [paths[int(number)] for number in means.index]
     rows = means["v"]
     # The slide's y points up. Older exports count the local y upwards too; AtoMx counts rows.
     if upward > 0 and slide_y != local[2]:
-        rows, down = inspect_picture(own[0]).shape[0] - rows, -down
+        rows, down = inspect_picture(field_paths[0]).shape[0] - rows, -down
     steps, centres = np.array([across, down]), means[["x", "y"]].to_numpy()
     origins = centres - steps * np.column_stack([means["u"], rows])
-    return CosMxFields(own, origins, steps, centres)
+    return CosMxFields(field_paths, origins, steps, centres)
 
 
 def _numbers(file: CellFile, names: list[str | None]) -> np.ndarray:

@@ -48,7 +48,7 @@ class Picture:
     channels: tuple[Channel, ...] = ()
     series: int = 0
     series_name: str = ""
-    is_own_map: bool = False
+    is_regime_map: bool = False
 
 
 def is_tiff(path: Path) -> bool:
@@ -185,8 +185,8 @@ def _with_ome(picture: Picture, images: list[ElementTree.Element]) -> Picture:
         rgba = int(channel.get("Color", -1))
         colour = None if rgba == -1 else f"#{rgba >> 8 & 0xFFFFFF:06x}"
         channels.append(Channel(channel.get("Name") or channel.get("Fluor"), colour))
-    is_own_map = found[0].findtext("{*}Description", "").startswith(OWN_MAP)
-    return replace(picture, channels=tuple(channels), is_own_map=is_own_map)
+    is_regime_map = found[0].findtext("{*}Description", "").startswith(OWN_MAP)
+    return replace(picture, channels=tuple(channels), is_regime_map=is_regime_map)
 
 
 def _from_akoya(description: str) -> Channel:

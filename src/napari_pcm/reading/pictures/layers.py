@@ -145,7 +145,7 @@ def _layers(
 
 def _unused_colours(stains: list[Stain]) -> list[str]:
     """For channels that state no colour, and should not pass for those that do."""
-    stated = [bytes.fromhex(own[1:]) for stain in stains if (own := stain.channel.colour)]
+    stated = [bytes.fromhex(code[1:]) for stain in stains if (code := stain.channel.colour)]
     return [
         colour
         for colour in _COLOURS

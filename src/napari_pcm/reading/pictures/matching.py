@@ -53,7 +53,7 @@ def match_pictures(
                 f"Matched {counted(len(found), 'raw image')}: {listed(dict.fromkeys(found), 3)}."
             )
         )
-    if len(found) < len(images) and (found or search.two_raw(search.given)):
+    if len(found) < len(images) and (found or search.first_two_raw(search.given)):
         bare = [
             image.name for image, match in zip(images, matches, strict=True) if not match.picture
         ]
@@ -105,7 +105,7 @@ class _Search:
 
         for path, sure in self._candidates(image):
             if series := self.series(path):
-                picture, clear = choose_series(series, image.own_name, fill)
+                picture, clear = choose_series(series, image.name_in_table, fill)
                 if sure or fill(picture) > 0.5:
                     if not clear:
                         self.notes.append(
@@ -118,8 +118,8 @@ class _Search:
                     return Match(picture, replace(frame, series=picture.series), units == PIXELS)
         return Match(None, frame)
 
-    def two_raw(self, paths: Sequence[Path]) -> list[Path]:
-        """The first two that are not maps of ours: enough to tell none, one and several."""
+    def first_two_raw(self, paths: Sequence[Path]) -> list[Path]:
+        """The first two that are not exported regime maps: enough to tell one from several."""
         return list(islice(filter(self.series, paths), 2))
 
     def _stated(self, index: int, units: str, frame: Frame) -> Match | None:
@@ -151,10 +151,10 @@ class _Search:
                     spelled = bare_name(path.name, Role.PICTURE)
                     if spelled in names or spelled not in taken:
                         yield path, _is_named_as_tiff(path)
-        lone = self.two_raw(self.given)
+        lone = self.first_two_raw(self.given)
         if len(lone) == 1 and (len(self.images) == 1 or self._has_series_for(lone[0], image)):
             yield lone[0], len(self.images) > 1
-        lone = self.two_raw(self.pictures_in(folder)) if beside and folder is not None else []
+        lone = self.first_two_raw(self.pictures_in(folder)) if beside and folder is not None else []
         if len(lone) == 1 and self._has_series_for(lone[0], image):
             yield lone[0], True
         elif len(lone) == 1 and self.images_in[folder] == 1 and not _belongs_elsewhere(lone[0]):
@@ -162,12 +162,12 @@ class _Search:
 
     def _has_series_for(self, path: Path, image: Image) -> bool:
         series = self.series(path)
-        is_plain_name = file_of(image.own_name) == image.own_name
-        return len(series) > 1 and is_plain_name and bool(named_series(series, image.own_name))
+        is_plain_name = file_of(image.name_in_table) == image.name_in_table
+        return len(series) > 1 and is_plain_name and bool(named_series(series, image.name_in_table))
 
     def _series(self, path: Path) -> list[Picture]:
         try:
-            return [picture for picture in inspect_series(path) if not picture.is_own_map]
+            return [picture for picture in inspect_series(path) if not picture.is_regime_map]
         except InputError as error:
             self.notes.append(error.as_note())
             return []

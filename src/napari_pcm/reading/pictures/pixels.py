@@ -31,7 +31,7 @@ EAGER_BYTES = 128_000_000
 """Larger pictures stay on disk until they are looked at."""
 MOST_PLAIN_PIXELS = 1_000_000_000
 
-_FILE_A_CHANNEL = (
+_FILE_PER_CHANNEL = (
     r"(ch)\d{4}_(?P<name>.+)(\.ome\.tif)",  # Xenium 4
     r"(morphology_focus_)\d{4}(?P<name>)(\.ome\.tif)",  # Xenium 2 and 3
     r"(mosaic_)(?P<name>.+)(_z\d+\.tif)",  # MERSCOPE
@@ -59,7 +59,7 @@ def open_stains(picture: Picture, lazy: bool = False) -> list[Stain]:
         files = _channel_files(picture.path)
         if len(files) < 2:
             return _tiff(picture, lazy)
-    return [_own_file(picture, path, name) for path, name in files]
+    return [_channel_file(picture, path, name) for path, name in files]
 
 
 def open_mosaic(folder: Path, tiles: Sequence[Tile]) -> list[Stain]:
@@ -117,15 +117,15 @@ def _plain(picture: Picture) -> np.ndarray:
 
 def _channel_files(path: Path) -> list[tuple[Path, str]]:
     """This file and those that hold its other channels, with the names that they give them."""
-    for pattern in _FILE_A_CHANNEL:
-        if own := re.fullmatch(pattern, path.name):
+    for pattern in _FILE_PER_CHANNEL:
+        if parts := re.fullmatch(pattern, path.name):
             beside = sorted(path.parent.iterdir(), key=lambda other: (other != path, other))
             found = ((other, re.fullmatch(pattern, other.name)) for other in beside)
-            return [(p, m["name"]) for p, m in found if m and m.group(1, 3) == own.group(1, 3)]
+            return [(p, m["name"]) for p, m in found if m and m.group(1, 3) == parts.group(1, 3)]
     return []
 
 
-def _own_file(whole: Picture, path: Path, name: str) -> Stain:
+def _channel_file(whole: Picture, path: Path, name: str) -> Stain:
     """Read apart from the others, since tifffile drops the pyramids of a set of files."""
     with reading(path):
         stain = _tiff(Picture(path, whole.shape), lazy=False, is_ome=False)[0]
@@ -157,10 +157,12 @@ def _tiff(picture: Picture, lazy: bool, **flags: Any) -> list[Stain]:
 
 def _reader(tiff: Any, series: Any, level: int) -> Read:
     """The file is open only during a read, since Windows locks an open file."""
-    own = series.levels[level]
-    if own.dataoffset is not None and not series.is_multifile:
-        stored = own.dtype.newbyteorder(tiff.byteorder)
-        mapped = partial(np.memmap, tiff.filehandle.path, stored, "r", own.dataoffset, own.shape)
+    at_level = series.levels[level]
+    if at_level.dataoffset is not None and not series.is_multifile:
+        stored = at_level.dtype.newbyteorder(tiff.byteorder)
+        mapped = partial(
+            np.memmap, tiff.filehandle.path, stored, "r", at_level.dataoffset, at_level.shape
+        )
         return lambda key: np.array(mapped()[key])
     import zarr
 

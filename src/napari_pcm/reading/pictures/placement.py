@@ -108,7 +108,7 @@ def place(
     pixel_size: float | None = None,
     scale: float | None = None,
 ) -> Placement:
-    """What is stated is always used. Without a scale, it is that at which the cells fit."""
+    """At the stated scale, or without one at the scale at which the cells fit the picture."""
     check_scale(scale)
     xy = xy[:: max(1, len(xy) // 100_000)]
 
@@ -132,7 +132,7 @@ def place(
     candidates = []
     if units != MICRONS:
         candidates.append(at(1.0, "as the cells fit the picture in pixels"))
-    if size := stated or _pixel_size_of_twin(picture):
+    if size := stated or _pixel_size_from_folder(picture):
         candidates.append(at(size, "as the cells fit the picture in µm"))
     best = max(candidates, key=lambda candidate: candidate.fill, default=None)
     stretch = _stretch(picture, xy)
@@ -147,7 +147,7 @@ def units_by_fit(picture: Picture, xy: np.ndarray, frame: Frame) -> tuple[str, f
 
     None unless that size is known, and the cells fill the picture in just one of the two ways.
     """
-    size = picture.pixel_size or _pixel_size_of_twin(picture)
+    size = picture.pixel_size or _pixel_size_from_folder(picture)
     if not size or frame.matrix is not None or frame.scale is not None:
         return None
     fills = [u for u in (MICRONS, PIXELS) if place(picture, xy, u, frame, size).fill >= FILLED]
@@ -202,12 +202,12 @@ def _stretch(picture: Picture, xy: np.ndarray) -> float | None:
     return rounded if abs(rounded / exact - 1) < 0.005 else exact
 
 
-def _pixel_size_of_twin(picture: Picture) -> float | None:
+def _pixel_size_from_folder(picture: Picture) -> float | None:
     """A mask of the same size in the same folder often states what a JPEG cannot."""
     beside = sorted(picture.path.parent.iterdir())
     for path in islice((path for path in beside if path.suffix.lower() in TIFF_SUFFIXES), 20):
         with suppress(InputError):
-            twin = inspect_picture(path)
-            if twin.shape == picture.shape and twin.pixel_size:
-                return twin.pixel_size
+            other = inspect_picture(path)
+            if other.shape == picture.shape and other.pixel_size:
+                return other.pixel_size
     return None

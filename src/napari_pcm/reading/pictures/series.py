@@ -45,7 +45,7 @@ def choose_series(
     if len(tissue) == 1:
         return tissue[0], True
     fills = [fill(picture) for picture in tissue]
-    best = [p for p, own in zip(tissue, fills, strict=True) if own >= max(fills) - _SAME_FILL]
+    best = [p for p, share in zip(tissue, fills, strict=True) if share >= max(fills) - _SAME_FILL]
     return best[0], len(best) == 1
 
 

@@ -15,7 +15,7 @@ from napari_pcm.reading.tables.spatial_data import Located, StoredPicture
 
 
 def stored_picture(located: Located, xy: np.ndarray, frame: Frame) -> Match:
-    """Of those in the cells' coordinate system: the one that covers them, named most like them."""
+    """The picture in the cells' coordinate system that covers them and is named most alike."""
     element = located.element_at(xy)
     frame = replace(frame, system=located.systems[element])
     sample = xy[:: max(1, len(xy) // 10_000)]

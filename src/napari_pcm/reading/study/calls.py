@@ -1,4 +1,4 @@
-"""One type for a cell that several rows have called."""
+"""One type for a cell whose rows, in one table or several, give it different ones."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from napari_pcm.reading.tables.labels import Labels
 
 
 class Calls:
-    """Takes calls in order of authority. Later ones fill gaps, or add other markers."""
+    """Takes calls in order of priority. Later ones fill gaps, or add other markers."""
 
     def __init__(self, cells: int, always_add: bool) -> None:
         self._codes = np.zeros(cells, np.int32)
@@ -21,7 +21,7 @@ class Calls:
         self.overruled = 0
 
     def add(self, cells: np.ndarray, calls: Labels, by_marker: bool) -> bool:
-        """Whether any cell's type changed. `by_marker` says that a project calls only some."""
+        """Whether any cell's type changed. `by_marker` is for calls of only some markers."""
         before = self._codes[cells]
         turns = occurrence(first_of_each(cells))
         for turn in range(turns.max() + 1):
@@ -44,7 +44,7 @@ class Calls:
         pairs = [(names[code // width], calls.names[code % width]) for code in codes.tolist()]
         earlier = {old for old, _ in pairs} - {""}
         differ = [bool(old and new) and _keys(old) != _keys(new) for old, new in pairs]
-        known = {own for name in earlier for own in _keys(name)}
+        known = {marker for name in earlier for marker in _keys(name)}
         adding = any(differ) and (
             self._always_add or _complement(earlier, set(calls.names) - {""}, by_marker)
         )
@@ -68,9 +68,9 @@ def _keys(name: str) -> set[str]:
 
 def _complement(earlier: set[str], later: set[str], by_marker: bool) -> bool:
     """Whether two sets of calls are about different markers, not two opinions on one thing."""
-    old, new = ({part for name in own for part in positives(name)} for own in (earlier, later))
+    old, new = ({part for name in names for part in positives(name)} for names in (earlier, later))
     old_keys, new_keys = set(map(key, old)), set(map(key, new))
     if all(part.endswith("+") for part in old | new):
         return not new or bool(new_keys - old_keys)
-    partial = all(any(not positives(name) for name in own) for own in (earlier, later))
+    partial = all(any(not positives(name) for name in names) for names in (earlier, later))
     return old_keys.isdisjoint(new_keys) and (by_marker or partial)

@@ -28,11 +28,11 @@ class CellTables:
     files: list[CellFile]
     may_have_copies: bool = False
     lacking: dict[CellFile, MissingColumn] = field(default_factory=dict)
-    """Those without a chosen column. That is no fault if a copy of them has it."""
+    """Files that lack a chosen column. That is no error if a copy of them has it."""
     others: dict[Source, str | None] = field(default_factory=dict)
     """Files without cells, and what they are where that is known."""
     without_positions: dict[Source, InputError] = field(default_factory=dict)
-    """Those of them that may be the metadata, and why each is no table of cells."""
+    """The `others` that may be the metadata, and why each is no table of cells."""
 
     def add(
         self,
@@ -48,7 +48,9 @@ class CellTables:
         except MissingColumn as error:
             if not self.may_have_copies:
                 raise
-            file = read_cell_file(table, source, _possible(options, table), monitor, not_types)
+            file = read_cell_file(
+                table, source, _usable_options(options, table), monitor, not_types
+            )
             not_cells.check_positions(file)
             self.lacking[file] = error
         self.files.append(file)
@@ -60,11 +62,11 @@ class CellTables:
             names.setdefault(kind, []).append(source.location.name)
         return [
             Message(
-                f"Skipped {listed(own)}: {kind}."
+                f"Skipped {listed(files)}: {kind}."
                 if kind
-                else f"Skipped {counted(len(own), 'file')} without cells: {listed(own)}."
+                else f"Skipped {counted(len(files), 'file')} without cells: {listed(files)}."
             )
-            for kind, own in names.items()
+            for kind, files in names.items()
         ]
 
 
@@ -73,12 +75,12 @@ def read_tables(
 ) -> CellTables:
     """Files that hold no cells are skipped where they were found in a folder."""
     given = (options.metadata, options.types_from, options.outline, options.exclude)
-    helpers = [os.path.realpath(path) for path in given if path]
+    option_files = [os.path.realpath(path) for path in given if path]
     found, refusals, doubtful = CellTables([], len(sources) > 1), [], []
     for index, source in enumerate(sources):
         monitor.report("Reading cells", index / len(sources))
         kind = not_cells.other_content(source)
-        if len(sources) > 1 and os.path.realpath(source.location) in helpers:
+        if len(sources) > 1 and os.path.realpath(source.location) in option_files:
             continue
         try:
             if kind and not source.named:
@@ -119,12 +121,12 @@ def read_tables(
         raise InputError(first.cause, *first.remedies)
     if found.lacking and found.without_positions and (options.subject or options.group):
         # The chosen columns may be in the metadata.
-        hoping = options.model_copy(
+        with_metadata = options.model_copy(
             update={"metadata": next(iter(found.without_positions)).location}
         )
         for file in list(found.lacking):
             with suppress(MissingColumn):
-                choose_layout(Header(file.table.names), hoping)
+                choose_layout(Header(file.table.names), with_metadata)
                 del found.lacking[file]
     if options.markers and any(file.layout.markers for file in found.files):
         for file in found.files:
@@ -139,7 +141,7 @@ def read_tables(
     return found
 
 
-def _possible(options: ReadOptions, table: Table) -> ReadOptions:
+def _usable_options(options: ReadOptions, table: Table) -> ReadOptions:
     """The options, less those that name columns which this table lacks."""
     header = Header(table.names)
     changes: dict[str, object] = {}

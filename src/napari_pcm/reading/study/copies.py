@@ -34,7 +34,7 @@ class ImageRows:
     file: CellFile
     name: str
     rows: np.ndarray
-    """Among the rows of all files."""
+    """Its row numbers, counted through all files."""
     xy: np.ndarray
     start: int
     """Where its file's rows begin."""
@@ -45,148 +45,155 @@ class ImageRows:
         return types and types.take(self.rows - self.start)
 
     @cached_property
-    def is_telling(self) -> bool:
-        """Whether no other sample would have these positions."""
+    def has_unique_positions(self) -> bool:
+        """Whether the positions identify the sample: enough cells, and not on a lattice."""
         return len(self.xy) >= FEWEST_CELLS and not on_a_lattice(self.xy)
 
 
-def rows_by_image(files: Sequence[CellFile], own: Sequence[Labels]) -> list[ImageRows]:
-    pieces, start = [], 0
-    for number, (file, images) in enumerate(zip(files, own, strict=True)):
-        order = np.argsort(images.codes, kind="stable")
-        parts = np.split(order, np.cumsum(np.bincount(images.codes))[:-1])
-        for code, (name, rows) in enumerate(zip(images.names, parts, strict=True)):
+def rows_by_image(files: Sequence[CellFile], file_images: Sequence[Labels]) -> list[ImageRows]:
+    images, start = [], 0
+    for number, (file, labels) in enumerate(zip(files, file_images, strict=True)):
+        order = np.argsort(labels.codes, kind="stable")
+        parts = np.split(order, np.cumsum(np.bincount(labels.codes))[:-1])
+        for code, (name, rows) in enumerate(zip(labels.names, parts, strict=True)):
             xy = file.xy if len(parts) == 1 else file.xy.take(rows, axis=0)
-            pieces.append(ImageRows((number, code), file, name, rows + start, xy, start))
+            images.append(ImageRows((number, code), file, name, rows + start, xy, start))
         start += len(file)
-    return pieces
+    return images
 
 
-def is_own_export(file: CellFile) -> bool:
+def is_result_table(file: CellFile) -> bool:
+    """Whether napari-pcm wrote it."""
     return {"regime_name", "regime_probability"} <= set(file.table.names)
 
 
-def find_copies(pieces: Sequence[ImageRows], first: np.ndarray) -> dict[Place, Place]:
-    """The original of each image that is a copy. Points `first` from its rows to those kept."""
-    same = _match(pieces, first, ())
+def find_copies(images: Sequence[ImageRows], first: np.ndarray) -> dict[Place, Place]:
+    """The original of each image that is a copy of another.
+
+    `first` has an entry for each row of all files. A copy's are set to its original's rows.
+    """
+    same = _match(images, first, ())
     copies = defaultdict(list)
-    for piece in pieces:
-        copies[same.get(piece.place)].append(piece)
-    if heaps := [piece for piece in pieces if _is_heap(piece, copies[piece.place])]:
+    for image in images:
+        copies[same.get(image.place)].append(image)
+    if concatenated := [image for image in images if _is_concatenation(image, copies[image.place])]:
         first[:] = np.arange(len(first))
-        return _match(pieces, first, heaps)
+        return _match(images, first, concatenated)
     return same
 
 
-def _is_heap(whole: ImageRows, parts: Sequence[ImageRows]) -> bool:
-    """Whether samples were put end to end without their names, beside their own files."""
+def _is_concatenation(whole: ImageRows, parts: Sequence[ImageRows]) -> bool:
+    """Whether `whole` is the tables of these samples end to end, with no column naming them."""
     if len(parts) < 2 or sum(len(part.xy) for part in parts) != len(whole.xy):
         return False
     types = [set(part.types.names if part.types else ()) for part in parts]
-    areas = [np.ptp(piece.xy, axis=0).prod() for piece in (whole, *parts)]
+    areas = [np.ptp(image.xy, axis=0).prod() for image in (whole, *parts)]
     return bool(set.intersection(*types)) and sum(areas[1:]) > 1.3 * areas[0]
 
 
 def _match(
-    pieces: Sequence[ImageRows], first: np.ndarray, last: Sequence[ImageRows]
+    images: Sequence[ImageRows], first: np.ndarray, last: Sequence[ImageRows]
 ) -> dict[Place, Place]:
-    def standing(piece: ImageRows) -> tuple[Any, ...]:
-        file = piece.file
+    def priority(image: ImageRows) -> tuple[Any, ...]:
+        file = image.file
         path = file.source.location if file.source else None
         size = (len(path.parts), len(path.name)) if path else ()
-        return is_own_export(file) or piece in last, -len(piece.xy), -len(file), *size
+        return is_result_table(file) or image in last, -len(image.xy), -len(file), *size
 
-    pieces = sorted(pieces, key=standing)
+    images = sorted(images, key=priority)
     same: dict[Place, Place] = {}
     matched: dict[int, np.ndarray] = {}
-    for later, earlier in sorted({(max(pair), min(pair)) for pair in _candidates(pieces)}):
-        copy, original = pieces[later], pieces[earlier]
+    for later, earlier in sorted({(max(pair), min(pair)) for pair in _candidates(images)}):
+        copy, original = images[later], images[earlier]
         done = matched.setdefault(later, np.zeros(len(copy.xy), bool))
         if copy.file is original.file or done.all():
             continue
-        twins = _twins(copy, original)
-        if twins is not None:
-            new = (twins >= 0) & ~done
-            first[copy.rows[new]] = first[original.rows[twins[new]]]
+        matches = _rows_in_original(copy, original)
+        if matches is not None:
+            new = (matches >= 0) & ~done
+            first[copy.rows[new]] = first[original.rows[matches[new]]]
             done |= new
             same.setdefault(copy.place, same.get(original.place, original.place))
     return same
 
 
-def _candidates(pieces: Sequence[ImageRows]) -> Iterator[tuple[int, int]]:
+def _candidates(images: Sequence[ImageRows]) -> Iterator[tuple[int, int]]:
     """Pairs worth a closer look, found without comparing all with all."""
     by_name, by_size = defaultdict(list), defaultdict(list)
-    for index, piece in enumerate(pieces):
-        by_name[key(piece.name), piece.file.source and piece.file.source.location.parent].append(
+    for index, image in enumerate(images):
+        by_name[key(image.name), image.file.source and image.file.source.location.parent].append(
             index
         )
-        by_size[len(piece.xy)].append(index)
+        by_size[len(image.xy)].append(index)
     for namesakes in by_name.values():
         yield from combinations(namesakes[:50], 2)
     for equals in by_size.values():
-        starts = np.array([_normalised(pieces[index].xy[:_PROBES]) for index in equals])
+        starts = np.array([_normalised(images[index].xy[:_PROBES]) for index in equals])
         for n in range(1, len(equals)):
             close = np.flatnonzero(np.abs(starts[:n, :, 0] - starts[n, :, 0]).max(axis=1) < 0.02)
             yield from ((equals[other], equals[n]) for other in close[:50])
-    yield from _sharing_probes(pieces)
+    yield from _sharing_probes(images)
 
 
 def _normalised(xy: np.ndarray) -> np.ndarray:
     return xy / (np.abs(xy).max() or 1)
 
 
-def _sharing_probes(pieces: Sequence[ImageRows]) -> Iterator[tuple[int, int]]:
-    """Look for a few cells of each image in all the others."""
-    probes = [p.xy[np.unique(np.linspace(0, len(p.xy) - 1, _PROBES).astype(int))] for p in pieces]
-    areas = [np.ptp(own, axis=0).prod() / len(p.xy) for own, p in zip(probes, pieces, strict=True)]
-    spacing = np.sqrt(np.median(areas) / max(1, len(pieces) / 300))
+def _sharing_probes(images: Sequence[ImageRows]) -> Iterator[tuple[int, int]]:
+    """Pairs of images with cells on the same spots, judged by a few cells (probes) of each."""
+    probes = [p.xy[np.unique(np.linspace(0, len(p.xy) - 1, _PROBES).astype(int))] for p in images]
+    areas = [np.ptp(xy, axis=0).prod() / len(p.xy) for xy, p in zip(probes, images, strict=True)]
+    spacing = np.sqrt(np.median(areas) / max(1, len(images) / 300))
     if spacing == 0:
         return
     # As coarse as chance allows, so that a copy with fewer decimals falls in the same squares.
     side = 10 ** np.floor(np.log10(spacing / 8))
     squares = square_of(np.concatenate(probes), side)
     order = np.argsort(squares)
-    squares, owners = squares[order], np.repeat(range(len(pieces)), list(map(len, probes)))[order]
+    squares, owners = squares[order], np.repeat(range(len(images)), list(map(len, probes)))[order]
     wanted = np.zeros(1 << 22, bool)
     wanted[squares >> 10] = True
-    for index, piece in enumerate(pieces):
-        own = square_of(piece.xy, side)
-        own = np.unique(own[wanted[own >> 10]])
-        starts, ends = np.searchsorted(squares, own), np.searchsorted(squares, own, "right")
+    for index, image in enumerate(images):
+        occupied = square_of(image.xy, side)
+        occupied = np.unique(occupied[wanted[occupied >> 10]])
+        starts, ends = (
+            np.searchsorted(squares, occupied),
+            np.searchsorted(squares, occupied, "right"),
+        )
         sizes = ends - starts
         hits = owners[np.repeat(ends - np.cumsum(sizes), sizes) + np.arange(sizes.sum())]
         others = np.flatnonzero(np.bincount(hits) >= _PROBES_FOUND).tolist()
         yield from ((index, other) for other in others[:200] if other != index)
 
 
-def _twins(copy: ImageRows, original: ImageRows) -> np.ndarray | None:
+def _rows_in_original(copy: ImageRows, original: ImageRows) -> np.ndarray | None:
     """For each cell of the copy, its row in the original or -1. None for another image."""
-    columns = [list(map(key, piece.file.image_columns)) for piece in (copy, original)]
+    columns = [list(map(key, image.file.image_columns)) for image in (copy, original)]
     same_name = image_key(copy.name) == image_key(original.name)
     if columns[0] and columns[0] == columns[1] and not same_name:
         return None
-    if not (copy.is_telling and original.is_telling):
+    if not (copy.has_unique_positions and original.has_unique_positions):
         folders = {
-            piece.file.source and piece.file.source.location.parent for piece in (copy, original)
+            image.file.source and image.file.source.location.parent for image in (copy, original)
         }
-        known = (same_name and len(folders) == 1) or is_own_export(copy.file)
+        known = (same_name and len(folders) == 1) or is_result_table(copy.file)
         return np.arange(len(copy.xy)) if known and _row_for_row(copy, original, 1e-4) else None
     if _row_for_row(copy, original, 0.1 / np.sqrt(len(copy.xy))):
         simulated = not (columns[0] and same_name) and _unrelated_types(copy, original)
         return None if simulated else np.arange(len(copy.xy))
-    twins = _nearest(copy.xy, original.xy)
+    matches = _nearest(copy.xy, original.xy)
     if (
-        twins is None
+        matches is None
         and len(copy.xy) == len(original.xy)
         and copy.file.units != original.file.units
     ):
-        twins = _nearest(copy.xy * _scale(copy, original), original.xy)
-        return twins if twins is not None and twins.min() >= 0 else None
-    return twins
+        matches = _nearest(copy.xy * _scale(copy, original), original.xy)
+        return matches if matches is not None and matches.min() >= 0 else None
+    return matches
 
 
 def _unrelated_types(copy: ImageRows, original: ImageRows) -> bool:
-    """Simulations and permutations deal the same types out anew on the same positions."""
+    """Whether the types are shuffled over the same positions, as in a permutation test."""
     if (
         copy.types is None
         or original.types is None
@@ -218,20 +225,20 @@ def _nearest(copy: np.ndarray, original: np.ndarray) -> np.ndarray | None:
     gaps, near = tree.query(some, k=FEWEST_CELLS)
     # The typical distance to the next cell, in a table that may list each cell twice.
     gap = np.median(np.where(gaps > 0, gaps, np.inf).min(axis=1))
-    (distances, further), (twins, second) = (
+    (distances, further), (matches, second) = (
         found.T for found in tree.query(copy, k=2, distance_upper_bound=0.6 * gap)
     )
     # Two cells on one spot are two in the copy as well.
     tied = (distances == further) & np.isfinite(distances)
-    earlier, later = np.minimum(twins, second), np.maximum(twins, second)
-    twins = np.where(tied, earlier, twins)
-    twins = np.where(tied & (occurrence(first_of_each(twins)) > 0), later, twins)
+    earlier, later = np.minimum(matches, second), np.maximum(matches, second)
+    matches = np.where(tied, earlier, matches)
+    matches = np.where(tied & (occurrence(first_of_each(matches)) > 0), later, matches)
     sure = distances[distances < 0.15 * gap]
-    # Coarse positions agree by chance, and as often once moved by a few cells.
+    # Rounded positions agree by chance. Shifting the copy by a few cells shows how often.
     moves = (original[near[:, -1]] - some)[:7]
     moved = copy[:: len(copy) // 1000 + 1]
     moved = moved + np.resize(moves, moved.shape)
     by_chance = len(copy) * (tree.query(moved)[0] < 0.15 * gap).mean()
     if len(sure) - 2 * by_chance < max(FEWEST_CELLS, LEAST_SHARED * min(len(copy), len(original))):
         return None
-    return np.where(distances <= 4 * np.quantile(sure, 0.75) + 1e-6 * gap, twins, -1)
+    return np.where(distances <= 4 * np.quantile(sure, 0.75) + 1e-6 * gap, matches, -1)

@@ -63,10 +63,10 @@ def _join(
     codes = not named[1] and study.types.names != ("",)
     if codes and not _lists_cells(tables[0], study):
         return named_codes(tables[0], study.types, notes)
-    own_id, their_id = matching_id_columns(study, tables[0], options.cell_id is not None)
+    our_id, their_id = matching_id_columns(study, tables[0], options.cell_id is not None)
     if codes and not their_id:
         return named_codes(tables[0], study.types, notes)
-    ids = pa.chunked_array([c for file in study.files for c in _ids(file, own_id, path).chunks])
+    ids = pa.chunked_array([c for file in study.files for c in _ids(file, our_id, path).chunks])
     parts = []
     for table in tables:
         header = Header(table.names)
@@ -80,9 +80,9 @@ def _join(
         if always or _repeat(ours) or _repeat(theirs[theirs >= 0]):
             ours, theirs = _within(ours, our_scope, theirs, their_scope)
     result = _matched(ours, ids, theirs, their_ids, types, path, notes)
-    if (own_id, their_id) != named:
+    if (our_id, their_id) != named:
         notes.append(
-            Message(f"Matched the cells' {own_id!r} to its {their_id!r}, by their values.")
+            Message(f"Matched the cells' {our_id!r} to its {their_id!r}, by their values.")
         )
     notes += dict.fromkeys(note for table in tables for note in table.notes)
     if len(parts) > 1 and are_numbers(types.names):
@@ -97,7 +97,7 @@ def _join(
 
 
 def _lists_cells(table: Table, study: Study) -> bool:
-    """Whether its rows are too many to be the names of the cells' type codes."""
+    """Whether it has too many rows to be a legend of type codes."""
     rows = len(first_values(table).get(table.names[0], ()))
     return (
         rows >= max(FIRST_ROWS, 2 * len(study.types.names)) or rows >= len(study.types.codes) > 20
@@ -124,7 +124,7 @@ def _repeat(keys: np.ndarray) -> bool:
 def _scopes(
     sources: Sequence[Source], parts: Sequence[TypeTable], study: Study, path: Path
 ) -> Iterator[tuple[Labels, Labels, bool]]:
-    """Values that a cell and its row must share, and whether even where ids alone would do."""
+    """Labels that a cell and its row must share, and whether they must where ids are unique."""
     sizes = [len(part.ids) for part in parts]
     columns = {
         name: Labels.joined([p.columns.get(name) or Labels.constant("", len(p.ids)) for p in parts])
@@ -138,7 +138,7 @@ def _scopes(
         (fact, name)
         for fact in study.facts
         for name in columns
-        if key(fact) == key(name) and any(len(own) > 1 for own in study.facts[fact])
+        if key(fact) == key(name) and any(len(found) > 1 for found in study.facts[fact])
     ]
     if of_images and not links and of_images not in dict(shared).values():
         raise _no_image(path, study, columns[of_images].names)

@@ -32,8 +32,7 @@ Result = TypeVar("Result")
 NAME = "\nname"
 SUBJECT = "\nsubject"
 FILE = "\nfile"
-"""Stand for the images' names, their subjects, and the other tables' own names. No column is
-called these."""
+"""Stand-ins for columns: the images' names, their subjects, and the other tables' file names."""
 _IMAGE_NAMES = "filename file imagenumber roi core slide slideid annotationid"
 _OF_SUBJECTS = re.compile(
     r"(subject|subj|patient|pat|pt|case|donor|participant|animal|mouse)"
@@ -75,7 +74,7 @@ class Link:
 
     @property
     def is_sure(self) -> bool:
-        """Small numbers match by chance. Counts and measurements have no leading zeros."""
+        """Whether it is more than plain numbers, which match by chance. 007 is surely an id."""
         padded = any(re.fullmatch(r"0\d+", value) for value in self.found)
         return self.is_apt or padded or not are_numbers(self.found)
 
@@ -85,7 +84,7 @@ class Link:
 
     @property
     def may_be_chance(self) -> bool:
-        """Mere numbers that leave images out, or tell none apart."""
+        """Whether it is plain numbers that leave images out, or tell none apart."""
         fits = all(self.values) and len(self.found) >= min(2, len(self.values))
         return not (self.is_sure or fits)
 
@@ -95,7 +94,7 @@ def names_subjects(column: str) -> bool:
 
 
 def images_of(study: Study) -> list[ImageInfo]:
-    """With all that other tables can know them by. Each is still its own subject."""
+    """With every name and value that other tables may use for them. Subjects are not yet set."""
     group = study.files[0].layout.roles.get("group")
     facts = {name: values for name, values in study.facts.items() if name != group}
     return [
@@ -113,7 +112,7 @@ def images_of(study: Study) -> list[ImageInfo]:
 
 
 def aliases_of(image: ImageInfo) -> tuple[str, ...]:
-    """Folders of earlier releases hold only its name."""
+    """Result folders of earlier releases hold only its name."""
     return image.keys.aliases or (image.name, image.name)
 
 
@@ -166,14 +165,26 @@ def link_to_files(study: Study, sources: Sequence[Source]) -> tuple[list[Link], 
 
     A file lies below its cells' folder, or its path has its image's name in it, or the reverse.
     """
-    paths, own = [source.location.absolute() for source in sources], list(map(_path, study.images))
-    folders = {path.parent for path in own}
+    paths, cell_paths = (
+        [source.location.absolute() for source in sources],
+        list(map(_path, study.images)),
+    )
+    folders = {path.parent for path in cell_paths}
     above = [str(next((up for up in path.parents if up in folders), "")) for path in paths]
-    ways = [(above, tuple(str(path.parent) if str(path.parent) in above else None for path in own))]
-    below = without_shared_start([path.parts for path in (*paths, *own)])[: len(paths)]
+    ways = [
+        (
+            above,
+            tuple(str(path.parent) if str(path.parent) in above else None for path in cell_paths),
+        )
+    ]
+    below = without_shared_start([path.parts for path in (*paths, *cell_paths)])[: len(paths)]
     phrases = list(map(phrases_in, below))
-    slides = [image.slide or image.own_name for image in study.images]
-    for names in ([image.own_name for image in study.images], slides, *distinguishing_parts(own)):
+    slides = [image.slide or image.name_in_table for image in study.images]
+    for names in (
+        [image.name_in_table for image in study.images],
+        slides,
+        *distinguishing_parts(cell_paths),
+    ):
         found = [name or "" for name in names_within(phrases, names)]
         ways.append((found, tuple(name if name in found else None for name in names)))
     images = images_of(study)
@@ -198,7 +209,7 @@ def _path(image: Image) -> Path:
 
 
 def with_own_dialect(read: Callable[[ReadOptions], Result], options: ReadOptions) -> Result:
-    """A second table need not be saved like the cells. If it cannot be guessed, it may be."""
+    """Read a second table with a guessed dialect, or failing that with the cell table's."""
     given = options.model_dump(include=set(DIALECT_OPTIONS), exclude_none=True)
     try:
         return read(GUESS.model_copy(update={"skip_bad_rows": options.skip_bad_rows}))

@@ -87,9 +87,9 @@ def check_positions(file: CellFile) -> None:
 
 
 def strays(files: Sequence[CellFile]) -> dict[CellFile, str]:
-    """Tables found beside others, which hold pieces of cells, a shape or a few landmarks."""
+    """Tables found beside others, which hold several rows a cell, a shape or a few landmarks."""
     unasked = [file for file in files if file.source and not file.source.named and len(files) > 1]
-    found = {file: "several rows for each cell" for file in unasked if _in_pieces(file)}
+    found = {file: "several rows for each cell" for file in unasked if _has_rows_per_cell(file)}
     found = found if len(found) < len(files) else {}
     largest = max((file for file in files if file not in found), key=len)
     for file in unasked:
@@ -107,7 +107,7 @@ def strays(files: Sequence[CellFile]) -> dict[CellFile, str]:
     return found
 
 
-def _in_pieces(file: CellFile) -> bool:
+def _has_rows_per_cell(file: CellFile) -> bool:
     """Whether each id has several rows close together, as a cell's corners or molecules do."""
     if file.ids is None:
         return False

@@ -34,22 +34,22 @@ def name_populations(files: Sequence[CellFile], notes: list[Message]) -> None:
     notes.append(Message(f"Took the types {listed(names)} from the names of the files."))
 
 
-def join_populations(pieces: Sequence[ImageRows], first: np.ndarray) -> dict[Place, Place]:
-    """As `find_copies`. Gates nest, so a cell may be in several files."""
-    folders = _folders(list(dict.fromkeys(piece.file for piece in pieces)))
-    images = defaultdict(list)
-    for piece in pieces:
-        images[folders[piece.file], image_key(piece.name)].append(piece)
+def join_populations(images: Sequence[ImageRows], first: np.ndarray) -> dict[Place, Place]:
+    """Join each sample's files, as `find_copies` does. With nested gates, they share cells."""
+    folders = _folders(list(dict.fromkeys(image.file for image in images)))
+    by_sample = defaultdict(list)
+    for image in images:
+        by_sample[folders[image.file], image_key(image.name)].append(image)
     same: dict[Place, Place] = {}
-    for parts in images.values():
-        if len({piece.file.units for piece in parts}) > 1:
-            labels = listed(piece.file.table.label for piece in parts)
+    for parts in by_sample.values():
+        if len({image.file.units for image in parts}) > 1:
+            labels = listed(image.file.table.label for image in parts)
             raise InputError(f"{labels} differ in their units.", "Export them in one unit.")
-        same |= {piece.place: parts[0].place for piece in parts[1:]}
-        rows = np.concatenate([piece.rows for piece in parts])
+        same |= {image.place: parts[0].place for image in parts[1:]}
+        rows = np.concatenate([image.rows for image in parts])
         spots = np.unique(np.concatenate([p.xy for p in parts]), axis=0, return_inverse=True)[1]
         earliest = first_of_each(spots.ravel())
-        owner = np.repeat(range(len(parts)), [len(piece.rows) for piece in parts])
+        owner = np.repeat(range(len(parts)), [len(image.rows) for image in parts])
         again = owner[earliest] != owner
         first[rows[again]] = rows[earliest[again]]
     return same
@@ -61,7 +61,7 @@ def may_be_populations(files: Sequence[CellFile]) -> bool:
     for file, folder in _folders(files).items():
         stem = file.source.stem if file.source else ""
         stems[folder].add(re.sub(r"(?i)(?<!cd)(?<!\d)\d+", "", stem))
-    return any(len(own) > 1 for own in stems.values())
+    return any(len(names) > 1 for names in stems.values())
 
 
 def _folders(files: Sequence[CellFile]) -> dict[CellFile, Path]:

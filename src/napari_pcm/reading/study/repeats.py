@@ -51,7 +51,7 @@ def repeats_within(file: CellFile, images: Labels, options: ReadOptions) -> np.n
 
 
 def _may_repeat(xy: np.ndarray, images: Labels) -> bool:
-    """A quick look, which spares most tables the rest."""
+    """A quick check, so that most tables skip the full search."""
     if len(xy) <= _SCREENED_ABOVE:
         return _any_twice(xy, images.codes)
     # A sixteenth of the values of y: a cell's repeats are in or out together.
@@ -71,8 +71,8 @@ class _Spots:
         self.again = np.flatnonzero(self.first != np.arange(len(xy)))
 
     @cached_property
-    def _aside(self) -> np.ndarray:
-        """The rows one step of rounding from another. Chance makes as many share a spot."""
+    def _one_step_apart(self) -> np.ndarray:
+        """Rows one rounding step from another. About as many share a spot by chance."""
         steps = np.diff(np.unique(self.xy[:_SCREENED_ABOVE, 0]))
         snapped = np.rint(self.xy / (steps.min() if len(steps) else 1.0)) + 0.0
         here, next_to = (_spots(snapped + np.array([s, 0]), self.images.codes) for s in (0, 1))
@@ -84,11 +84,11 @@ class _Spots:
         """Which of these rows are in a group with far more such rows than rounding makes."""
         found, by_chance = (
             np.bincount(groups.codes[some], minlength=len(groups.names))
-            for some in (rows, self._aside)
+            for some in (rows, self._one_step_apart)
         )
-        # A small group may have none aside by luck.
+        # A small group may have none one step apart by luck.
         sizes = np.bincount(groups.codes, minlength=len(groups.names))
-        by_chance = np.maximum(by_chance, sizes * len(self._aside) / len(self.xy))
+        by_chance = np.maximum(by_chance, sizes * len(self._one_step_apart) / len(self.xy))
         enough = found >= 2 * by_chance + 5 * np.sqrt(by_chance) + fewest
         return np.asarray(enough[groups.codes[rows]])
 
@@ -131,7 +131,7 @@ def _by_id(file: CellFile, spots: _Spots, ids: np.ndarray) -> np.ndarray:
 
 
 def _by_position(file: CellFile, spots: _Spots) -> tuple[np.ndarray, str | None]:
-    """Each row's first, and the column of the regions that repeat cells, if there is one."""
+    """For each row, the first that is the same cell; and any column of nested regions."""
     first = np.arange(len(file))
     if _is_lattice(spots):
         return first, None
@@ -175,7 +175,7 @@ def _note_on_kept(file: CellFile, spots: _Spots, first: np.ndarray, by_id: bool)
 
 
 def _differing_columns(file: CellFile, first: np.ndarray) -> list[str]:
-    """Those in which some row differs from its first."""
+    """The columns in which some row differs from the row that it repeats."""
     again = np.flatnonzero(first != np.arange(len(first)))
     return [
         name
@@ -204,7 +204,7 @@ def _across(spots: _Spots, parts: Labels) -> np.ndarray:
 
 
 def occurrence(first: np.ndarray) -> np.ndarray:
-    """How many earlier rows have the same first."""
+    """For each row, how many earlier rows have its value. `first` is from `first_of_each`."""
     counts = np.zeros(len(first), np.int64)
     again = np.flatnonzero(first != np.arange(len(first)))
     again = again[np.argsort(first[again], kind="stable")]

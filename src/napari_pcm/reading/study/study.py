@@ -13,18 +13,18 @@ import numpy as np
 from napari_pcm.base.messages import Message
 from napari_pcm.base.text import counted, key, listed
 from napari_pcm.reading.cells.cell_file import CellFile
-from napari_pcm.reading.cells.formats import COMMON_NAMES, OWN_NAMES
-from napari_pcm.reading.cells.gather import Image, name_images, own_images
+from napari_pcm.reading.cells.formats import COMMON_NAMES, STANDARD_NAMES
+from napari_pcm.reading.cells.gather import Image, images_in_file, name_images
 from napari_pcm.reading.options import ReadOptions
 from napari_pcm.reading.study.calls import Calls
 from napari_pcm.reading.study.cell_tables import CellTables
-from napari_pcm.reading.study.copies import find_copies, is_own_export, rows_by_image
+from napari_pcm.reading.study.copies import find_copies, is_result_table, rows_by_image
 from napari_pcm.reading.study.populations import join_populations, name_populations
 from napari_pcm.reading.study.repeats import repeats_within
 from napari_pcm.reading.study.samples import separate_samples
 from napari_pcm.reading.tables.labels import Labels
 
-_TYPE_NAMES = f"{OWN_NAMES['type']} {COMMON_NAMES['type']}".split()
+_TYPE_NAMES = f"{STANDARD_NAMES['type']} {COMMON_NAMES['type']}".split()
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,13 +33,13 @@ class Study:
     tables: dict[CellFile, Labels]
     """Every table, copies too, and the image of each of its rows."""
     sources: list[CellFile]
-    """Those that gave cells or types."""
+    """The tables that gave cells or types."""
     files: list[CellFile]
-    """Those that gave cells, with only those cells."""
+    """The tables that gave cells, without the rows that repeat a cell."""
     image_index: np.ndarray
     types: Labels
     cell_of_row: np.ndarray | None = None
-    """For the rows of the sources, where they repeat cells."""
+    """The cell of each row of the sources. None where no row repeats a cell."""
     sources_overlap: bool = False
     """Whether any cell is in several of the sources."""
 
@@ -54,13 +54,15 @@ class Study:
         found: list[dict[str, None]] = [{} for _ in self.images]
         for file, images in self.tables.items():
             labels = (file.labels if by_role else file.columns).get(column)
-            for own, values in zip(found, labels.values_in(images) if labels else (), strict=False):
-                own |= dict.fromkeys(filter(None, values))
+            for seen, values in zip(
+                found, labels.values_in(images) if labels else (), strict=False
+            ):
+                seen |= dict.fromkeys(filter(None, values))
         return list(map(list, found))
 
     @cached_property
     def facts(self) -> dict[str, list[list[str]]]:
-        """`values_of` each column with few values."""
+        """For each column with few values, its values in each image."""
         names = dict.fromkeys(name for file in self.tables for name in file.columns)
         return {name: self.values_of(name) for name in names}
 
@@ -71,17 +73,19 @@ def gather(tables: CellTables, options: ReadOptions, notes: list[Message]) -> St
         separate_samples(file, options)
     if options.files_are_types:
         name_populations(files, notes)
-    own = [own_images(file) for file in files]
+    file_images = [images_in_file(file) for file in files]
     starts = np.cumsum([0, *map(len, files)]).tolist()
     within = [
-        repeats_within(file, images, options) for file, images in zip(files, own, strict=True)
+        repeats_within(file, images, options)
+        for file, images in zip(files, file_images, strict=True)
     ]
+    # For each row of all files, the first row that is the same cell.
     first = np.arange(starts[-1] if len(files) > 1 or within[0] is not None else 0)
     same = {}
     if len(files) > 1:
         find = join_populations if options.files_are_types else find_copies
-        same = find(rows_by_image(files, own), first)
-    lookups, images = name_images(files, own, same, notes)
+        same = find(rows_by_image(files, file_images), first)
+    lookups, images = name_images(files, file_images, same, notes)
     complete = {
         image
         for file, lookup in zip(files, lookups, strict=True)
@@ -94,7 +98,7 @@ def gather(tables: CellTables, options: ReadOptions, notes: list[Message]) -> St
     names = tuple(image.name for image in images)
     rows = {
         file: Labels(labels.codes if len(files) == 1 else lookup[labels.codes], names)
-        for file, labels, lookup in zip(files, own, lookups, strict=True)
+        for file, labels, lookup in zip(files, file_images, lookups, strict=True)
     }
     indices = [labels.codes for labels in rows.values()]
     image_index = indices[0] if len(files) == 1 else np.concatenate(indices)
@@ -115,7 +119,7 @@ def gather(tables: CellTables, options: ReadOptions, notes: list[Message]) -> St
     calls = Calls(int(kept.sum()), options.files_are_types)
     calling = {
         file
-        for file in sorted(files, key=_authority)
+        for file in sorted(files, key=_priority)
         if calls.add(cells[file], _types(file), file.layout.format.named_calls)
     }
     sources = [file for file in files if keeps[file].any() or file in calling]
@@ -143,11 +147,11 @@ def _types(file: CellFile) -> Labels:
     return file.labels.get("type") or Labels.constant("", len(file))
 
 
-def _authority(file: CellFile) -> tuple[bool, int, int, int]:
-    """Names before cluster numbers and marker calls, then more rows, then more columns."""
+def _priority(file: CellFile) -> tuple[bool, int, int, int]:
+    """Whose types count first: names before clusters and calls, then the larger table."""
     column = key(file.layout.roles.get("type", ""))
     rank = _TYPE_NAMES.index(column) if column in _TYPE_NAMES else 0 if column else len(_TYPE_NAMES)
-    return is_own_export(file), rank, -len(file), -len(file.table.names) if column else 0
+    return is_result_table(file), rank, -len(file), -len(file.table.names) if column else 0
 
 
 def _name(file: CellFile) -> str:
@@ -168,8 +172,8 @@ def _notes_on_copies(
     copies: list[CellFile], sources: list[CellFile], keeps: dict[CellFile, np.ndarray], calls: Calls
 ) -> list[Message]:
     notes = []
-    if idle := [_name(file) for file in copies if file not in sources]:
-        notes.append(Message(f"Skipped {listed(idle)}: another table has the same cells."))
+    if unused := [_name(file) for file in copies if file not in sources]:
+        notes.append(Message(f"Skipped {listed(unused)}: another table has the same cells."))
     again = {file: int((~keeps[file]).sum()) for file in copies if file in sources}
     if total := sum(again.values()):
         names = listed(_name(file) for file, count in again.items() if count)
@@ -182,7 +186,7 @@ def _notes_on_copies(
     if calls.combined:
         notes.append(Message("Where a cell's rows call different markers, its type combines them."))
     if calls.overruled:
-        typed = sorted((file for file in keeps if "type" in file.labels), key=_authority)
+        typed = sorted((file for file in keeps if "type" in file.labels), key=_priority)
         notes.append(
             Message(
                 f"{counted(calls.overruled, 'row')} gave a cell a second, different type. The "

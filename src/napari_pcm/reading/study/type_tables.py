@@ -61,8 +61,8 @@ def tables_in(path: Path, study: Study) -> list[Source]:
 
 
 def named_id_column(header: Header, cells: CellFile) -> str | None:
-    own = cells.layout.roles.get("cell_id")
-    return (own and header.find(own)) or header.role("cell_id", None, cells.layout.format)
+    our_id = cells.layout.roles.get("cell_id")
+    return (our_id and header.find(our_id)) or header.role("cell_id", None, cells.layout.format)
 
 
 def read_ids(table: Table, columns: Sequence[str]) -> dict[str, pa.ChunkedArray]:
@@ -77,13 +77,13 @@ def read_ids(table: Table, columns: Sequence[str]) -> dict[str, pa.ChunkedArray]
 def matching_id_columns(study: Study, table: Table, chosen: bool) -> tuple[str | None, str | None]:
     """The column of the cells and that of this table which hold the same ids."""
     cells, their_start = study.files[0], first_values(table)
-    own, named = cells.layout.roles.get("cell_id"), named_id_column(Header(table.names), cells)
-    if own and named:
+    our_id, named = cells.layout.roles.get("cell_id"), named_id_column(Header(table.names), cells)
+    if our_id and named:
         some = as_ids(pa.array(their_start.get(named, []), pa.string()), table)
         if any(pc.any(pc.is_in(f.ids, some)).as_py() for f in study.files if f.ids is not None):
-            return own, named
+            return our_id, named
     start = first_values(cells.table)
-    ours = [own] if own and chosen else _like_ids(start, own)
+    ours = [our_id] if our_id and chosen else _like_ids(start, our_id)
     theirs = _like_ids(their_start, named)
     scores = {}
     for column, ids in read_ids(table, theirs).items() if ours and theirs else ():
@@ -92,9 +92,9 @@ def matching_id_columns(study: Study, table: Table, chosen: bool) -> tuple[str |
             share = pc.sum(pc.is_in(values, pc.unique(ids))).as_py() / len(values)
             # Row numbers match any numeric ids, so words and headers count for more.
             words, headed = not are_numbers(start[name]), not column.startswith("column ")
-            if share > 0 and (words or not (own and named)):
-                scores[name, column] = words, name == own, column in (named, name), headed, share
-    return max(sorted(scores), key=scores.__getitem__, default=(own, named))
+            if share > 0 and (words or not (our_id and named)):
+                scores[name, column] = words, name == our_id, column in (named, name), headed, share
+    return max(sorted(scores), key=scores.__getitem__, default=(our_id, named))
 
 
 def _like_ids(start: Mapping[str, Sequence[str]], named: str | None) -> list[str]:

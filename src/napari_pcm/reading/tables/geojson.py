@@ -73,8 +73,8 @@ def _row(cell: Feature) -> dict[str, Any]:
     properties = cell["properties"]
     centre = shapely.centroid(shape(cell["geometry"])) if cell["geometry"] else shapely.Point()
     x, y = (None, None) if centre.is_empty else (centre.x, centre.y)
-    own_id = None if str(cell.get("id")) in _OLD_KINDS else cell.get("id")
-    values = (x, y, class_name(properties.get("classification")), properties.get("name"), own_id)
+    object_id = None if str(cell.get("id")) in _OLD_KINDS else cell.get("id")
+    values = (x, y, class_name(properties.get("classification")), properties.get("name"), object_id)
     measurements = properties.get("measurements") or {}
     if isinstance(measurements, Sequence):
         measurements = {item["name"]: item["value"] for item in measurements}

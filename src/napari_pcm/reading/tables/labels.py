@@ -98,11 +98,11 @@ class Labels:
 
     def varies_within(self, owners: Labels) -> bool:
         """Whether some owner's rows have two names, blanks aside."""
-        starts = [Labels(own.codes[:1000], own.names) for own in (self, owners)]
+        starts = [Labels(labels.codes[:1000], labels.names) for labels in (self, owners)]
         return any(
             len(set(names) - {""}) > 1
-            for own, of in (starts, (self, owners))
-            for names in own.values_in(of)
+            for labels, of in (starts, (self, owners))
+            for names in labels.values_in(of)
         )
 
     def counts(self) -> dict[str, int]:
@@ -149,7 +149,7 @@ class LabelColumn:
 
 
 class ExtraColumn(LabelColumn):
-    """A column that nobody asked for, so nothing in it may stop the reading."""
+    """A column that no option names. A fault in it drops the column, and is no error."""
 
     def add(self, batch: pa.Array) -> None:
         if self.holds_names:

@@ -6,7 +6,7 @@ import re
 from collections.abc import Collection
 
 NOT_IN_A_SPREADSHEET = ("#N/A", "#NV")
-"""The only ones among names of cell types and images, where 'NA' is a name like any other."""
+"""All that counts as missing among names of cell types and images, where 'NA' may be a name."""
 
 _WORDS = re.compile(
     r"(?i)[\[<(]?(|n[./]?a\.?|nan|nat|null|missing|unknown|not[ _](available|applicable|evaluated"
@@ -22,6 +22,6 @@ def is_missing(value: str) -> bool:
 
 
 def missing_among(values: Collection[str]) -> set[str]:
-    """Those of one column's values that stand for none."""
+    """The values of one column that mean 'missing'."""
     has_signs = any(value.startswith("+") and not value.strip("+/-") for value in values)
     return {v for v in values if is_missing(v) or (not has_signs and _DASHES.fullmatch(v))}

@@ -178,8 +178,10 @@ def _locate(data: Any, elements: np.ndarray, instances: np.ndarray, label: str) 
     systems = _choose_systems(data, list(map(str, names)))
     xy = np.full((len(elements), 2), np.nan)
     for index, (element, system) in enumerate(systems.items()):
-        own, affine = element_index == index, _affine(data[element], system)
-        xy[own] = _centres(data, element, instances[own], label) @ affine[:2, :2].T + affine[:2, 2]
+        rows, affine = element_index == index, _affine(data[element], system)
+        xy[rows] = (
+            _centres(data, element, instances[rows], label) @ affine[:2, :2].T + affine[:2, 2]
+        )
     return Located(xy, systems, element_index, list(_pictures(data)))
 
 
@@ -212,27 +214,27 @@ def _centres(data: Any, element: str, instances: np.ndarray, label: str) -> np.n
     """NaN for an instance that the element lacks."""
     import pandas as pd
 
-    own, xy = _all_centres(data, element)
-    if own.dtype.kind != instances.dtype.kind:
-        own, instances = own.astype(str), instances.astype(str)
-    if not (index := pd.Index(own)).is_unique:
+    ids, xy = _all_centres(data, element)
+    if ids.dtype.kind != instances.dtype.kind:
+        ids, instances = ids.astype(str), instances.astype(str)
+    if not (index := pd.Index(ids)).is_unique:
         raise InputError(f"{label}: the ids of {element!r} repeat.", "Give each cell its own.")
     return np.vstack([xy, [np.nan, np.nan]])[index.get_indexer(instances)]
 
 
 def _choose_systems(data: Any, elements: Sequence[str]) -> dict[str, str]:
     """One with a picture; then the one that most cells' elements share; then 'global'."""
-    own = {element: list(_transformations(data[element])) for element in elements}
+    available = {element: list(_transformations(data[element])) for element in elements}
     pictured = {system for image in data.images.values() for system in _transformations(image)}
 
     def merit(system: str) -> tuple[bool, int, bool]:
         return (
             system in pictured,
-            sum(system in other for other in own.values()),
+            sum(system in other for other in available.values()),
             system == "global",
         )
 
-    return {element: max(systems, key=merit) for element, systems in own.items()}
+    return {element: max(systems, key=merit) for element, systems in available.items()}
 
 
 def _pictures(data: Any) -> Iterator[StoredPicture]:

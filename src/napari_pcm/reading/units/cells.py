@@ -1,7 +1,7 @@
 """Bring every image to one unit of length, or say why that cannot be done.
 
-The first to speak decides: the user, the table, the way the cells fill their picture, and last
-the run whose model is applied.
+The first that gives an answer decides: the user, the table, the way the cells fill their picture,
+and last the run whose model is applied.
 """
 
 from __future__ import annotations
@@ -34,7 +34,7 @@ FindPictures = Callable[[Sequence[str | None], list[Message]], list[Match]]
 
 @dataclass(frozen=True, eq=False)
 class Precedent:
-    """What to go by where the user and the table are silent."""
+    """What decides the units where neither the user nor the table states them."""
 
     wants_microns: bool = False
     """Whether to convert cells that fill their picture in pixels. Lengths that were given for
@@ -51,7 +51,7 @@ class Units:
     pixel_size: float | None
     pictures: list[Match]
     options: ReadOptions
-    """They give these units again without the precedent."""
+    """Options that give these units again, with no precedent."""
     are_stated: bool
     """Whether the table or the user named them."""
 
@@ -81,7 +81,7 @@ def settle_units(
             if fitted[0] == MICRONS:
                 units, size_by_fit = [MICRONS] * len(images), fitted[1]
             else:
-                options = _stating(options, fitted, pictures)
+                options = _with_units(options, fitted, pictures)
         elif precedent.units:
             options = _as_fitted(xy[image_index == 0], pictures, options, precedent, on_units)
         if options.units:
@@ -115,7 +115,7 @@ def with_pixel_size(
 
 
 def options_by_pictures(cohort: Cohort, options: ReadOptions) -> ReadOptions | None:
-    """Those that give µm, where cells of unknown units fill pictures that were chosen later."""
+    """Options that give µm, where cells of unknown units fill pictures chosen later."""
     if cohort.units != UNKNOWN_UNITS:
         return None
     matches = [Match(None, image.frame) for image in cohort.images]
@@ -125,7 +125,7 @@ def options_by_pictures(cohort: Cohort, options: ReadOptions) -> ReadOptions | N
     except InputError:
         return None
     fitted = _fitting_units(matches, cohort.xy, cohort.image_index)
-    return _stating(options, fitted, matches) if fitted else None
+    return _with_units(options, fitted, matches) if fitted else None
 
 
 def _fitting_units(
@@ -140,7 +140,7 @@ def _fitting_units(
     return found[0] if len({each and each[0] for each in found}) == 1 else None
 
 
-def _stating(
+def _with_units(
     options: ReadOptions, fitted: tuple[str, float], matches: Sequence[Match]
 ) -> ReadOptions:
     # Reading finds the size again only in the header of a picture that it matches itself.
