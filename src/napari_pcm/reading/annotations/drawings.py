@@ -20,6 +20,10 @@ from napari_pcm.reading.units.drawings import DrawingPlacer
 from napari_pcm.reading.units.options import DrawingUnits
 
 NAME_KEYS = ("classification", "class", "regime", "label", "name")
+_UNITS_IN_DOUBT = Message(
+    "They may be in other units than the cells, whose table states none.",
+    "If the cells are in µm and the drawings in pixels, give --pixel-size.",
+)
 
 
 def names_under_drawings(
@@ -66,21 +70,21 @@ def names_under_drawings(
         names[under] = name
         missed += [] if len(under) else [name]
     in_doubt = placer.assumed_one_unit and not units.drawing_units
-    scale_them = "If the cells are in µm and the drawings in pixels, give --pixel-size." * in_doubt
+    remedies = _UNITS_IN_DOUBT.remedies if in_doubt else ()
     if lost := [name for name in dict.fromkeys(missed) if not (names == name).any()]:
         raise InputError(
             f"{where}: the drawings of {listed(lost)} lie off the tissue, and cover no cell.",
-            scale_them,
+            *remedies,
             "Check their units, and that they were drawn on this image at its full resolution.",
         )
     if in_doubt and 2 * len(missed) >= len(drawn):
         raise InputError(
-            f"{where}: {len(missed):,} of {counted(len(drawn), 'drawing')} cover no cell, so they "
-            "may be in other units than the cells, whose table states none.",
-            scale_them,
+            f"{where}: {len(missed):,} of {counted(len(drawn), 'drawing')} cover no cell. "
+            + _UNITS_IN_DOUBT.cause,
+            *remedies,
             "Set --drawing-units to px if both are in pixels.",
         )
-    notes = [note.changed(remedies=[scale_them]) for note in placer.notes]
+    notes = [note.changed(remedies=remedies) for note in placer.notes]
     if nameless:
         notes.append(Message(f"Skipped {counted(nameless, 'drawing')} without a class."))
     if missed:

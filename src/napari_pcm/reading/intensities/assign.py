@@ -199,8 +199,10 @@ def _about_clusters(model: Clusters, types: Labels, cohort: Cohort, saved: bool)
         entropy(np.bincount(codes)) for codes in (types.codes, cohort.image_index, pairs)
     )
     if of_types + of_images - of_both > FOLLOWS_IMAGES * min(of_types, of_images) > 0:
-        remedy = "" if saved or within else "If staining differs, set --scale-within to image."
         notes.append(
-            Message("The clusters follow the images: many occur in only some of them.", remedy)
+            Message(
+                "The clusters follow the images: many occur in only some of them.",
+                "" if saved or within else "If staining differs, set --scale-within to image.",
+            )
         )
     return notes

@@ -164,14 +164,16 @@ def _note_on_kept(file: CellFile, spots: _Spots, first: np.ndarray, by_id: bool)
     if not (ids_keep_apart or stacked or spots.beyond_chance(kept, spots.images).any()):
         return []
     cause = f"{counted(len(kept), 'row')} have the position of an earlier row"
-    remedies = []
     if ids_keep_apart:
         cause += f" but another {file.layout.roles['cell_id']!r}"
-        remedies.append("If they repeat cells under new ids, give --cell-id none.")
-    if dividing:
-        flag = "+".join([*file.image_columns, dividing[0]])
-        remedies.append(f"If they are of different samples, give --image {flag!r}.")
-    return [Message(f"{cause}. All are kept as different cells.", *remedies)]
+    columns = "+".join([*file.image_columns, *dividing[:1]])
+    return [
+        Message(
+            f"{cause}. All are kept as different cells.",
+            "If they repeat cells under new ids, give --cell-id none." if ids_keep_apart else "",
+            f"If they are of different samples, give --image {columns!r}." if dividing else "",
+        )
+    ]
 
 
 def _differing_columns(file: CellFile, first: np.ndarray) -> list[str]:
