@@ -60,12 +60,12 @@ def inside(area, cohort):
     ("units", "stated", "picture", "options", "drawn_in", "members"),
     [
         ("um", True, "sized", {}, "px", {}),
-        ("um", False, "sized", {}, "px", {}),
+        ("um", False, "sized", {}, "px", {"units": "px"}),
         ("um", True, None, {"pixel_size": SIZE}, "px", {}),
         ("um", True, None, {}, "px", {"pixel_size": SIZE}),
         ("um", True, None, {}, "um", {"units": "µm"}),
         ("um", True, "sized", {}, "um", {"units": "cells"}),
-        ("um", False, "bare", {}, "px", {}),
+        ("um", False, "bare", {}, "px", {"units": "px"}),
         ("px", True, None, {}, "px", {}),
         ("px", True, "sized", {}, "px", {}),
         ("px", False, "sized", {}, "px", {}),
@@ -83,6 +83,15 @@ def test_outlines_and_drawings_cover_the_same_cells(
     assert np.array_equal(under(drawing, cohort), DRAWN)
     assert np.array_equal(inside(cohort.images[0].window, cohort), DRAWN)
     assert np.array_equal(inside(cohort.images[0].excluded, cohort), DRAWN)
+
+
+@pytest.mark.parametrize("picture", ["sized", "bare"])
+def test_without_stated_units_an_outline_is_like_the_table(tmp_path, picture):
+    table = write_table(tmp_path, "um", False, picture)
+    assert np.array_equal(under(write_drawing(tmp_path), read_cells(table)), DRAWN)
+    cohort = read_cells(table, ReadOptions(outline=write_drawing(tmp_path, "um")))
+    assert np.array_equal(inside(cohort.images[0].window, cohort), DRAWN)
+    assert any('"units": "px"' in note for note in cohort.notes)
 
 
 @pytest.mark.parametrize("picture", [None, "bare"])
