@@ -12,9 +12,9 @@ from napari_pcm.reading.names import (
     Role,
     distinguishing_parts,
     image_key,
-    likeness,
     names_within,
     phrases_in,
+    similarity,
     spelled_in,
 )
 from napari_pcm.reading.read import read_cells
@@ -52,7 +52,7 @@ def test_a_name_that_fits_several_matches_none():
 def test_names_are_found_as_whole_words():
     phrases = [phrases_in([text]) for text in ("P1_roi2", "P10_roi2", "P1_and_P2", "P2_roi1")]
     assert names_within(phrases, ["P1", "P2", "P2 roi1"]) == ("P1", None, None, "P2 roi1")
-    assert likeness("b_cells", "b_image") > likeness("b_cells", "a_image")
+    assert similarity("b_cells", "b_image") > similarity("b_cells", "a_image")
     assert ["a", "b"] in distinguishing_parts([Path("run_a_types.csv"), Path("run_b_types.csv")])
 
 

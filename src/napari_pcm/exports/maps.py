@@ -55,7 +55,7 @@ def write_outlines(fit: Fit, image: int, path: str | Path, scale: float | None =
         }
         geometry = mapping(shapely.make_valid(area))
         features.append({"type": "Feature", "geometry": geometry, "properties": properties})
-    collection: dict[str, Any] = {"type": "FeatureCollection", "features": features}
+    collection: dict[str, Any] = {"type": "FeatureCollection", "units": "px", "features": features}
     if canvas is None:
         collection |= IN_CELL_UNITS
     elif scale not in (None, cohort.pixel_size) or (canvas.is_guess and cohort.units == MICRONS):

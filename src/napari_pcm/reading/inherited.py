@@ -130,7 +130,7 @@ def inheritance_notes(
         taken.append(f"the renaming of {listed(renamed)}")
     if left_out := [name for name in used.leave_out if name not in given.leave_out]:
         taken.append(f"leaving out {listed(left_out)}")
-    lost = [_described(each) for each in unused if each.keys() & {*POSITIONS, *TYPES, "image"}]
+    lost = [_described(each) for each in unused]
     return [
         Message(f"{lead}: {'; '.join(parts)}.", kind=Kind.BOOKKEEPING)
         for lead, parts in (

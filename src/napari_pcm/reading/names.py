@@ -28,6 +28,8 @@ _FILE_ENDING = re.compile(
 )
 _QUPATH_SERIES = re.compile(r" - (resolution #\d+|Image\d+).*$")
 _WHOLE_NUMBER = re.compile(r"0*(\d+)(?:\.0+)?")
+_CASE_NUMBER = re.compile(r"[^\\/]*\d/\d[^\\/.]*")
+"""Pathologists number cases as H1001/18, where the slash follows no folder."""
 _WORD = re.compile(r"[^\W_]+")
 
 
@@ -45,6 +47,8 @@ class Role(Enum):
 def bare_name(name: str, role: Role | None = None) -> str:
     """Without its folder, its file ending and the words of this role."""
     name = _QUPATH_SERIES.sub("", re.sub(role.value, "", name) if role else name)
+    if _CASE_NUMBER.fullmatch(name):
+        return name
     return _FILE_ENDING.sub("", re.split(r"[\\/]", name)[-1])
 
 
@@ -74,7 +78,8 @@ class NameFinder:
     def match_name(self, name: str, with_folders: bool = False) -> str | None:
         if name in self._exact:
             return name
-        alike = self._by_key.get(image_key(name), []) if image_key(name) else []
+        wanted = image_key(name.rpartition("/")[2] if with_folders else name)
+        alike = self._by_key.get(wanted, []) if wanted else []
         if with_folders and "/" in name:
             alike = [other for other in alike if _folders(other).endswith(_folders(name))]
         return alike[0] if len(alike) == 1 else None
@@ -130,7 +135,7 @@ def names_within(phrases: Sequence[set[str]], names: Iterable[str]) -> tuple[str
     return tuple(found)
 
 
-def likeness(first: str, second: str) -> tuple[int, int]:
+def similarity(first: str, second: str) -> tuple[int, int]:
     """To rank names: the longest text that they share, then how many words."""
     shared = SequenceMatcher(None, first, second).find_longest_match().size
     # A letter or two in common is chance, unless it is a whole word.

@@ -34,7 +34,7 @@ EXPECTED = ["Réponse", "none"] * 6, (np.arange(12) * 3.5 + 1.25).tolist()
 def test_separators_and_rows_above_the_header(above, marks, key, tmp_path):
     text = patients(key).to_csv(index=False, sep=marks[0], decimal=marks[1])
     path = tmp_path / "patients.csv"
-    path.write_text(ABOVE[above].format(marks[0]) + text + "\n* one was lost\n", "utf-8")
+    path.write_text(ABOVE[above].format(marks[0]) + text + "\n* one was lost, in May\n", "utf-8")
     assert values(path) == EXPECTED
 
 
@@ -47,6 +47,25 @@ def test_encodings(encoding, tmp_path):
 def test_a_header_that_looks_like_a_comment(tmp_path):
     patients("#SampleID").to_csv(tmp_path / "p.tsv", sep="\t", index=False)
     assert ages(tmp_path / "p.tsv", columns=()) == list(range(12))
+
+
+def test_headings_that_run_over_lines(tmp_path):
+    table = patients().rename(columns={"age": "age\n(years)", "died": "died\nof any\ncause"})
+    table.to_csv(tmp_path / "p.csv", index=False, sep=";")
+    found = joined(tmp_path / "p.csv", columns=("age (years)",)).values("age (years)")
+    assert found == [[str(age)] for age in range(50, 62)]
+
+
+def test_a_point_that_may_mark_thousands_needs_the_users_word():
+    days = pd.Series(["130", "910", "1.040", "3.120"])
+    with pytest.raises(InputError, match="--decimal"):
+        joined(patients()).numbers("days", days)
+    assert joined(patients(), decimal=",").numbers("days", days).tolist() == [130, 910, 1040, 3120]
+
+
+def test_a_sign_tells_columns_apart():
+    with pytest.raises(InputError, match="no column 'ER-'"):
+        joined(patients().assign(**{"ER+": 1})).values("ER-")
 
 
 def test_a_row_that_lacks_a_value_is_not_shifted(tmp_path):
@@ -89,7 +108,8 @@ def test_missing_values(word):
 
 
 def test_words_that_only_look_missing():
-    assert missing_among(["+", "-", "NA"]) == {"NA"}
+    assert missing_among(["2+", "-", "NA"]) == {"NA"}
+    assert missing_among(["WT", "null"]) == set() and missing_among(["a", "null"]) == {"null"}
     assert missing_among(["None", "ND", "No", "0", "-1", "Native"]) == set()
 
 

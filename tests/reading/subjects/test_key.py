@@ -121,6 +121,12 @@ def test_an_outcome_that_happens_to_match_is_no_key():
         joined(table)
 
 
+def test_a_case_number_is_not_a_path():
+    known = images(["H1001/18", "H1002/19"], names=["H1001/18", "H1002/19 b"])
+    table = pd.DataFrame({"subject": ["H7777/18", "h1002/19"], "age": [50, 51]})
+    assert ages(table, known) == [None, 1]
+
+
 def test_ids_that_differ_only_in_case_or_zeros_stay_apart():
     known = images(["p1", "P1", "07", "7"])
     assert ages(pd.DataFrame({"subject": ["P1", "7"], "age": [51, 53]}), known) == [

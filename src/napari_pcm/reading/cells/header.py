@@ -59,7 +59,8 @@ class Header:
     def find(self, name: str) -> str | None:
         for same in (tidy, lambda text: tidy(text).casefold(), key):
             for column in self.names:
-                if same(column) == same(name) != "":
+                is_opposite = {column[-1:], name.strip()[-1:]} == {"+", "-"}  # ER- is not ER+.
+                if same(column) == same(name) != "" and not is_opposite:
                     return column
         return None
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from napari_pcm.base.frame import Frame
-from napari_pcm.reading.names import likeness
+from napari_pcm.reading.names import similarity
 from napari_pcm.reading.pictures.headers import inspect_picture
 from napari_pcm.reading.pictures.match import Match
 from napari_pcm.reading.pictures.placement import PixelMap, share_inside
@@ -24,7 +24,7 @@ def stored_picture(located: Located, xy: np.ndarray, frame: Frame) -> Match:
         covered = share_inside(PixelMap.from_corner(stored.affine), stored.shape, sample)
         return (
             round(covered, 1),
-            likeness(element, stored.path.name),
+            similarity(element, stored.path.name),
             stored.shape[0] * stored.shape[1],
         )
 

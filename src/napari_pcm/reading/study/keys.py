@@ -35,7 +35,7 @@ FILE = "\nfile"
 """Stand-ins for columns: the images' names, their subjects, and the other tables' file names."""
 _IMAGE_NAMES = "filename file imagenumber roi core slide slideid annotationid"
 _OF_SUBJECTS = re.compile(
-    r"(subject|subj|patient|pat|pt|case|donor|participant|animal|mouse)"
+    r"(bcr)?(subject|subj|patient|pat|pt|case|donor|participant|animal|mouse)"
     r"(id|identifier|no|nr|num|number|code|barcode|name)?"
 )
 

@@ -27,7 +27,14 @@ from napari_pcm.reading.tables.base import (
     NoTable,
     Table,
 )
-from napari_pcm.reading.tables.dialect import DELIMITERS, find_dialect, fitted_header, split_lines
+from napari_pcm.reading.tables.dialect import (
+    DELIMITERS,
+    LINE_BREAK,
+    find_dialect,
+    fitted_header,
+    split_lines,
+    with_breaks_joined,
+)
 
 BLOCK_BYTES = 1 << 22
 MAX_LINE_BYTES = 1 << 26
@@ -50,6 +57,7 @@ class DelimitedTable(Table):
         with closing(self._blocks()) as blocks:
             start = next(blocks, b"")
         lines = [decode(line) for line in start.split(b"\n", HEADER_SEARCH + 20)[:-1]]
+        lines = with_breaks_joined(lines)
         if not any(line.strip() for line in lines):
             raise NoTable(f"{source} is empty.", "Export or copy it again.")
         self.delimiter, header = find_dialect(lines, options.delimiter or DELIMITERS, is_header)
@@ -60,7 +68,7 @@ class DelimitedTable(Table):
         super().__init__(str(source), fitted_header(names, rows, exact))
         # As lines, since a study may keep thousands of tables open.
         self._start = "\n".join(lines[header + 1 :])
-        self.first_row = header + 2
+        self.first_row = header + 2 + sum(line.count(LINE_BREAK) for line in lines[: header + 1])
         # Arrow takes a quote after a space, and each space of a run, literally.
         self._padded = self.delimiter == " " or f'{self.delimiter} "'.encode() in start
         if header:
@@ -118,7 +126,7 @@ class DelimitedTable(Table):
             cut_off = self.ends_abruptly and len(row) < width and text.tell() == len(block)
             if len(row) < width and (not any(row) or re.match("#[ #]|```", row[0])):
                 row = [""] * width
-            elif self.verbatim or (self.has_footnotes and len(row) == 1):
+            elif self.verbatim or (self.has_footnotes and _is_footnote(row, width)):
                 row += [""] * width
             elif len(row) < needed or cut_off or any(value.strip() for value in row[width:]):
                 if not self._skip_bad_rows:
@@ -207,6 +215,11 @@ def _end_of_rows(text: bytes) -> int:
 def _count(text: bytes | memoryview, character: bytes) -> int:
     """Several times faster than `bytes.count`."""
     return int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord(character)))
+
+
+def _is_footnote(row: Sequence[str], width: int) -> bool:
+    """One value alone, or a short line that starts with a mark or with several words."""
+    return len(row) == 1 or (1 < len(row) < width and bool(re.match(r"\W|\S+ \S+ \S", row[0])))
 
 
 def _swallows_rows(value: str, delimiter: str, width: int) -> bool:

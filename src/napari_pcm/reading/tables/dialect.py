@@ -6,11 +6,28 @@ import csv
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from itertools import islice
+from itertools import accumulate, islice
 
 from napari_pcm.reading.tables.base import HeaderTest, find_header, likely_header
 
 DELIMITERS = "\t,;| "
+LINE_BREAK = "\u2028"
+"""Stands for a line end inside a value. It is white space, and ends no row."""
+_OPEN_QUOTE = re.compile(r'(^|[\t,;|])"[^"]*$')
+_MOST_LINES = 30
+
+
+def with_breaks_joined(lines: Sequence[str]) -> list[str]:
+    """Excel lets a heading run over lines, inside quotes. Each such row becomes one line."""
+    joined, at = [], 0
+    while at < len(lines):
+        end = at
+        if _OPEN_QUOTE.search(lines[at]) and lines[at].count('"') % 2:
+            quotes = accumulate(line.count('"') for line in lines[at : at + _MOST_LINES])
+            end += next((n for n, count in enumerate(quotes) if count % 2 == 0), 0)
+        joined.append(LINE_BREAK.join(lines[at : end + 1]))
+        at = end + 1
+    return joined
 
 
 def split_lines(lines: Sequence[str], delimiter: str) -> list[list[str]]:

@@ -9,10 +9,12 @@ NOT_IN_A_SPREADSHEET = ("#N/A", "#NV")
 """All that counts as missing among names of cell types and images, where 'NA' may be a name."""
 
 _WORDS = re.compile(
-    r"(?i)[\[<(]?(|n[./]?a\.?|nan|nat|null|missing|unknown|not[ _](available|applicable|evaluated"
+    r"(?i)[\[<(]?(|n[./]?a\.?|n\.d\.?|k\.a\.?|nan|nat|null|missing|unk(nown)?"
+    r"|not[ _](available|applicable|evaluated"
     r"|reported|recorded|known|done|assessed))[\]>)]?"
-    r"|\[(pending|discrepancy)\]|#(n/a|nv|value!|div/0!|null!|num!|ref!)|[.?]"
+    r"|\[(pending|discrepancy)\]|#(n/[ad]|nv|value!|div/0!|null!|num!|ref!)|[.?]"
 )
+_WILD_TYPE = re.compile(r"(?i)wt|wild.?type|het|flox(ed)?")
 _DASHES = re.compile("'?[-–—−]+")
 
 
@@ -22,6 +24,10 @@ def is_missing(value: str) -> bool:
 
 
 def missing_among(values: Collection[str]) -> set[str]:
-    """The values of one column that mean 'missing'."""
-    has_signs = any(value.startswith("+") and not value.strip("+/-") for value in values)
-    return {v for v in values if is_missing(v) or (not has_signs and _DASHES.fullmatch(v))}
+    """The values of one column that mean 'missing'. '-' is a value beside '2+', as 'null' is
+    beside 'WT'.
+    """
+    has_signs = any(value.endswith("+") for value in values)
+    has_genotypes = any(map(_WILD_TYPE.fullmatch, values))
+    missing = {v for v in values if is_missing(v) or (not has_signs and _DASHES.fullmatch(v))}
+    return {v for v in missing if not (has_genotypes and v in ("null", "Null"))}

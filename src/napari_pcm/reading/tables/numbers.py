@@ -16,6 +16,8 @@ from napari_pcm.reading.tables.labels import as_bytes
 
 _NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 _CHECKED = 20_000
+_FEWEST_WHOLE = 10
+"""Positions, whose trailing zeros are not seen, need so many to cast doubt on a point."""
 _GROUPED = {
     ".": r"^[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?$",
     ",": r"^[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?$",
@@ -74,24 +76,24 @@ def numbers_in(values: Sequence[str], label: str, decimal: str | None) -> np.nda
     column.add(pa.array(values, pa.string()))
     with_points = [value for value in values if "." in value]
     may_be_grouped = all(re.fullmatch(_GROUPED[","], value) for value in with_points)
-    mark = decimal or _mark_of([column], label, may_be_grouped)
+    mark = decimal or _mark_of([column], label, 1 if may_be_grouped else None)
     text = _plain_text(as_bytes(pa.array(values, pa.string())))
     first, second = (_parse(text, each) for each in (mark, ".,".replace(mark, "")))
     return np.where(np.isnan(first), second, first)
 
 
 def decimal_mark(columns: Sequence[NumberColumn], table: Table) -> str:
-    return _mark_of(columns, table.label, bool(table.delimiter))
+    return _mark_of(columns, table.label, _FEWEST_WHOLE if table.delimiter else None)
 
 
-def _mark_of(columns: Sequence[NumberColumn], label: str, points_may_group: bool) -> str:
+def _mark_of(columns: Sequence[NumberColumn], label: str, fewest_whole: int | None) -> str:
     """The mark that these columns use. Refuses where 1,234 could be read both ways."""
     batches = [batch for column in columns for batch in column.batches]
     text = pa.chunked_array([b for b in batches if isinstance(b, pa.Array)], pa.string())
     commas = text.filter(pc.match_substring_regex(text, r"^[+-]?[\d.,]*,\d[\d.eE+-]*$"))
     if len(commas) == 0:
-        if points_may_group:
-            _check_for_thousands_points(columns, label)
+        if fewest_whole:
+            _check_for_thousands_points(columns, label, fewest_whole)
         return "."
     points = pc.sum(pc.match_substring_regex(text, r"^[^,]*\.\d[^,]*$")).as_py()
     points += sum(np.count_nonzero(np.modf(b)[0]) for b in batches if isinstance(b, np.ndarray))
@@ -112,13 +114,15 @@ def _mark_of(columns: Sequence[NumberColumn], label: str, points_may_group: bool
     )
 
 
-def _check_for_thousands_points(columns: Sequence[NumberColumn], label: str) -> None:
+def _check_for_thousands_points(
+    columns: Sequence[NumberColumn], label: str, fewest_whole: int
+) -> None:
     """Whole numbers up to 999 beside small ones such as 1.010 are not what they seem."""
     starts = [b[:_CHECKED] for c in columns for b in c.batches[:1] if isinstance(b, np.ndarray)]
     values = np.abs(np.concatenate([np.empty(0), *starts]))
     is_whole = values == np.rint(values)
     whole, others = values[is_whole], values[~is_whole & (values > 0)]
-    if len(others) == 0 or len(whole) < 10 or whole.max() >= 1000 or others.min() < 1:
+    if len(others) == 0 or len(whole) < fewest_whole or whole.max() >= 1000 or others.min() < 1:
         return
     if (
         np.allclose(others, others.round(3), rtol=0, atol=1e-9)

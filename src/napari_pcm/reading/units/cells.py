@@ -164,7 +164,9 @@ def _as_fitted(
         size = pictures[0].pixel_size or fitted.images[0].frame.system_unit[0]
         with np.errstate(all="ignore"):
             as_it_is = np.log(_spacing(xy) / _spacing(fitted.xy[fitted.cells_by_image[0]]))
-        if abs(as_it_is) < np.log(DENSITY_RATIO) / 2 < abs(as_it_is + np.log(size)):
+        converted = abs(as_it_is + np.log(size))
+        # Tissues differ too, and most tables are like the fitted one: it takes a far better match.
+        if converted > max(3 * abs(as_it_is), np.log(DENSITY_RATIO) / 2):
             units = "um"
             reason = "unlike the fitted run's table: only so are its cells spaced like those"
     other = "px" if units == "um" else "um"
