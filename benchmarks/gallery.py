@@ -51,8 +51,8 @@ def make_result(path: Path, images: int) -> None:
 
 
 class Stopwatch:
-    def __init__(self, application: TimedApplication, bench) -> None:
-        self.application, self.bench = application, bench
+    def __init__(self, application: TimedApplication, workbench) -> None:
+        self.application, self.workbench = application, workbench
         self.collections: list[float] = []
         self.beats: list[float] = []
         gc.callbacks.append(self._collecting)
@@ -71,7 +71,7 @@ class Stopwatch:
     ) -> float:
         """`gap` milliseconds pass before each step."""
         holds, paints = self.application.holds, self.application.paints
-        gallery, jobs = self.bench.navigator.gallery, self.bench.jobs
+        gallery, jobs = self.workbench.navigator.gallery, self.workbench.jobs
         for times in (holds, paints, self.collections, self.beats):
             times.clear()
         self.beats.append(time.perf_counter())
@@ -86,7 +86,7 @@ class Stopwatch:
                 break
             pause(5)
         drawn = 1000 * (time.perf_counter() - began)
-        app.settle(self.bench)
+        app.settle(self.workbench)
         wall, cpu = max(holds if canvas else holds + paints, key=lambda pair: pair[0])
         silence = 1000 * np.diff(self.beats).max()
         print(
@@ -102,7 +102,7 @@ def verdict(milliseconds: float, target: int) -> str:
 
 
 def use_gallery(watch: Stopwatch) -> None:
-    session, navigator = watch.bench.session, watch.bench.navigator
+    session, navigator = watch.workbench.session, watch.workbench.navigator
     gallery, view = navigator.gallery, navigator.gallery.view
     bar = view.scroll_bar
     first = watch.time("Open the gallery", [navigator.gallery_button.click])
@@ -143,16 +143,16 @@ def main() -> None:
             make_result(result, options.images)
         QApplication.setAttribute(Qt.ApplicationAttribute.AA_ShareOpenGLContexts)
         application = TimedApplication()
-        bench = app.open_window()
-        bench.viewer.window.resize(1366, 768)
-        bench.controller.open([result])
-        app.settle(bench)
-    assert bench.session.run is not None, bench.run_bar.message.text()
-    cohort = bench.session.run.fit.cohort
+        workbench = app.open_window()
+        workbench.viewer.window.resize(1366, 768)
+        workbench.controller.open([result])
+        app.settle(workbench)
+    assert workbench.session.run is not None, workbench.run_bar.message.text()
+    cohort = workbench.session.run.fit.cohort
     print(f"{len(cohort.images):,} images, {len(cohort):,} cells")
-    use_gallery(Stopwatch(application, bench))
-    bench.shut_down()
-    bench.viewer.close()
+    use_gallery(Stopwatch(application, workbench))
+    workbench.shut_down()
+    workbench.viewer.close()
 
 
 if __name__ == "__main__":

@@ -83,47 +83,50 @@ def main() -> None:
     options = parser.parse_args()
     QApplication.setAttribute(Qt.ApplicationAttribute.AA_ShareOpenGLContexts)
     application = TimedApplication()
-    bench = app.open_window()
-    app.settle(bench)
+    workbench = app.open_window()
+    app.settle(workbench)
     with tempfile.TemporaryDirectory() as folder:
         write_tissue(path := Path(folder, "cells.parquet"), options.cells)
         began = time.perf_counter()
-        bench.controller.open([path])
-        app.settle(bench)
+        workbench.controller.open([path])
+        app.settle(workbench)
     print(f"{options.cells:,} cells opened in {time.perf_counter() - began:.1f} s")
     print(f"{'ms':<28}{'wall':>9}{'worst':>9}{'CPU':>9}{'worst':>9}")
 
-    bench.steps.setCurrentIndex(1)
-    app.settle(bench)
-    for name, slider in (("size", bench.grid_page.cells), ("shift", bench.grid_page.shift_x)):
+    workbench.steps.setCurrentIndex(1)
+    app.settle(workbench)
+    for name, slider in (
+        ("size", workbench.grid_page.cells),
+        ("shift", workbench.grid_page.shift_x),
+    ):
         start, steps = slider.bar.value(), []
         for step in (*range(2, 22, 2), *range(18, -2, -2)):
             steps.append(timed(slider.bar.setValue, start + step))
             pause(30)
         show(f"Step of the {name} slider", steps, STEP_TARGET)
-    app.settle(bench)
+    app.settle(workbench)
 
     if not options.no_run:
         application.holds.clear()
         application.paints.clear()
-        application.holds.append(timed(bench.run_bar.run_button.click))
-        app.settle(bench)
-        assert bench.session.run is not None, bench.run_bar.message.text()
+        application.holds.append(timed(workbench.run_bar.run_button.click))
+        app.settle(workbench)
+        assert workbench.session.run is not None, workbench.run_bar.message.text()
         show("Holds from Run to the plot", application.holds, HOLD_TARGET)
         show("napari's painting meanwhile", application.paints)
 
         endings = []
         for share in (0.1, 0.3, 0.5):
-            bench.run_bar.run_button.click()
-            worker = bench.jobs.active["run"]
+            workbench.run_bar.run_button.click()
+            worker = workbench.jobs.active["run"]
             while worker.is_alive() and worker.progress.fraction < share:
                 pause(10)
-            endings.append(timed(bench.run_bar.cancel_button.click) + timed(worker.join))
-            app.settle(bench)
+            endings.append(timed(workbench.run_bar.cancel_button.click) + timed(worker.join))
+            app.settle(workbench)
         show("Cancel, until the worker ends", endings, CANCEL_TARGET)
     print(f"Peak memory {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.1f} GB")
-    bench.shut_down()
-    bench.viewer.close()
+    workbench.shut_down()
+    workbench.viewer.close()
 
 
 if __name__ == "__main__":

@@ -36,17 +36,17 @@ def labelled(teacher, names):
     return examples, np.array(["", *examples.names], object)[regimes]
 
 
-def after_strokes(teacher, table, seed, own=np.s_[:]):
-    """The ARI of the `own` cells, which are painted on, and what `labelled` gave at the end."""
+def after_strokes(teacher, table, seed, painted=np.s_[:]):
+    """The ARI of the cells that may be `painted`, and what `labelled` gave at the end."""
     last = []
 
     def teach(some):
         names = np.full(len(table), None, object)
-        names[own] = some
+        names[painted] = some
         last[:] = labelled(teacher, names)
-        return last[1][own]
+        return last[1][painted]
 
-    return scoring().taught_ari(table[own].reset_index(drop=True), teach, seed), *last
+    return scoring().taught_ari(table[painted].reset_index(drop=True), teach, seed), *last
 
 
 def strokes():
@@ -76,9 +76,12 @@ def other_images():
         teacher, table, truth = teacher_of(name), annotated(TISSUES[name]), tissue(name)[1]
         pairs = []
         for seed, image in enumerate(table.image.unique()):
-            own = (table.image == image).to_numpy()
-            maps = teacher.fit.cell_regimes, after_strokes(teacher, table, seed, own)[2].astype(str)
-            pairs.append([ari(truth[~own], each[~own]) for each in maps])
+            painted = (table.image == image).to_numpy()
+            maps = (
+                teacher.fit.cell_regimes,
+                after_strokes(teacher, table, seed, painted)[2].astype(str),
+            )
+            pairs.append([ari(truth[~painted], each[~painted]) for each in maps])
         before, after = np.mean(pairs, axis=0)
         gains = f"{sum(b > a for a, b in pairs)} of {len(pairs)}"
         rows.append(
@@ -96,18 +99,20 @@ def window():
     from napari_pcm.reading.read import cohort_from_frame
 
     application = TimedApplication()
-    bench, rows, shown = open_window(), [], []
-    bench.session.teaching_previewed.connect(lambda *_: shown.append(perf_counter()), priority=-9)
+    workbench, rows, shown = open_window(), [], []
+    workbench.session.teaching_previewed.connect(
+        lambda *_: shown.append(perf_counter()), priority=-9
+    )
     for cells in (10_000, 100_000):
         frame, _ = blobs(np.random.default_rng(0), int((cells / 20) ** 0.5), cells, 5, 12)
-        bench.controller.load(partial(Cells.of, cohort_from_frame(frame), None))
-        settle(bench)
-        bench.controller.change(regimes=5)
-        bench.controller.run()
-        settle(bench)
-        bench.results_page.teach.open()
-        settle(bench)
-        layer, rng, times = bench.layers.get("strokes"), np.random.default_rng(0), []
+        workbench.controller.load(partial(Cells.of, cohort_from_frame(frame), None))
+        settle(workbench)
+        workbench.controller.change(regimes=5)
+        workbench.controller.run()
+        settle(workbench)
+        workbench.results_page.teach.open()
+        settle(workbench)
+        layer, rng, times = workbench.layers.get("strokes"), np.random.default_rng(0), []
         for stroke in range(8):
             application.holds.clear()
             began, corner = perf_counter(), rng.uniform(0.1, 0.7, 2) * layer.data.shape
@@ -115,7 +120,7 @@ def window():
                 for step in range(40):
                     layer.paint(corner + step, stroke % 5 + 1, refresh=False)
             painting = perf_counter() - began
-            settle(bench)
+            settle(workbench)
             hold = max(painting, np.max(application.holds, axis=0)[0] / 1000)
             times.append([shown[-1] - began, perf_counter() - began, hold])
         image, everything, hold = np.max(times, axis=0)
@@ -128,8 +133,8 @@ def window():
             }
         )
     print_table(rows)
-    bench.shut_down()
-    bench.viewer.close()
+    workbench.shut_down()
+    workbench.viewer.close()
 
 
 PARTS = {"strokes": strokes, "other-images": other_images, "window": window}

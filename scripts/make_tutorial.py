@@ -24,12 +24,14 @@ from napari_pcm.simulate import samples
 IMAGES = Path(__file__).resolve().parents[1] / "docs" / "images"
 
 
-def photograph(bench: Workbench, name: str, whole: bool = False) -> None:
+def photograph(workbench: Workbench, name: str, whole: bool = False) -> None:
     """The canvas and the dock; with `whole`, napari's own panels too."""
-    app.settle(bench)
-    picture = Image.fromarray(bench.viewer.window.screenshot(flash=False)).convert("RGB")
+    app.settle(workbench)
+    picture = Image.fromarray(workbench.viewer.window.screenshot(flash=False)).convert("RGB")
     if not whole:
-        width = (bench.viewer.canvas.size[1] + bench.width() + 12) * bench.devicePixelRatioF()
+        width = (
+            workbench.viewer.canvas.size[1] + workbench.width() + 12
+        ) * workbench.devicePixelRatioF()
         picture = picture.crop(
             (picture.width - round(width), 22, picture.width, picture.height - 26)
         )
@@ -38,17 +40,17 @@ def photograph(bench: Workbench, name: str, whole: bool = False) -> None:
     picture.save(IMAGES / name, optimize=True, quality=80)
 
 
-def save_the_map(bench: Workbench) -> None:
-    fit = bench.session.run.fit
+def save_the_map(workbench: Workbench) -> None:
+    fit = workbench.session.run.fit
     with tempfile.TemporaryDirectory() as folder:
         path = save_plot(named_plot(fit, "map"), Path(folder, "map.png"), fit.cohort, Size(dpi=150))
         with Image.open(path) as picture:
             picture.convert("RGB").save(IMAGES / "map.jpg", optimize=True, quality=85)
 
 
-def paint_a_rim(bench: Workbench) -> None:
+def paint_a_rim(workbench: Workbench) -> None:
     """Brush along the inner edge of the tumour's largest nest, and then through its middle."""
-    panel, fit = bench.results_page.teach, bench.session.run.fit
+    panel, fit = workbench.results_page.teach, workbench.session.run.fit
     panel.open()
     panel.new_name.setText("Tumour rim")
     panel.new_name.returnPressed.emit()
@@ -57,12 +59,12 @@ def paint_a_rim(bench: Workbench) -> None:
     nest = max(shapely.get_parts(area), key=lambda part: part.area)
     edge = shapely.get_parts(nest.buffer(-fit.grid.spacing))[0].exterior
     frame = shapely.box(*fit.grid.windows[0].bounds).exterior
-    layer = bench.layers.get("strokes")
+    layer = workbench.layers.get("strokes")
     with layer.block_history():
         for point in edge.interpolate(np.linspace(0.3, 0.6, 120), normalized=True):
             if frame.distance(point) > 3 * fit.grid.spacing:
                 layer.paint(layer.world_to_data((point.y, point.x)), layer.selected_label)
-    app.settle(bench)
+    app.settle(workbench)
     cores = shapely.get_parts(area.buffer(-4 * fit.grid.spacing))
     core = max(cores, key=lambda part: part.area).exterior
     with layer.block_history():
@@ -73,40 +75,40 @@ def paint_a_rim(bench: Workbench) -> None:
 def main() -> None:
     os.environ[recovery.VARIABLE] = recovery.OFF
     IMAGES.mkdir(parents=True, exist_ok=True)
-    bench = app.open_window()
-    bench.viewer.theme = "dark"
-    bench.viewer.window.resize(1366, 768)
-    results = bench.results_page
+    workbench = app.open_window()
+    workbench.viewer.theme = "dark"
+    workbench.viewer.window.resize(1366, 768)
+    results = workbench.results_page
 
-    bench.controller.open([samples.FIELD_CELLS])
-    photograph(bench, "cells.jpg")
-    bench.steps.setCurrentIndex(GRID)
-    bench.grid_page.features.fold.open()
-    app.settle(bench)
-    bench.grid_page.features.feature.setCurrentText("Density of Tumour")
-    photograph(bench, "grid.jpg")
-    bench.run_bar.run_button.click()
-    photograph(bench, "workbench.png", whole=True)
-    save_the_map(bench)
+    workbench.controller.open([samples.FIELD_CELLS])
+    photograph(workbench, "cells.jpg")
+    workbench.steps.setCurrentIndex(GRID)
+    workbench.grid_page.features.fold.open()
+    app.settle(workbench)
+    workbench.grid_page.features.feature.setCurrentText("Density of Tumour")
+    photograph(workbench, "grid.jpg")
+    workbench.run_bar.run_button.click()
+    photograph(workbench, "workbench.png", whole=True)
+    save_the_map(workbench)
     results.view.setCurrentText("Uncertainty")
     results.plots.plot.setCurrentText("Spacing of cells (PCF)")
-    photograph(bench, "uncertainty.jpg")
+    photograph(workbench, "uncertainty.jpg")
     results.view.setCurrentText("Regimes")
     results.plots.plot.setCurrentText("Cell types: percentages")
-    paint_a_rim(bench)
-    photograph(bench, "teaching.jpg")
+    paint_a_rim(workbench)
+    photograph(workbench, "teaching.jpg")
     results.teach.heading.setChecked(False)
 
-    bench.controller.open([samples.COHORT_CELLS])
-    app.settle(bench)
-    bench.run_bar.run_button.click()
-    app.settle(bench)
+    workbench.controller.open([samples.COHORT_CELLS])
+    app.settle(workbench)
+    workbench.run_bar.run_button.click()
+    app.settle(workbench)
     results.plots.plot.setCurrentText("Groups: shares and tests")
-    photograph(bench, "cohort.jpg")
-    bench.navigator.gallery_button.click()
-    photograph(bench, "gallery.jpg")
-    bench.shut_down()
-    bench.viewer.close()
+    photograph(workbench, "cohort.jpg")
+    workbench.navigator.gallery_button.click()
+    photograph(workbench, "gallery.jpg")
+    workbench.shut_down()
+    workbench.viewer.close()
 
 
 if __name__ == "__main__":

@@ -33,18 +33,18 @@ class User:
 
     def __init__(self, viewer, qtbot, monkeypatch):
         self.viewer, self.qtbot, self.monkeypatch = viewer, qtbot, monkeypatch
-        self.dock, self.bench = viewer.window.add_plugin_dock_widget("napari-pcm")
+        self.dock, self.workbench = viewer.window.add_plugin_dock_widget("napari-pcm")
         self.errors = []
         self._listen()
 
     def _listen(self):
-        self.session = self.bench.session
+        self.session = self.workbench.session
         self.session.said.connect(lambda text, error: error and self.errors.append(text))
 
     def wait(self):
         from napari_pcm.gui.app import settle
 
-        settle(self.bench, 120)
+        settle(self.workbench, 120)
 
     def press(self, button, choosing=None):
         """`choosing` is the answer to the file dialog that the button opens."""
@@ -62,7 +62,7 @@ class User:
         self.wait()
 
     def open(self, path):
-        self.press(self.bench.cells_page.files_button, path)
+        self.press(self.workbench.cells_page.files_button, path)
 
     def type(self, control, text):
         control.native.setText(text)
@@ -70,19 +70,19 @@ class User:
         self.wait()
 
     def run(self):
-        self.bench.controller.change(chains=1, iterations=60)
-        self.press(self.bench.run_bar.run_button)
+        self.workbench.controller.change(chains=1, iterations=60)
+        self.press(self.workbench.run_bar.run_button)
         return self.session.run.fit
 
     def layer(self, role):
-        return self.bench.layers.get(role)
+        return self.workbench.layers.get(role)
 
     def reopen_dock(self, wait=True):
-        if self.bench.parent() is not None:
+        if self.workbench.parent() is not None:
             self.viewer.window.remove_dock_widget(self.dock)
         self.qtbot.wait(50)
-        self.dock, self.bench = self.viewer.window.add_plugin_dock_widget("napari-pcm")
-        if self.bench.session is not self.session:
+        self.dock, self.workbench = self.viewer.window.add_plugin_dock_widget("napari-pcm")
+        if self.workbench.session is not self.session:
             self._listen()
         if wait:
             self.wait()
@@ -109,7 +109,7 @@ class User:
     def error(self):
         """The one error shown since the last call."""
         (text,) = self.errors
-        assert self.bench.run_bar.message.isVisible()
+        assert self.workbench.run_bar.message.isVisible()
         self.errors.clear()
         return text
 
@@ -120,7 +120,7 @@ class User:
 
         from napari_pcm.cli import main
 
-        self.press(self.bench.keep_page.command_button, choosing)
+        self.press(self.workbench.keep_page.command_button, choosing)
         self.monkeypatch.chdir(folder)
         self.monkeypatch.setattr(sys, "argv", shlex.split(QGuiApplication.clipboard().text()))
         with pytest.raises(SystemExit) as end:
@@ -133,9 +133,9 @@ class User:
 def user(viewer, qtbot, monkeypatch):
     user = User(viewer, qtbot, monkeypatch)
     yield user
-    if user.bench.parent() is not None:
+    if user.workbench.parent() is not None:
         viewer.window.remove_dock_widget(user.dock)
-    user.bench.shut_down()
+    user.workbench.shut_down()
     viewer.layers.clear()
     viewer.theme = "dark"
     assert user.errors == []

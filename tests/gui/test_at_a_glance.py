@@ -7,17 +7,17 @@ import pytest
 
 def test_wrong_units_are_the_first_thing_said_of_an_applied_model(user, halves, table, tmp_path):
     user.open(table)
-    user.bench.controller.change(regimes=2)
+    user.workbench.controller.change(regimes=2)
     user.run()
-    panel = user.bench.results_page.verdict
+    panel = user.workbench.results_page.verdict
     assert not panel.worst.isVisible()
     halves.assign(x=halves.x / 3, y=halves.y / 3).to_csv(tmp_path / "small.csv", index=False)
-    user.press(user.bench.keep_page.apply_button, tmp_path / "small.csv")
+    user.press(user.workbench.keep_page.apply_button, tmp_path / "small.csv")
     assert "fit no regime" in panel.worst.text()
     assert panel.worst.visibleRegion().boundingRect() == panel.worst.rect()
     assert panel.worst.property("tone") == "error"
     assert "Converged" not in panel.fold.heading.text()
-    runs = user.bench.results_page.runs
+    runs = user.workbench.results_page.runs
     assert "halves.csv" in runs.itemText(0)
     assert "small.csv" in runs.itemText(1)
 
@@ -27,9 +27,9 @@ def test_the_legend_tells_this_image_from_the_cohort(user, halves, tmp_path):
     both = pd.concat([halves.assign(image="whole"), left.assign(image="x left", y=left.y + 1)])
     both.to_csv(tmp_path / "two.csv", index=False)
     user.open(tmp_path / "two.csv")
-    user.bench.controller.change(regimes=2)
+    user.workbench.controller.change(regimes=2)
     user.run()
-    legend = user.bench.results_page.legend
+    legend = user.workbench.results_page.legend
 
     def first_row():
         texts = ((legend.headerItem().text(n), legend.item(0).text(n)) for n in (2, 3))
@@ -38,21 +38,21 @@ def test_the_legend_tells_this_image_from_the_cohort(user, halves, tmp_path):
     assert first_row() == pytest.approx({"This image": 50, "Cohort": 67}, abs=4)
     user.session.set_image(1)
     assert first_row() == pytest.approx({"This image": 100, "Cohort": 67}, abs=4)
-    user.bench.results_page.view.setCurrentText("Uncertainty")
+    user.workbench.results_page.view.setCurrentText("Uncertainty")
     user.wait()
     assert user.layer("uncertainty").visible
     assert user.layer("uncertainty").colorbar.visible
 
 
 def test_an_error_stays_until_the_user_moves_on(user, table):
-    message = user.bench.run_bar.message
+    message = user.workbench.run_bar.message
     user.open(table)
     for move_on in (
-        lambda: user.bench.run_page.regimes.setValue(4),
-        lambda: user.bench.steps.setCurrentIndex(1),
-        lambda: user.bench.cells_page.legend.item(0).setText(0, "T"),
+        lambda: user.workbench.run_page.regimes.setValue(4),
+        lambda: user.workbench.steps.setCurrentIndex(1),
+        lambda: user.workbench.cells_page.legend.item(0).setText(0, "T"),
     ):
-        user.bench.controller.change(regimes=-1)
+        user.workbench.controller.change(regimes=-1)
         user.wait()
         user.error()
         move_on()
@@ -66,8 +66,8 @@ def test_a_preview_stays_on_the_tissue(user, tmp_path):
     core = pd.DataFrame(xy, columns=["x", "y"]).assign(cell_type=np.where(xy[:, 0] < 0, "a", "b"))
     core.to_csv(tmp_path / "core.csv", index=False)
     user.open(tmp_path / "core.csv")
-    user.bench.controller.change(grid_size=45)
-    user.bench.controller.preview()
+    user.workbench.controller.change(grid_size=45)
+    user.workbench.controller.preview()
     user.wait()
     layer = user.layer("regimes")
     painted = np.argwhere(layer.data) * layer.scale + layer.translate
@@ -83,7 +83,7 @@ def test_many_cells_open_in_their_own_colours_and_not_under_the_grid(user, tmp_p
     user.open(tmp_path / "slide.csv")
     user.errors.clear()
     screen = user.viewer.screenshot(flash=False)[..., :3].astype(int)
-    own = np.array(list(bytes.fromhex(type_colours(1)[0][1:])))
+    colour = np.array(list(bytes.fromhex(type_colours(1)[0][1:])))
     drawn = screen[screen.max(axis=2) > 60]
     hues = drawn / drawn.max(axis=1, keepdims=True)
-    assert (np.abs(hues - own / own.max()).max(axis=1) < 0.1).mean() > 0.9
+    assert (np.abs(hues - colour / colour.max()).max(axis=1) < 0.1).mean() > 0.9

@@ -25,9 +25,9 @@ PEOPLE = pd.DataFrame(
 @pytest.fixture
 def plots(user, tmp_path):
     save_result(make_fit(two_groups(4)), tmp_path / "result")
-    user.bench.controller.open([tmp_path / "result"])
+    user.workbench.controller.open([tmp_path / "result"])
     user.wait()
-    return user.bench.results_page.plots
+    return user.workbench.results_page.plots
 
 
 def choose(user, box, text):

@@ -32,7 +32,7 @@ def test_without_the_dock_the_sample_field_opens_as_layers_that_can_be_used(user
     user.wait()
     assert user.session.cells is None
     user.reopen_dock()
-    user.press(user.bench.cells_page.source.use_button)
+    user.press(user.workbench.cells_page.source.use_button)
     from_layer, from_file = user.session.cells.cohort, read_cells(samples.FIELD_CELLS)
     assert from_layer.xy == pytest.approx(from_file.xy)
     assert np.array_equal(from_layer.type_index, from_file.type_index)
@@ -44,7 +44,7 @@ def test_the_sample_cohort_leads_to_all_of_its_images(user):
     user.viewer.window.remove_dock_widget(user.dock)
     (first,) = user.viewer.open_sample("napari-pcm", "cohort")
     user.reopen_dock()
-    user.press(user.bench.cells_page.source.use_button)
+    user.press(user.workbench.cells_page.source.use_button)
     assert len(user.session.cells.cohort.images) == 24
     assert len(user.session.cells.cohort.cells_by_image[0]) == len(first.data)
     assert first in user.viewer.layers

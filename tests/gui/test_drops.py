@@ -49,8 +49,8 @@ def test_other_drops_are_left_to_napari(user, field, tmp_path):
 
 
 def test_a_picture_dropped_on_the_dock_goes_under_the_cells(user, table, tmp_path):
-    assert user.drop(table, on=user.bench)
-    assert user.drop(write_picture(tmp_path / "scan.ome.tif"), on=user.bench)
+    assert user.drop(table, on=user.workbench)
+    assert user.drop(write_picture(tmp_path / "scan.ome.tif"), on=user.workbench)
     assert user.layer_names == sorted(CHANNELS + OURS)
 
 
@@ -58,7 +58,7 @@ def test_a_dropped_table_with_odd_columns_asks_for_them(user, halves, tmp_path):
     halves.set_axis(["p", "q", "r"], axis=1).to_csv(tmp_path / "odd.csv", index=False)
     assert user.drop(tmp_path / "odd.csv")
     assert "odd.csv" in user.error()
-    assert user.bench.cells_page.reading.fold.is_open
+    assert user.workbench.cells_page.reading.fold.is_open
 
 
 def test_what_naparis_open_reads_goes_to_the_dock_once(user, field, tmp_path):
@@ -99,7 +99,7 @@ def test_an_open_picture_shows_only_under_its_own_cells(user, cells, tmp_path):
         cells = cells.assign(x=300 - cells.x)
         write_picture(tmp_path / f"{name}.ome.tif")
     theirs = user.viewer.open(tmp_path / "a.ome.tif", plugin="napari-pcm")
-    user.press(user.bench.cells_page.folder_button, tmp_path)
+    user.press(user.workbench.cells_page.folder_button, tmp_path)
     for image in (1, 0):
         user.session.set_image(image)
         user.wait()
@@ -118,7 +118,7 @@ def test_cells_that_fit_a_picture_get_its_microns(user, cells, tmp_path, per_mic
     user.open(table)
     if chosen:
         assert not bar.visible
-        user.press(user.bench.cells_page.picture.choose_button, picture)
+        user.press(user.workbench.cells_page.picture.choose_button, picture)
     assert user.session.cells.cohort.units == "µm"
     assert user.session.cells.cohort.xy == pytest.approx(cells[["x", "y"]].to_numpy())
     assert user.layer("raw 0").scale == pytest.approx([0.5, 0.5])
@@ -138,8 +138,8 @@ def test_units_that_one_picture_gave_are_not_forced_on_the_next(user, cells, tmp
     user.open(tmp_path / "a" / "field.csv")
     user.run()
     for name in "bc":
-        user.bench.results_page.runs.setCurrentIndex(0)
-        user.press(user.bench.keep_page.apply_button, tmp_path / name / "field.csv")
+        user.workbench.results_page.runs.setCurrentIndex(0)
+        user.press(user.workbench.keep_page.apply_button, tmp_path / name / "field.csv")
         assert user.session.run.fit.cohort.xy == pytest.approx(cells[["x", "y"]].to_numpy())
 
 
@@ -150,7 +150,7 @@ def test_annotations_move_with_their_picture_and_later_alignment_lasts(user, fie
     user.open(field[0])
     for layer in (picture, marks):
         assert layer.data_to_world((0, 200, 500))[1:] == pytest.approx((100, 250))
-    assert "Points" in user.bench.run_bar.message.text()
+    assert "Points" in user.workbench.run_bar.message.text()
     assert user.viewer.layers.units is not None
     picture.translate = (0, 3, 4)
     user.viewer.open(write_picture(tmp_path / "other.ome.tif"), plugin="napari-pcm")
@@ -163,7 +163,7 @@ def test_a_cohort_by_naparis_open_has_one_set_of_channels(user, cells, field, tm
     write_picture(tmp_path / "next.ome.tif")
     user.viewer.open(tmp_path, plugin="napari-pcm")
     user.wait()
-    user.press(user.bench.navigator.forward)
+    user.press(user.workbench.navigator.forward)
     assert user.layer_names == sorted(CHANNELS + OURS)
 
 
@@ -190,4 +190,4 @@ def test_a_copy_of_a_layer_is_no_new_file_and_a_drop_shows_a_hidden_dock(user, t
     assert user.session.cells is None
     user.dock.hide()
     assert user.drop(table)
-    assert user.bench.isVisible()
+    assert user.workbench.isVisible()

@@ -18,9 +18,9 @@ MEMBERS = [(f"{group} {n}", group) for group in ("pre", "post") for n in (1, 2, 
 def plots(user, tmp_path):
     """Of a cohort whose subject 'pre 2' has the images 1 and 6."""
     save_result(make_fit(images_of(*MEMBERS, MEMBERS[1])), tmp_path / "result")
-    user.bench.controller.open([tmp_path / "result"])
+    user.workbench.controller.open([tmp_path / "result"])
     user.wait()
-    return user.bench.results_page.plots
+    return user.workbench.results_page.plots
 
 
 def show(user, plots, name):
@@ -80,7 +80,7 @@ def test_the_order_reaches_findings_and_the_folder(user, plots, tmp_path):
     assert rows == ["pre (3)", "post (3)"]
     legend = show(user, plots, "Compare: spacing by group").legends[0]
     assert [text.get_text().split()[0] for text in legend.texts] == ["pre", "post"]
-    user.press(user.bench.keep_page.save_button, tmp_path / "ordered")
+    user.press(user.workbench.keep_page.save_button, tmp_path / "ordered")
     assert folder.load(tmp_path / "ordered").cohort.ordered_groups == ("pre", "post")
 
     people = pd.DataFrame(
@@ -118,7 +118,7 @@ def test_saving_at_a_size_and_as_numbers(user, plots, tmp_path):
 def test_the_keep_step_leads_to_the_map_at_a_size(user, plots, tmp_path):
     from qtpy.QtWidgets import QDialog
 
-    user.press(user.bench.keep_page.figure_button)
+    user.press(user.workbench.keep_page.figure_button)
     user.press(plots.figure.findChild(QDialog).save_button, tmp_path / "map.svg")
     assert "Share of this image" in (tmp_path / "map.svg").read_text(encoding="utf-8")
 
@@ -126,9 +126,9 @@ def test_the_keep_step_leads_to_the_map_at_a_size(user, plots, tmp_path):
 def test_the_map_has_the_channels_of_the_canvas(user):
     user.open(samples.FIELD_CELLS)
     user.run()
-    plots = user.bench.results_page.plots
+    plots = user.workbench.results_page.plots
     assert plots.plot.findText("Shares by subject") < 0
-    for role in user.bench.layers.roles("raw")[1:]:
+    for role in user.workbench.layers.roles("raw")[1:]:
         user.layer(role).visible = False
     user.layer("raw 0").colormap = "red"
     rgb = show(user, plots, "Map of this image").axes[0].images[0].get_array()

@@ -32,9 +32,9 @@ def show(user, fit):
 
     user.session.show_run(Run(fit, Cells.of(fit.cohort, fit.settings.window, SILENT), "made up"))
     user.wait()
-    if not user.bench.navigator.gallery_button.isChecked():
-        user.press(user.bench.navigator.gallery_button)
-    return user.bench.navigator.gallery
+    if not user.workbench.navigator.gallery_button.isChecked():
+        user.press(user.workbench.navigator.gallery_button)
+    return user.workbench.navigator.gallery
 
 
 def choose(user, choice, text):
@@ -60,9 +60,12 @@ def seen(gallery, image, xy):
 
 def squares(fit, image):
     """The middle of each of an image's squares, and its probabilities."""
-    own = fit.grid.image == image
-    middles = (np.column_stack([fit.grid.col[own], fit.grid.row[own]]) + 0.5) * 10 + (-40, 0)
-    return middles, fit.region_probabilities[own]
+    squares = fit.grid.image == image
+    middles = (np.column_stack([fit.grid.col[squares], fit.grid.row[squares]]) + 0.5) * 10 + (
+        -40,
+        0,
+    )
+    return middles, fit.region_probabilities[squares]
 
 
 def shows_map(gallery, fit, image):
@@ -94,7 +97,7 @@ def test_thumbnails_show_the_map_and_follow_its_style(user):
 
     session, fit = user.session, make_fit(IMAGES)
     gallery = show(user, fit)
-    assert not user.bench.steps.isVisible()
+    assert not user.workbench.steps.isVisible()
     assert shows_map(gallery, fit, 0) and shows_map(gallery, fit, 2)
 
     session.restyle(2, name="Nest", colour="#ff0000")
@@ -165,7 +168,7 @@ def test_sorting_within_and_across_groups(user):
 
 
 def test_clicks_keys_and_arrows_open_images_in_the_order_shown(user):
-    session, navigator = user.session, user.bench.navigator
+    session, navigator = user.session, user.workbench.navigator
     fit = make_fit(IMAGES, shares=SHARES)
     gallery = show(user, fit)
     view = gallery.view
@@ -185,8 +188,8 @@ def test_clicks_keys_and_arrows_open_images_in_the_order_shown(user):
 
     click(user, view.sheet, view.places.picture(4).center())
     assert opened() == "f4" and marked() == [4] and gallery.isVisible()
-    own = fit.cohort.xy[fit.cohort.image_index == 4]
-    assert np.array_equal(user.layer("cells").data, own[:, ::-1])
+    xy = fit.cohort.xy[fit.cohort.image_index == 4]
+    assert np.array_equal(user.layer("cells").data, xy[:, ::-1])
     assert view.places.columns == 2
     for key, name in (
         ("Down", "f5"),
@@ -201,7 +204,7 @@ def test_clicks_keys_and_arrows_open_images_in_the_order_shown(user):
     assert not navigator.forward.isEnabled()
 
     press_key(user, view, "Escape")
-    assert user.bench.steps.isVisible() and not gallery.isVisible()
+    assert user.workbench.steps.isVisible() and not gallery.isVisible()
     user.press(navigator.back)
     assert navigator.images.currentText() == "5/6  f1 · p2 · control"
     navigator.images.setCurrentIndex(0)
@@ -268,21 +271,21 @@ def test_only_what_is_near_the_view_is_painted_and_little_is_kept(user, monkeypa
 
 
 def test_slow_features_wait_for_the_gallery_and_can_be_cancelled(user):
-    session, bench, fit = user.session, user.bench, make_fit(IMAGES, shares=SHARES)
+    session, workbench, fit = user.session, user.workbench, make_fit(IMAGES, shares=SHARES)
     gallery = show(user, fit)
     gallery.family.setCurrentText("Patches")
     assert gallery.view.captions.value(0) == "…"
-    user.press(bench.run_bar.cancel_button)
+    user.press(workbench.run_bar.cancel_button)
     assert gallery.family.currentText() == "Subject"
 
     choose(user, gallery.family, "Share of a regime")
-    user.press(bench.navigator.gallery_button)
+    user.press(workbench.navigator.gallery_button)
     session.set_fit(
         replace(fit, regime_stats=make_fit(IMAGES, shares=SHARES[:, ::-1]).regime_stats)
     )
     user.wait()
     assert names(gallery) == "f4 f5 f1 f10 f2 f3"
-    user.press(bench.navigator.gallery_button)
+    user.press(workbench.navigator.gallery_button)
     assert names(gallery) == "f1 f5 f4 f2 f10 f3"
 
 
@@ -295,7 +298,7 @@ def test_names_stay_text_and_do_not_widen_the_dock(user):
         return QTextDocumentFragment.fromHtml(tip).toPlainText()
 
     images = tuple(ImageInfo(name, f"<i>{name}", "<u>&amp;" + AWKWARD[-1]) for name in AWKWARD)
-    width = user.bench.width()
+    width = user.workbench.width()
     gallery = show(user, replace(make_fit(images), names=("<b>x</b>", "a & b", AWKWARD[-1])))
     choose(user, gallery.family, "Share of a regime")
     user.session.set_image(1)
@@ -309,7 +312,7 @@ def test_names_stay_text_and_do_not_widen_the_dock(user):
     assert "200 cells in 40 × 30 µm\nShare of <b>x</b>: " in tip
     assert read(gallery.key.swatches.rows[0].toolTip()).startswith("<b>x</b>")
     user.wait()
-    assert user.bench.width() == width
+    assert user.workbench.width() == width
 
 
 def test_cells_show_before_a_run_and_the_canvas_s_map_after_it(user, halves, table, tmp_path):
@@ -321,7 +324,7 @@ def test_cells_show_before_a_run_and_the_canvas_s_map_after_it(user, halves, tab
     both = pd.concat([halves.assign(image="left"), mirrored.assign(image="right")])
     both.to_csv(tmp_path / "both.csv", index=False)
     user.open(tmp_path / "both.csv")
-    navigator, gallery = user.bench.navigator, user.bench.navigator.gallery
+    navigator, gallery = user.workbench.navigator, user.workbench.navigator.gallery
     user.press(navigator.gallery_button)
 
     def sides(image):
@@ -345,7 +348,7 @@ def test_cells_show_before_a_run_and_the_canvas_s_map_after_it(user, halves, tab
     user.press(gallery.direction)
     assert names(gallery) == "right left" and gallery.view.captions.value(0) == "1,500"
 
-    user.bench.controller.change(regimes=2)
+    user.workbench.controller.change(regimes=2)
     fit = user.run()
     navigator.gallery_button.setChecked(True)
     user.wait()
@@ -357,4 +360,4 @@ def test_cells_show_before_a_run_and_the_canvas_s_map_after_it(user, halves, tab
         assert np.median(sides(image), axis=1) == pytest.approx(rgb(expected))
 
     user.open(table)
-    assert user.bench.steps.isVisible() and not navigator.bar.isVisible()
+    assert user.workbench.steps.isVisible() and not navigator.bar.isVisible()

@@ -53,7 +53,7 @@ def test_objects_stay_frozen_until_the_last_window_closes(two_windows):
 def test_the_dock_undoes_its_freeze(user):
     user.wait()
     assert gc.get_freeze_count() > 0
-    user.bench.shut_down()
+    user.workbench.shut_down()
     assert gc.get_freeze_count() == 0
 
 
@@ -101,5 +101,5 @@ def test_the_window_says_that_nothing_will_be_kept(monkeypatch, request):
     monkeypatch.setenv(recovery.VARIABLE, "of")
     user = request.getfixturevalue("user")
     user.wait()
-    assert user.bench.run_bar.message.isVisible()
-    assert "'of' is not a full path" in user.bench.run_bar.message.text()
+    assert user.workbench.run_bar.message.isVisible()
+    assert "'of' is not a full path" in user.workbench.run_bar.message.text()

@@ -34,14 +34,14 @@ def types(cohort):
 
 def rename(user, old, new):
     row = user.session.cells.as_read.cell_types.index(old)
-    user.bench.cells_page.legend.item(row).setText(0, new)
+    user.workbench.cells_page.legend.item(row).setText(0, new)
 
 
 def test_from_two_ordinary_layers_to_a_command_that_repeats_the_gates(user, field, tmp_path):
     from qtpy.QtCore import QPoint, Qt
     from qtpy.QtGui import QGuiApplication
 
-    (image, mask, levels), page = field, user.bench.cells_page
+    (image, mask, levels), page = field, user.workbench.cells_page
     for path in write(tmp_path, "field", image, mask):
         user.viewer.open(path, plugin="napari")
     user.press(page.source.use_button)
@@ -61,14 +61,14 @@ def test_from_two_ordinary_layers_to_a_command_that_repeats_the_gates(user, fiel
         gates.threshold.setValue(value)
     assert np.array_equal(types(user.session.cells.cohort) == "T cell", levels[1] > threshold)
 
-    user.bench.controller.change(regimes=2)
+    user.workbench.controller.change(regimes=2)
     fit = user.run()
     user.wait()
     assert user.layer("gate channel") is None
     assert np.array_equal(user.labels_by_copied_command(tmp_path), fit.cell_regimes)
     assert "--mask" in QGuiApplication.clipboard().text()
 
-    user.bench.controller.apply(write(tmp_path, "new", image * np.uint16(2), mask))
+    user.workbench.controller.apply(write(tmp_path, "new", image * np.uint16(2), mask))
     user.wait()
     assert np.array_equal(types(user.session.run.fit.cohort) == "T cell", 2 * levels[1] > threshold)
 
@@ -76,7 +76,7 @@ def test_from_two_ordinary_layers_to_a_command_that_repeats_the_gates(user, fiel
 def test_layers_in_no_file_are_clustered_saved_and_repeated(user, field, tmp_path):
     from qtpy.QtGui import QGuiApplication
 
-    (image, mask, levels), page = field, user.bench.cells_page
+    (image, mask, levels), page = field, user.workbench.cells_page
     user.viewer.add_image(image, channel_axis=0, name=NAMES, scale=(0.5, 0.5), units=("um", "um"))
     user.viewer.add_labels(mask, scale=(0.5, 0.5), units=("um", "um"))
     user.press(page.source.use_button)
@@ -88,7 +88,7 @@ def test_layers_in_no_file_are_clustered_saved_and_repeated(user, field, tmp_pat
     assert np.array_equal(saved[NAMES].T, levels)
     assert np.array_equal(saved.cell_type == "B cell", levels[2] > 100)
     assert 115 < saved.x_um.max() < 120
-    user.bench.controller.change(regimes=2)
+    user.workbench.controller.change(regimes=2)
     fit = user.run()
     repeated = user.labels_by_copied_command(tmp_path, tmp_path / "own")
     assert np.array_equal(repeated, fit.cell_regimes)
@@ -96,12 +96,12 @@ def test_layers_in_no_file_are_clustered_saved_and_repeated(user, field, tmp_pat
 
 
 def test_a_table_without_types_says_so_and_is_gated_by_image(user, halves, tmp_path):
-    rng, page = np.random.default_rng(0), user.bench.cells_page
+    rng, page = np.random.default_rng(0), user.workbench.cells_page
     table = halves[["x", "y"]].assign(image=np.where(halves.x < 250, "a", "b"))
     table[["CD3", "CD20"]] = rng.integers(0, 1000, (len(table), 2)) / 10
     table.to_csv(tmp_path / "cells.csv", index=False)
     user.open(tmp_path / "cells.csv")
-    assert "no types" in user.bench.run_bar.message.text()
+    assert "no types" in user.workbench.run_bar.message.text()
     user.press(page.typing.read_button)
     assert len(user.session.cells.cohort.cell_types) == 20
     page.typing.gate_fold.open()

@@ -9,17 +9,17 @@ from napari_pcm import pipeline
 
 
 def start_endless_run(user):
-    user.bench.controller.change(chains=1, iterations=300_000, burn_in=10)
-    user.bench.run_bar.run_button.click()
+    user.workbench.controller.change(chains=1, iterations=300_000, burn_in=10)
+    user.workbench.run_bar.run_button.click()
     user.qtbot.waitUntil(lambda: user.layer("regimes").visible, timeout=60_000)
-    return user.bench.jobs.active["run"]
+    return user.workbench.jobs.active["run"]
 
 
 def test_cancel_ends_the_worker_and_the_map_so_far(user, table):
     user.open(table)
     worker = start_endless_run(user)
     assert user.layer("regimes").data.max() > 0
-    user.press(user.bench.run_bar.cancel_button)
+    user.press(user.workbench.run_bar.cancel_button)
     worker.join(30)
     assert not worker.is_alive()
     assert user.session.runs == []
@@ -31,11 +31,11 @@ def test_deleting_layers_and_closing_the_dock_mid_run(user, table):
     worker = start_endless_run(user)
     user.viewer.layers.clear()
     user.qtbot.waitUntil(lambda: user.layer("regimes") is not None, timeout=60_000)
-    user.bench.grid_page.cells.number.setValue(30)
+    user.workbench.grid_page.cells.number.setValue(30)
     assert len(user.layer("grid").data)
     user.reopen_dock(wait=False)
     assert worker.is_alive()
-    user.press(user.bench.run_bar.cancel_button)
+    user.press(user.workbench.run_bar.cancel_button)
     worker.join(30)
     assert not worker.is_alive()
 
@@ -44,7 +44,7 @@ def test_layers_are_deleted_with_the_canvas_context_current(user):
     from qtpy.QtGui import QOpenGLContext
     from qtpy.QtWidgets import QOpenGLWidget
 
-    canvas = user.bench.window().centralWidget().findChild(QOpenGLWidget)
+    canvas = user.workbench.window().centralWidget().findChild(QOpenGLWidget)
     user.viewer.add_image(np.zeros((4, 4)))
     user.wait()
     seen = []
@@ -67,7 +67,7 @@ def test_an_error_in_the_worker_is_shown_and_the_next_run_works(user, table, mon
     user.open(table)
     with monkeypatch.context() as patch:
         patch.setattr(pipeline, "run", fail)
-        user.bench.run_bar.run_button.click()
+        user.workbench.run_bar.run_button.click()
         user.wait()
     assert (str(error) or "memory") in user.error()
     assert user.run().n_regimes == 3
@@ -84,10 +84,10 @@ def test_a_late_worker_never_overwrites_a_newer_result(user, table, monkeypatch)
     user.open(table)
     with monkeypatch.context() as patch:
         patch.setattr(pipeline, "run", deaf_and_late)
-        user.bench.run_bar.run_button.click()
-        late = user.bench.jobs.active["run"]
+        user.workbench.run_bar.run_button.click()
+        late = user.workbench.jobs.active["run"]
         assert entered.wait(60)
-    user.bench.run_page.regimes.setValue(2)
+    user.workbench.run_page.regimes.setValue(2)
     newer = user.run()
     gate.set()
     late.join(60)
@@ -112,7 +112,7 @@ def test_a_burst_of_changes_lays_one_large_grid_at_a_time(user, table, monkeypat
     monkeypatch.setattr(controller, "INSTANT_CELLS", 0)
     monkeypatch.setattr(controller, "lay_grid", slow)
     for count in range(21, 31):
-        user.bench.grid_page.cells.number.setValue(count)
+        user.workbench.grid_page.cells.number.setValue(count)
         assert entered.wait(60)
     gate.set()
     user.wait()
@@ -120,18 +120,18 @@ def test_a_burst_of_changes_lays_one_large_grid_at_a_time(user, table, monkeypat
 
 
 def test_features_are_reused_and_outdated_results_are_marked(user, table):
-    page = user.bench.results_page
+    page = user.workbench.results_page
     user.open(table)
     first = user.run()
-    user.bench.run_page.regimes.setValue(2)
+    user.workbench.run_page.regimes.setValue(2)
     assert "regimes" in page.stale.text()
     assert user.run().grid is first.grid
     assert not page.stale.isVisible()
     assert "Agreement with run 1" in page.agreement.text()
-    user.bench.grid_page.cells.number.setValue(30)
+    user.workbench.grid_page.cells.number.setValue(30)
     assert "grid" in page.stale.text()
     user.press(page.restore_button)
-    assert user.bench.grid_page.cells.number.value() == 20
+    assert user.workbench.grid_page.cells.number.value() == 20
     assert not page.stale.isVisible()
 
 
@@ -141,13 +141,13 @@ from qtpy.QtCore import QTimer
 import napari
 from napari_pcm.gui import app, jobs
 
-bench = app.open_window()
-bench.controller.open([sys.argv[1]])
-app.settle(bench)
-bench.controller.change(iterations=300_000, burn_in=10)
-bench.controller.run()
-worker = bench.jobs.active["run"]
-bench.session.previewed.connect(lambda: QTimer.singleShot(0, bench.window().close))
+workbench = app.open_window()
+workbench.controller.open([sys.argv[1]])
+app.settle(workbench)
+workbench.controller.change(iterations=300_000, burn_in=10)
+workbench.controller.run()
+worker = workbench.jobs.active["run"]
+workbench.session.previewed.connect(lambda: QTimer.singleShot(0, workbench.window().close))
 napari.run()
 worker.join(30)
 print("ended with", type(worker.error).__name__)

@@ -32,58 +32,58 @@ def test_one_image_from_file_to_saved_result(user, tmp_path):
     from qtpy.QtCore import Qt
     from qtpy.QtGui import QGuiApplication
 
-    bench, session = user.bench, user.session
+    workbench, session = user.workbench, user.session
     user.open(samples.FIELD_CELLS)
     assert user.layer("raw 0") is not None
     assert not user.layer("grid").visible
-    bench.steps.setCurrentIndex(1)
+    workbench.steps.setCurrentIndex(1)
     assert user.layer("grid").visible
-    bench.cells_page.legend.item(0).setCheckState(0, Qt.CheckState.Unchecked)
-    bench.cells_page.legend.item(2).setText(0, session.cells.cohort.cell_types[1])
+    workbench.cells_page.legend.item(0).setCheckState(0, Qt.CheckState.Unchecked)
+    workbench.cells_page.legend.item(2).setText(0, session.cells.cohort.cell_types[1])
     assert len(session.cells.cohort.modelled_types) == 5
     side = session.grid.size[0]
-    bench.grid_page.cells.bar.setValue(bench.grid_page.cells.bar.value() + 10)
-    bench.grid_page.shift_x.bar.setValue(60)
+    workbench.grid_page.cells.bar.setValue(workbench.grid_page.cells.bar.value() + 10)
+    workbench.grid_page.shift_x.bar.setValue(60)
     assert session.grid.size[0] > side
 
     fit = user.run()
     truth = pd.read_csv(samples.FIELD_CELLS)["true_regime"]
     assert adjusted_rand_score(truth, fit.cell_regimes) > 0.5
-    assert bench.steps.currentWidget().widget() is bench.results_page
+    assert workbench.steps.currentWidget().widget() is workbench.results_page
     assert user.layer("regimes").visible
     drawn = value_at(user.layer("regimes"), fit.cohort.xy[::20])
     assert np.mean(drawn == fit.cell_regimes[::20]) > 0.93
     assert np.array_equal(user.labels_by_copied_command(tmp_path), fit.cell_regimes)
-    user.press(bench.keep_page.python_button)
+    user.press(workbench.keep_page.python_button)
     names = {}
     exec(QGuiApplication.clipboard().text(), names)
     assert np.array_equal(names["result"].cells["regime"], fit.cell_regimes)
 
-    bench.results_page.legend.item(0).setText(0, "<b>Nest</b>")
+    workbench.results_page.legend.item(0).setText(0, "<b>Nest</b>")
     session.restyle(1, colour="#ff0000")
-    user.press(bench.keep_page.save_button, tmp_path / "saved")
-    user.press(bench.keep_page.open_button, tmp_path / "saved")
+    user.press(workbench.keep_page.save_button, tmp_path / "saved")
+    user.press(workbench.keep_page.open_button, tmp_path / "saved")
     assert len(session.runs) == 2
-    assert bench.results_page.legend.item(0).text(0) == "<b>Nest</b>"
+    assert workbench.results_page.legend.item(0).text(0) == "<b>Nest</b>"
     assert user.layer("regimes").get_color(1).tolist() == [1, 0, 0, 1]
     assert np.array_equal(session.run.fit.cell_regimes, fit.cell_regimes)
     assert session.changed_since_run == []
 
 
 def test_a_cohort_shows_one_image_at_a_time_and_every_plot(user, tmp_path):
-    bench, session = user.bench, user.session
+    workbench, session = user.workbench, user.session
     user.open(samples.COHORT_CELLS)
     fit = user.run()
     layers = list(user.viewer.layers)
-    user.press(bench.navigator.forward)
-    user.press(bench.navigator.forward)
+    user.press(workbench.navigator.forward)
+    user.press(workbench.navigator.forward)
     cells = fit.cohort.cells_by_image[2]
     assert list(user.viewer.layers) == layers
     assert np.array_equal(user.layer("cells").data, fit.cohort.xy[cells, ::-1])
     drawn = value_at(user.layer("regimes"), fit.cohort.xy[cells[::5]])
     assert np.mean(drawn == fit.cell_regimes[cells[::5]]) > 0.9
 
-    plots = bench.results_page.plots
+    plots = workbench.results_page.plots
     gesture(user, fit.cohort.xy[cells[0]])
     region = fit.grid.cell_region[cells[0]]
     assert plots.caption.text().startswith(f"{fit.grid.n_cells[region]} cells")
@@ -102,7 +102,7 @@ def test_a_cohort_shows_one_image_at_a_time_and_every_plot(user, tmp_path):
     user.wait()
     assert [text.get_text() for text in plots.figure.figure.legends[0].texts] == ["A", "B"]
     assert "12 subjects, with 11 events" in plots.findings.remarks.text()
-    bench.results_page.view.setCurrentText("Distance to the picked regime's border")
+    workbench.results_page.view.setCurrentText("Distance to the picked regime's border")
     user.wait()
     inside = value_at(user.layer("distance"), fit.cohort.xy[cells[::5]]) < 0
     assert user.layer("distance").visible and np.mean(inside == (drawn == 1)) > 0.99
@@ -110,20 +110,20 @@ def test_a_cohort_shows_one_image_at_a_time_and_every_plot(user, tmp_path):
     assert "<svg" in (tmp_path / "plot.svg").read_text()
     assert np.array_equal(user.labels_by_copied_command(tmp_path), fit.cell_regimes)
 
-    user.press(bench.keep_page.save_button, tmp_path / "model")
-    user.press(bench.keep_page.apply_button, samples.FIELD_CELLS)
+    user.press(workbench.keep_page.save_button, tmp_path / "model")
+    user.press(workbench.keep_page.apply_button, samples.FIELD_CELLS)
     assert len(session.cells.cohort.images) == 1
     assert np.array_equal(user.labels_by_copied_command(tmp_path), session.run.fit.cell_regimes)
-    bench.results_page.runs.setCurrentIndex(0)
+    workbench.results_page.runs.setCurrentIndex(0)
     assert session.cells.cohort is fit.cohort
 
 
 def test_views_picking_and_exports(user, table, tmp_path):
     from qtpy.QtCore import QPoint, Qt
 
-    page = user.bench.results_page
+    page = user.workbench.results_page
     user.open(table)
-    user.bench.run_page.regimes.setValue(2)
+    user.workbench.run_page.regimes.setValue(2)
     fit = user.run()
     page.plots.plot.setCurrentText("Spacing of cells (PCF)")
     user.wait()
@@ -148,15 +148,15 @@ def test_views_picking_and_exports(user, table, tmp_path):
     assert user.layer("regimes").contour > 0
 
     names = ("r.html", "t.csv", "m.ome.tif", "u.ome.tif", "o.geojson", "all", "b.csv")
-    for button, name in zip(user.bench.keep_page.exports.values(), names, strict=True):
+    for button, name in zip(user.workbench.keep_page.exports.values(), names, strict=True):
         user.press(button, tmp_path / name)
         assert (tmp_path / name).exists(), name
 
 
 def test_grid_dragging_heat_maps_and_live_preview(user, table):
-    page, session = user.bench.grid_page, user.session
+    page, session = user.workbench.grid_page, user.session
     user.open(table)
-    user.bench.steps.setCurrentIndex(1)
+    user.workbench.steps.setCurrentIndex(1)
     page.side.number.setValue(20)
     before = session.grid.origins[0]
     page.drag.setChecked(True)
@@ -186,7 +186,7 @@ def test_grid_dragging_heat_maps_and_live_preview(user, table):
 
 def test_wrong_guesses_can_be_corrected(user, halves, tmp_path):
     halves.rename(columns={"x": "east", "y": "<i>north</i>"}).to_csv(tmp_path / "odd.csv")
-    reading = user.bench.cells_page.reading
+    reading = user.workbench.cells_page.reading
     user.open(tmp_path / "odd.csv")
     assert "“x”" in user.error()
     assert reading.columns["x"].isVisible()
@@ -199,14 +199,14 @@ def test_wrong_guesses_can_be_corrected(user, halves, tmp_path):
     user.type(reading.others.controls["metadata"].line_edit, str(tmp_path / "who.csv"))
     assert user.session.cells.cohort.images[0].subject == "P7"
     user.run()
-    keep = user.bench.keep_page
+    keep = user.workbench.keep_page
     user.press(keep.save_button, tmp_path / "saved")
     user.press(keep.open_button, tmp_path / "saved")
     user.press(keep.exports["Cell table"], tmp_path / "labelled.csv")
     assert {"east", "regime"} <= set(pd.read_csv(tmp_path / "labelled.csv"))
-    user.type(user.bench.run_page.expert.controls["psi"], "lots")
+    user.type(user.workbench.run_page.expert.controls["psi"], "lots")
     assert "psi cannot be" in user.error()
-    assert user.bench.run_page.expert.controls["psi"].value == ""
+    assert user.workbench.run_page.expert.controls["psi"].value == ""
 
 
 def test_every_control_has_a_tooltip_and_the_dock_fits_a_small_screen(user, table):
@@ -215,12 +215,12 @@ def test_every_control_has_a_tooltip_and_the_dock_fits_a_small_screen(user, tabl
     user.open(table)
     user.run()
     kinds = (W.QPushButton, W.QCheckBox, W.QComboBox, W.QAbstractSpinBox, W.QSlider, W.QTreeWidget)
-    controls = [control for kind in kinds for control in user.bench.findChildren(kind)]
+    controls = [control for kind in kinds for control in user.workbench.findChildren(kind)]
     assert len(controls) > 50
     assert [control for control in controls if not control.toolTip()] == []
-    for step in range(user.bench.steps.count()):
-        user.bench.steps.setCurrentIndex(step)
+    for step in range(user.workbench.steps.count()):
+        user.workbench.steps.setCurrentIndex(step)
         user.wait()
-        assert user.bench.steps.currentWidget().horizontalScrollBar().maximum() == 0
-    assert user.bench.window().height() <= 768
-    assert user.bench.window().width() <= 1366
+        assert user.workbench.steps.currentWidget().horizontalScrollBar().maximum() == 0
+    assert user.workbench.window().height() <= 768
+    assert user.workbench.window().width() <= 1366

@@ -11,8 +11,8 @@ from ..made_up import make_fit
 def mapped(labels, **style):
     fit, n = make_fit(), max(labels) + 1
     cells = np.eye(n, dtype=np.float32)[np.resize(labels, len(fit.cohort))]
-    own = {"names": tuple(f"new {k}" for k in range(n)), "colours": regime_colours(n)}
-    return replace(fit, cell_probabilities=cells, region_probabilities=cells[:1], **own | style)
+    usual = {"names": tuple(f"new {k}" for k in range(n)), "colours": regime_colours(n)}
+    return replace(fit, cell_probabilities=cells, region_probabilities=cells[:1], **usual | style)
 
 
 OLD = {"names": ("Tumour", "Stroma", "made up"), "colours": ("#000001", "#000002", "#000003")}

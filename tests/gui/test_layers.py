@@ -12,11 +12,11 @@ def test_each_cell_lies_in_the_square_that_counted_it(user, halves):
     viewer.add_image(np.zeros((240, 1200), np.uint8), **place)
     pixels = (halves[["y", "x"]].to_numpy() - (-50, 100)) / place["scale"]
     points = viewer.add_points(pixels, features=halves[["cell_type"]], **place)
-    user.press(user.bench.cells_page.source.use_button)
-    user.type(user.bench.grid_page.exact.controls["grid"], "5x11")
-    user.bench.grid_page.shift_y.number.setValue(0.3)
+    user.press(user.workbench.cells_page.source.use_button)
+    user.type(user.workbench.grid_page.exact.controls["grid"], "5x11")
+    user.workbench.grid_page.shift_y.number.setValue(0.3)
     fit = user.run()
-    user.bench.results_page.view.setCurrentText("Regimes by square")
+    user.workbench.results_page.view.setCurrentText("Regimes by square")
     user.wait()
 
     world = np.array([points.data_to_world(point) for point in points.data])
@@ -38,7 +38,7 @@ def test_each_cell_lies_in_the_square_that_counted_it(user, halves):
 
 
 def test_a_layers_edits_are_followed_and_its_cells_can_be_rerun(user, halves, tmp_path):
-    viewer, session, page = user.viewer, user.session, user.bench.cells_page
+    viewer, session, page = user.viewer, user.session, user.workbench.cells_page
     data = halves[["y", "x"]].to_numpy()
     points = viewer.add_points(data, features=halves[["cell_type"]], name="Cells")
     user.press(page.source.use_button)
@@ -46,7 +46,7 @@ def test_a_layers_edits_are_followed_and_its_cells_can_be_rerun(user, halves, tm
     points.translate = (0, 10)
     user.wait()
     assert session.cells.cohort.xy[:, 0] == pytest.approx(halves["x"] + 10)
-    assert "cells" in user.bench.results_page.stale.text()
+    assert "cells" in user.workbench.results_page.stale.text()
 
     tissue = viewer.add_shapes([[(-50, 50), (-50, 190), (70, 190), (70, 50)]], scale=(1, 2))
     hole = viewer.add_labels(np.ones((3, 4), np.uint8), scale=(10, 10), translate=(5, 205))
@@ -66,7 +66,7 @@ def test_a_layers_edits_are_followed_and_its_cells_can_be_rerun(user, halves, tm
 
 def test_three_dimensions_get_a_plain_message(user):
     user.viewer.add_points(np.random.default_rng(0).random((50, 3)), name="stack")
-    user.press(user.bench.cells_page.source.use_button)
+    user.press(user.workbench.cells_page.source.use_button)
     assert "'stack' has 3 dimensions" in user.error()
 
 
@@ -74,7 +74,7 @@ def test_a_picture_without_a_scale_is_lined_up(user, table, tmp_path):
     import imageio.v3 as imageio
 
     imageio.imwrite(tmp_path / "photo.png", np.zeros((40, 90, 3), np.uint8))
-    panel = user.bench.cells_page.picture
+    panel = user.workbench.cells_page.picture
     user.open(table)
     user.press(panel.choose_button, tmp_path / "photo.png")
     panel.scale.setValue(0.5)
@@ -93,7 +93,7 @@ def test_a_pictures_series_origin_and_flip_are_set_by_hand_and_kept(user, table,
     with tifffile.TiffWriter(tmp_path / "scan.ome.tif") as tiff:
         for shape in ((200, 400), (40, 90)):
             tiff.write(np.zeros(shape, np.uint8))
-    panel = user.bench.cells_page.picture
+    panel = user.workbench.cells_page.picture
     user.open(table)
     user.press(panel.choose_button, tmp_path / "scan.ome.tif")
     panel.series.activated.emit(1)
@@ -115,7 +115,7 @@ def test_a_huge_image_shows_a_subset_and_says_so(user, table, monkeypatch):
     monkeypatch.setattr("napari_pcm.gui.state.controller.INSTANT_CELLS", 400)
     user.open(table)
     assert len(user.layer("cells").data) == 400
-    assert "400 of this image's 1,500" in user.bench.cells_page.subset.text()
+    assert "400 of this image's 1,500" in user.workbench.cells_page.subset.text()
     assert user.session.grid.n_cells.sum() == 1500
 
 
@@ -167,7 +167,7 @@ def test_sparse_and_discarded_squares_carry_their_own_marks(user, halves, tmp_pa
     lonely = pd.DataFrame({"x": [130.0], "y": [-20.0], "cell_type": ["a"]})
     pd.concat([halves, lonely]).to_csv(tmp_path / "gap.csv", index=False)
     user.open(tmp_path / "gap.csv")
-    user.bench.controller.change(window=(100, -50, 370, 70), grid_size=60, model="paper")
+    user.workbench.controller.change(window=(100, -50, 370, 70), grid_size=60, model="paper")
     user.wait()
     lines = user.layer("grid")
     middles = (lines.data[:, 0] + lines.data[:, 1] / 2)[:, ::-1]
@@ -175,4 +175,4 @@ def test_sparse_and_discarded_squares_carry_their_own_marks(user, halves, tmp_pa
     assert sparse.tolist() == [[130, -20]]
     assert discarded.tolist() == [[355, -20]] * 2 + [[355, 40]] * 2
     lost = (halves["x"] >= 340).sum() / (len(halves) + 1)
-    assert user.bench.grid_page.figures.text().startswith(f"{lost:.1%} of cells lost")
+    assert user.workbench.grid_page.figures.text().startswith(f"{lost:.1%} of cells lost")

@@ -26,16 +26,16 @@ def marked(halves, tmp_path):
 def gate(user, path):
     from napari_pcm.reading.options import ReadOptions
 
-    user.bench.controller.open([path], ReadOptions(intensities="CD3", markers="CD3>15"))
+    user.workbench.controller.open([path], ReadOptions(intensities="CD3", markers="CD3>15"))
     user.wait()
-    user.bench.cells_page.typing.gates.threshold.setValue(29)
-    user.bench.cells_page.legend.item(0).setText(0, "Bright")
+    user.workbench.cells_page.typing.gates.threshold.setValue(29)
+    user.workbench.cells_page.legend.item(0).setText(0, "Bright")
     user.wait()
     return user.session.cells.cohort
 
 
 def paint(user, name, cells):
-    teaching = user.bench.controller.teaching
+    teaching = user.workbench.controller.teaching
     teaching.add_brush(name)
     code = teaching.strokes.names.index(name) + 1
     teaching.paint(np.flatnonzero(cells), np.full(cells.sum(), code), lambda _: None)
@@ -43,49 +43,49 @@ def paint(user, name, cells):
 
 def next_day(user):
     """Close the window as far as the dock can tell, and begin again with nothing."""
-    window = user.bench.window()
+    window = user.workbench.window()
     window.hide()
     window.show()
     user.viewer.window.remove_dock_widget(user.dock)
-    user.bench.shut_down()
+    user.workbench.shut_down()
     user.viewer.layers.clear()
     user.reopen_dock()
     assert user.session.cells is None
-    return user.bench.cells_page.recovery
+    return user.workbench.cells_page.recovery
 
 
 def test_runs_strokes_and_gates_outlive_the_dock(user, marked, halves, table):
     gated = gate(user, marked)
     user.run()
-    user.bench.results_page.teach.open()
+    user.workbench.results_page.teach.open()
     paint(user, "Rim", halves.x > 380)
     user.wait()
     runs, names = list(user.session.runs), user.layer_names
 
     user.viewer.window.remove_dock_widget(user.dock)
-    assert not user.bench.mouse.picks
+    assert not user.workbench.mouse.picks
     user.reopen_dock()
-    page = user.bench.results_page
+    page = user.workbench.results_page
     assert user.session.runs == runs
     assert page.legend.isVisible()
     assert not page.empty.isVisible()
-    assert user.bench.mouse.picks
+    assert user.workbench.mouse.picks
     assert user.session.cells.cohort is gated
-    assert user.bench.cells_page.typing.gates.threshold.value() == 29
-    assert np.array_equal(user.bench.controller.teaching.strokes.codes > 0, halves.x > 380)
+    assert user.workbench.cells_page.typing.gates.threshold.value() == 29
+    assert np.array_equal(user.workbench.controller.teaching.strokes.codes > 0, halves.x > 380)
     user.press(page.teach.undo_button)
     assert "Rim" not in user.session.run.fit.names
 
     user.open(table)
     assert user.layer_names == names
-    assert user.bench.cells_page.isVisible()
+    assert user.workbench.cells_page.isVisible()
 
 
 def test_unsaved_work_is_offered_after_the_window_closed(kept_in, user, marked, halves, tmp_path):
     gated = gate(user, marked)
     saved = user.run()
-    user.press(user.bench.keep_page.save_button, tmp_path / "result")
-    user.bench.controller.change(regimes=2)
+    user.press(user.workbench.keep_page.save_button, tmp_path / "result")
+    user.workbench.controller.change(regimes=2)
     user.run()
     user.session.restyle(1, name="Mine", colour="#123456")
     paint(user, "Rim", halves.x > 380)
@@ -107,10 +107,10 @@ def test_unsaved_work_is_offered_after_the_window_closed(kept_in, user, marked, 
     )
     assert user.session.cells.cohort.cell_types == gated.cell_types
     assert np.array_equal(user.session.cells.cohort.type_index, gated.type_index)
-    assert user.bench.cells_page.typing.gates.threshold.value() == 29
+    assert user.workbench.cells_page.typing.gates.threshold.value() == 29
     assert user.session.changed_since_run == []
 
-    user.bench.results_page.runs.setCurrentIndex(0)
+    user.workbench.results_page.runs.setCurrentIndex(0)
     assert np.array_equal(user.labels_by_copied_command(tmp_path), untaught.cell_regimes)
     assert "2 runs" in next_day(user).note.text()
     assert len(list(kept_in.iterdir())) == 1
@@ -122,7 +122,7 @@ def test_gates_and_first_strokes_are_kept_without_any_run(kept_in, user, marked,
     marked.unlink()
     user.press(next_day(user).recover_button)
     assert np.array_equal(user.session.cells.cohort.type_index, gated.type_index)
-    strokes = user.bench.controller.teaching.strokes
+    strokes = user.workbench.controller.teaching.strokes
     assert strokes.names == ("Rim",)
     assert np.array_equal(strokes.codes, halves.x > 380)
 
@@ -132,11 +132,11 @@ def test_saved_work_leaves_nothing_until_it_changes(kept_in, user, table, tmp_pa
 
     user.open(table)
     user.run()
-    user.press(user.bench.keep_page.save_button, tmp_path / "result")
+    user.press(user.workbench.keep_page.save_button, tmp_path / "result")
     assert not next_day(user).isVisible()
     assert not kept_in.exists()
 
-    user.bench.controller.open([tmp_path / "result"])
+    user.workbench.controller.open([tmp_path / "result"])
     user.wait()
     user.session.restyle(1, name="Later")
     offer = next_day(user)
@@ -156,10 +156,10 @@ def test_work_without_a_run_is_put_aside_for_other_cells(kept_in, user, marked, 
     paint(user, "Rim", halves.x > 380)
     halves[100:].to_csv(tmp_path / "other.csv", index=False)
     assert user.drop(tmp_path / "other.csv")
-    user.bench.cells_page.legend.item(0).setText(0, "Tumour")
+    user.workbench.cells_page.legend.item(0).setText(0, "Tumour")
     offer = next_day(user)
     user.press(offer.recover_button)
-    unsaved_edits = user.bench.cells_page.unsaved_edits
+    unsaved_edits = user.workbench.cells_page.unsaved_edits
     assert unsaved_edits.itemText(0).endswith("marked.csv: cell types and strokes")
     unsaved_edits.setCurrentIndex(0)
     assert np.array_equal(user.session.cells.cohort.type_index, gated.type_index)
@@ -168,7 +168,7 @@ def test_work_without_a_run_is_put_aside_for_other_cells(kept_in, user, marked, 
     assert user.drop(marked)  # The same table: its strokes stay, and its gates go aside.
     user.errors.clear()
     assert unsaved_edits.count() == 2
-    assert np.array_equal(user.bench.controller.teaching.strokes.codes, halves.x > 380)
+    assert np.array_equal(user.workbench.controller.teaching.strokes.codes, halves.x > 380)
     user.run()
     untaught, taught = (run.fit for run in user.session.runs)
     assert untaught.corrections is None
@@ -177,11 +177,11 @@ def test_work_without_a_run_is_put_aside_for_other_cells(kept_in, user, marked, 
 
 def test_a_run_that_was_saved_over_and_an_applied_one_come_back(kept_in, user, table, tmp_path):
     user.open(table)
-    user.bench.cells_page.legend.item(0).setText(0, "Tumour")
+    user.workbench.cells_page.legend.item(0).setText(0, "Tumour")
     for _ in range(2):
         user.run()
-        user.press(user.bench.keep_page.save_button, tmp_path / "result")
-    user.press(user.bench.keep_page.apply_button, table)
+        user.press(user.workbench.keep_page.save_button, tmp_path / "result")
+    user.press(user.workbench.keep_page.apply_button, table)
     first = user.session.runs[0].title
     user.press(next_day(user).recover_button)
     assert [run.title for run in user.session.runs] == [first, "labelled by another run"]
@@ -194,14 +194,14 @@ from qtpy.QtCore import QTimer
 import napari
 from napari_pcm.gui import app
 
-bench = app.open_window()
-bench.controller.open([sys.argv[1]])
-app.settle(bench)
-bench.controller.change(chains=1, iterations=60)
-bench.controller.run()
-app.settle(bench)
-window = bench.window()
-bench.viewer.window.remove_dock_widget("all")
+workbench = app.open_window()
+workbench.controller.open([sys.argv[1]])
+app.settle(workbench)
+workbench.controller.change(chains=1, iterations=60)
+workbench.controller.run()
+app.settle(workbench)
+window = workbench.window()
+workbench.viewer.window.remove_dock_widget("all")
 QTimer.singleShot(0, lambda: window.close(quit_app=True))
 napari.run()
 """
@@ -224,10 +224,10 @@ def test_a_new_run_keeps_the_names_and_colours_of_the_regimes_that_match(user, h
         return np.bincount(fit.cell_regimes[halves.x < 240]).argmax() - 1
 
     user.open(table)
-    user.bench.controller.change(regimes=2)
+    user.workbench.controller.change(regimes=2)
     first = user.run()
     user.session.restyle(on_the_left(first) + 1, name="Left", colour="#123456")
-    user.bench.controller.change(seed=5, cells_per_region=30)
+    user.workbench.controller.change(seed=5, cells_per_region=30)
     user.open(table)
     second = user.run()
     assert second.names[on_the_left(second)] == "Left"

@@ -8,7 +8,7 @@ def test_files_can_be_read_as_types(user, tmp_path):
         pd.DataFrame(xy, columns=["x", "y"]).to_csv(tmp_path / f"{name}.csv", index=False)
     user.open(tmp_path)
     assert len(user.session.cells.cohort.images) == 2
-    user.bench.cells_page.reading.others.controls["files_are_types"].native.click()
+    user.workbench.cells_page.reading.others.controls["files_are_types"].native.click()
     user.wait()
     cohort = user.session.cells.cohort
     assert (len(cohort.images), cohort.cell_types) == (1, ("B", "T"))

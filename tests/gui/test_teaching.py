@@ -23,17 +23,17 @@ def drag(user, start, end):
 
 
 def name_a_brush(user, name):
-    panel = user.bench.results_page.teach
+    panel = user.workbench.results_page.teach
     panel.new_name.setText(name)
     panel.new_name.returnPressed.emit()
 
 
 def open_teaching(user):
-    user.bench.steps.setCurrentIndex(3)
-    user.bench.results_page.teach.open()
+    user.workbench.steps.setCurrentIndex(3)
+    user.workbench.results_page.teach.open()
     user.wait()
     user.viewer.reset_view()
-    return user.bench.results_page.teach
+    return user.workbench.results_page.teach
 
 
 def test_paint_undo_merge_save_and_reopen(user, viewer, halves, tmp_path):
@@ -41,8 +41,8 @@ def test_paint_undo_merge_save_and_reopen(user, viewer, halves, tmp_path):
     viewer.add_image(np.zeros((280, 160), np.uint8), **place)
     pixels = (halves[["y", "x"]].to_numpy() - place["translate"]) / place["scale"]
     viewer.add_points(pixels, features=halves[["cell_type"]], **place)
-    user.press(user.bench.cells_page.source.use_button)
-    user.bench.controller.change(regimes=2)
+    user.press(user.workbench.cells_page.source.use_button)
+    user.workbench.controller.change(regimes=2)
     untaught = user.run()
     panel = open_teaching(user)
 
@@ -55,7 +55,9 @@ def test_paint_undo_merge_save_and_reopen(user, viewer, halves, tmp_path):
     assert not painted[abs(halves.x - 370) > 10].any()
     assert (first.cell_regimes[painted] == 3).all()
     assert (
-        user.layer("regimes").data.max() == user.bench.results_page.legend.topLevelItemCount() == 3
+        user.layer("regimes").data.max()
+        == user.workbench.results_page.legend.topLevelItemCount()
+        == 3
     )
     assert user.session.runs[0].fit is untaught
 
@@ -73,7 +75,7 @@ def test_paint_undo_merge_save_and_reopen(user, viewer, halves, tmp_path):
     drag(user, (340, -35), (340, 55))
     taught = user.session.run.fit
     assert taught.names[2] == "Edge"
-    copied = user.labels_by_copied_command(tmp_path, tmp_path / "lesson")
+    copied = user.labels_by_copied_command(tmp_path, tmp_path / "teaching")
     np.testing.assert_array_equal(copied, taught.cell_regimes)
 
     user.press(panel.split_button)
@@ -85,8 +87,8 @@ def test_paint_undo_merge_save_and_reopen(user, viewer, halves, tmp_path):
     assert merged.names == (untaught.names[1], "Edge")
     assert ((merged.cell_regimes == 1) == (taught.cell_regimes == 2)).all()
 
-    user.press(user.bench.keep_page.save_button, tmp_path / "saved")
-    user.press(user.bench.keep_page.open_button, tmp_path / "saved")
+    user.press(user.workbench.keep_page.save_button, tmp_path / "saved")
+    user.press(user.workbench.keep_page.open_button, tmp_path / "saved")
     np.testing.assert_array_equal(user.session.run.fit.cell_regimes, merged.cell_regimes)
     strokes = user.layer("strokes")
     spot = np.round(strokes.world_to_data(halves[["y", "x"]][painted].iloc[0].to_numpy()))
@@ -115,7 +117,7 @@ def test_strokes_alone_teach_a_cohort_and_stay_with_their_image(user, halves, tm
     assert user.session.spot[0] == pytest.approx(250, abs=50)
     assert user.viewer.layers.selection.active is user.layer("strokes")
     user.monkeypatch.setattr("qtpy.QtWidgets.QInputDialog.getItem", lambda *_: ("side", True))
-    plots = user.bench.results_page.plots
+    plots = user.workbench.results_page.plots
     plots.plot.setCurrentText("Against an annotation")
     user.press(plots.compare_button, tmp_path / "two.csv")
     user.press(panel.file_button, tmp_path / "two.csv")
@@ -127,8 +129,8 @@ def test_strokes_alone_teach_a_cohort_and_stay_with_their_image(user, halves, tm
 
 def test_the_candidates_of_choose_for_me_are_shown_as_maps(user, table):
     user.open(table)
-    user.bench.controller.change(regimes="auto")
-    fit, plots = user.run(), user.bench.results_page.plots
+    user.workbench.controller.change(regimes="auto")
+    fit, plots = user.run(), user.workbench.results_page.plots
     plots.plot.setCurrentText("Number of regimes")
     plots.candidate.setCurrentIndex(2)
     user.wait()

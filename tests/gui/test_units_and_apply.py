@@ -27,17 +27,17 @@ def test_the_window_the_command_and_python_apply_alike(user, halves, tmp_path):
         leave_out=["dirt"],
         pixel_size=0.5,
     )
-    user.bench.controller.open([tmp_path / "old.csv"], options)
+    user.workbench.controller.open([tmp_path / "old.csv"], options)
     user.wait()
     user.run()
-    keep = user.bench.keep_page
+    keep = user.workbench.keep_page
     user.press(keep.save_button, model := tmp_path / "model")
     user.press(keep.apply_button, path)
     fit = user.session.run.fit
     types = np.array(fit.cohort.cell_types)[fit.cohort.type_index]
     assert types.tolist() == new.cell_type.replace("a", "left").tolist()
     assert fit.cohort.xy == pytest.approx(new[["x", "y"]].to_numpy() / 2)
-    assert "Inherited from the fitted run" in user.bench.cells_page.notes.text()
+    assert "Inherited from the fitted run" in user.workbench.cells_page.notes.text()
 
     assert run(["apply", str(model), str(path), "--out", str(tmp_path / "out")]) == 0
     for labels in (
@@ -59,7 +59,7 @@ def test_new_images_get_their_own_table_of_types_once(user, table, halves, tmp_p
     cells[["cell_id", "cell_type"]].to_csv(tmp_path / "types.csv", index=False)
     user.open(table)
     user.run()
-    keep = user.bench.keep_page
+    keep = user.workbench.keep_page
     field = keep.reading.controls["types_from"].line_edit
     user.type(field, str(tmp_path / "types.csv"))
     user.press(keep.apply_button, tmp_path / "new.csv")
@@ -86,7 +86,7 @@ def test_drawings_in_pixels_ask_for_their_size(user, halves, tmp_path, monkeypat
     drawn = (halves.x + 0.25).between(100, 150)
     user.open(tmp_path / "s.csv")
     user.run()
-    page = user.bench.results_page
+    page = user.workbench.results_page
     answer("")
     user.press(page.teach.file_button, drawing)
     assert "Their pixel, in µm" in user.error()
@@ -96,7 +96,7 @@ def test_drawings_in_pixels_ask_for_their_size(user, halves, tmp_path, monkeypat
     user.press(page.teach.file_button, drawing)
     fit = user.session.run.fit
     assert np.array_equal(fit.corrections.examples > 0, drawn)
-    copied = user.labels_by_copied_command(tmp_path, tmp_path / "lesson")
+    copied = user.labels_by_copied_command(tmp_path, tmp_path / "teaching")
     assert np.array_equal(copied, fit.cell_regimes)
 
 
@@ -119,7 +119,7 @@ def corner(layer):
 @pytest.mark.parametrize("opened", ["both before", "mask before", "mask after"])
 def test_a_mask_stays_on_its_picture(user, field, reader, opened):
     table, picture, mask_file = field
-    page = user.bench.cells_page
+    page = user.workbench.cells_page
     if opened == "both before":
         user.viewer.open(picture, plugin=reader)
     if opened != "mask after":
@@ -130,18 +130,18 @@ def test_a_mask_stays_on_its_picture(user, field, reader, opened):
         user.viewer.open(mask_file, plugin=reader)
         user.wait()
     (mask,) = (layer for layer in user.viewer.layers if layer.name.startswith("mask"))
-    assert corner(mask) == corner(user.bench.layers.picture[0]) == (60, 150)
+    assert corner(mask) == corner(user.workbench.layers.picture[0]) == (60, 150)
     assert user.viewer.layers.units is not None
     page.picture.scale.setValue(0.25)
     page.picture.flips[0].click()
     user.wait()
-    assert corner(mask) == corner(user.bench.layers.picture[0]) != (60, 150)
+    assert corner(mask) == corner(user.workbench.layers.picture[0]) != (60, 150)
 
 
 def test_drawings_follow_the_cells_and_not_the_lining_up(user, field):
     user.open(field[0])
     marks = user.viewer.add_points([(120, 300)])
-    page = user.bench.cells_page
+    page = user.workbench.cells_page
     user.type(page.reading.units.controls["pixel_size"], "0.5")
     assert corner(marks) == (60, 150)
     page.picture.scale.setValue(0.25)

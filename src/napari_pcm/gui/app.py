@@ -16,9 +16,9 @@ WINDOW = (1366, 820)
 
 
 def view(paths: Sequence[Path] = ()) -> None:
-    bench = open_window()
+    workbench = open_window()
     if paths:
-        bench.controller.open(paths)
+        workbench.controller.open(paths)
     _run_until_closed()
 
 
@@ -27,23 +27,25 @@ def demo(screenshot: Path | None = None, out: Path | None = None) -> None:
     from napari_pcm.report.saving import save_result
     from napari_pcm.simulate.samples import FIELD_CELLS
 
-    bench = open_window()
-    session, controller = bench.session, bench.controller
+    workbench = open_window()
+    session, controller = workbench.session, workbench.controller
     session.grid_changed.connect(_once(controller.run), priority=-5)
     controller.open([FIELD_CELLS])
     if screenshot is None:
         _run_until_closed()
         return
     try:
-        settle(bench)
+        settle(workbench)
         if session.run is None:
-            raise InputError(f"The sample could not be segmented. {bench.run_bar.message.text()}")
+            raise InputError(
+                f"The sample could not be segmented. {workbench.run_bar.message.text()}"
+            )
         if out is not None:
             save_result(session.run.fit, out, report=True)
-        bench.viewer.window.screenshot(str(screenshot), flash=False)
+        workbench.viewer.window.screenshot(str(screenshot), flash=False)
     finally:
-        bench.shut_down()
-        bench.viewer.close()
+        workbench.shut_down()
+        workbench.viewer.close()
 
 
 def open_window() -> Workbench:
@@ -54,14 +56,14 @@ def open_window() -> Workbench:
     import napari
 
     viewer = napari.Viewer(title="napari-pcm")
-    _, bench = viewer.window.add_plugin_dock_widget("napari-pcm", "Spatial regimes")
-    if screen := bench.screen():
+    _, workbench = viewer.window.add_plugin_dock_widget("napari-pcm", "Spatial regimes")
+    if screen := workbench.screen():
         room = screen.availableGeometry()
         viewer.window.resize(min(WINDOW[0], room.width()), min(WINDOW[1], room.height()))
-    return bench
+    return workbench
 
 
-def settle(bench: Workbench, seconds: float = 600) -> None:
+def settle(workbench: Workbench, seconds: float = 600) -> None:
     """Keep the window alive until no job runs and no redraw is pending."""
     from qtpy.QtCore import QEventLoop, QTimer
 
@@ -70,11 +72,13 @@ def settle(bench: Workbench, seconds: float = 600) -> None:
         pause = QEventLoop()
         QTimer.singleShot(30, pause.quit)
         pause.exec()
-        pending = any(t.isSingleShot() and t.isActive() for t in bench.findChildren(QTimer))
-        if not bench.jobs.active and not pending:
+        pending = any(t.isSingleShot() and t.isActive() for t in workbench.findChildren(QTimer))
+        if not workbench.jobs.active and not pending:
             return
         if time.monotonic() > deadline:
-            raise TimeoutError(f"Still busy after {seconds:g} s: {', '.join(bench.jobs.active)}")
+            raise TimeoutError(
+                f"Still busy after {seconds:g} s: {', '.join(workbench.jobs.active)}"
+            )
 
 
 def _once(action: Callable[[], None]) -> Callable[[], None]:

@@ -26,7 +26,7 @@ from napari_pcm.reading.read import cohort_from_table, read_cells
 from napari_pcm.reading.tables.base import unique_names
 
 MOST_COMPARED = 500_000_000
-"""Up to so many pixels, layers are checked against their files, which measures them twice."""
+"""The most pixels for which layers are checked against their files, by measuring both."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +37,7 @@ class LayerChannel:
     levels: list[Any]
     before: tuple[int, ...] = ()
     after: tuple[int, ...] = ()
+    """The plane's indices on the axes before and after its rows and columns."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -46,11 +47,13 @@ class LayerChannel:
         return self.levels[0][(*self.before, *window, *self.after)]
 
     def planes(self) -> list[Any]:
-        return [own[(*self.before, slice(None), slice(None), *self.after)] for own in self.levels]
+        return [
+            level[(*self.before, slice(None), slice(None), *self.after)] for level in self.levels
+        ]
 
 
 def channels_in(layers: Sequence[Image]) -> dict[str, LayerChannel]:
-    """A stack's shortest axis counts its channels, which take their names from its file."""
+    """Each plane by name. A stack's shortest axis is its channels, named as in its file."""
     names, channels = [], []
     for layer in layers:
         levels = list(layer.data) if layer.multiscale else [layer.data]
@@ -74,7 +77,7 @@ def channels_in(layers: Sequence[Image]) -> dict[str, LayerChannel]:
 def measuring(
     mask: Labels, images: Sequence[Image], grow: float
 ) -> Callable[[ReadOptions, Monitor], Cohort]:
-    """Looks at the layers at once, and returns the slow part."""
+    """Checks the layers now, and returns the function that measures them in a worker."""
     labels, channels, notes = finest(mask), channels_in(images), list[Message]()
     if not channels:
         raise InputError(
@@ -82,7 +85,9 @@ def measuring(
             "Tick an Image layer under “Channels”: one plane, or "
             "a stack of channels without depth or time.",
         )
-    fitting = {name: own for name, own in channels.items() if own.shape == labels.shape} or channels
+    fitting = {
+        name: plane for name, plane in channels.items() if plane.shape == labels.shape
+    } or channels
     if others := [name for name in channels if name not in fitting]:
         notes.append(Message(f"Not measured: {listed(others)}, of another size than the mask."))
     image = next(iter(fitting.values())).layer
@@ -107,22 +112,22 @@ def measuring(
         found = measure(labels, fitting, names, grow, (width, height), monitor.part(0, 0.8))
         table = MeasuredTable(names[0], {name: replace(found, xy=to_world(found.xy))})
         table.notes += notes
-        own = options.model_copy(update={"units": "um" if in_microns else "px", "mask": None})
-        return cohort_from_table(table, own, monitor.part(0.8, 1))
+        stated = options.model_copy(update={"units": "um" if in_microns else "px", "mask": None})
+        return cohort_from_table(table, stated, monitor.part(0.8, 1))
 
     return build
 
 
 def files_of(mask: Labels, images: Sequence[Image]) -> tuple[Path, Path] | None:
     """The one image file and the mask file that these layers were opened from."""
-    paths, own = set(map(_file_of, images)), _file_of(mask)
+    paths, mask_file = set(map(_file_of, images)), _file_of(mask)
     small = sum(np.prod(finest(image).shape) for image in images) <= MOST_COMPARED
     image = paths.pop() if len(paths) == 1 else None
-    return (image, own) if image and own and small else None
+    return (image, mask_file) if image and mask_file and small else None
 
 
 def in_files(cohort: Cohort, image: Path, options: ReadOptions, monitor: Monitor) -> Cohort | None:
-    """With its picture, if the files give the same cells. Layers may have been painted or moved."""
+    """The cohort with its picture, or None if the layers were edited since they were opened."""
     try:
         other = read_cells(image, options, monitor)
     except InputError:

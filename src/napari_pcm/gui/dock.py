@@ -36,18 +36,18 @@ if TYPE_CHECKING:
 CELLS, GRID, RUN, RESULTS, KEEP = range(5)
 
 
-_benches: dict[int, Workbench] = {}
-"""By the hash of the viewer, which sees through the proxy that napari hands to plugins."""
+_workbenches: dict[int, Workbench] = {}
+"""By the viewer's hash, which is the same for the proxy that napari hands to plugins."""
 
 
 class Workbench(QWidget):
-    """One a viewer. Closing its dock only puts it aside, and asking again gives the same one."""
+    """The plugin's widget. Each viewer has one, which keeps its work while its dock is closed."""
 
     def __new__(cls, napari_viewer: Viewer) -> Workbench:
-        return _benches.get(hash(napari_viewer)) or super().__new__(cls)
+        return _workbenches.get(hash(napari_viewer)) or super().__new__(cls)
 
     def __init__(self, napari_viewer: Viewer) -> None:
-        if _benches.get(hash(napari_viewer)) is self:
+        if _workbenches.get(hash(napari_viewer)) is self:
             return
         super().__init__()
         self._watch: WindowWatch | None = None
@@ -67,7 +67,7 @@ class Workbench(QWidget):
         self.results_page = ResultsPage(controller, self.result_view, self.strokes_view)
         self.keep_page = KeepPage(controller, self._save_map)
         self.run_bar = RunBar(controller)
-        self._reading = False
+        self._shows_result = False
         self.steps = QTabWidget()
         for page, title, tip in (
             (self.cells_page, "1 Cells", "Open cells and their picture."),
@@ -86,7 +86,7 @@ class Workbench(QWidget):
         self._zoomed = after_a_pause(self, 120, self.tissue_view.fit_lines_to_zoom)
         self._moved = after_a_pause(self, 0, self._follow_dock)
         self._listening = [
-            (viewer.layers.events.inserted, self.drop_handler.notice),
+            (viewer.layers.events.inserted, self.drop_handler.layer_inserted),
             (viewer.layers.events.removing, self._guard_removal),
             (viewer.events.theme, self._follow_theme),
             (viewer.scene.camera.events.zoom, self._follow_zoom),
@@ -112,9 +112,9 @@ class Workbench(QWidget):
         self._follow_cells()
         if controller.autosave.refusal is not None:
             session.complain(controller.autosave.refusal)
-        self._spare_the_collector()
-        controller.warm_up(self._spare_the_collector)
-        _benches[hash(viewer)] = self
+        self._freeze_libraries_if_idle()
+        controller.warm_up(self._freeze_libraries_if_idle)
+        _workbenches[hash(viewer)] = self
 
     def sizeHint(self) -> QSize:
         return QSize(400, 600)
@@ -124,10 +124,10 @@ class Workbench(QWidget):
         if not self._listening:
             return
         self.jobs.close()
-        del _benches[hash(self.viewer)]
+        del _workbenches[hash(self.viewer)]
         for emitter, listener in self._listening:
             emitter.disconnect(listener)
-        self._listening, self.drop_handler.expected = [], False
+        self._listening, self.drop_handler.dock_is_open = [], False
         for part in (self.mouse, self.strokes_view, self.layers, self.cells_page.source):
             part.release()
         if self._watch is not None:
@@ -151,7 +151,7 @@ class Workbench(QWidget):
         else:
             self.controller.open(paths)
 
-    def _spare_the_collector(self) -> None:
+    def _freeze_libraries_if_idle(self) -> None:
         if not self.viewer.layers and self.session.cells is None and not self.jobs.active:
             self.jobs.freeze_the_libraries()
 
@@ -164,7 +164,7 @@ class Workbench(QWidget):
     def _follow_dock(self) -> None:
         if not self._listening:
             return
-        self.drop_handler.expected = self.parent() is not None
+        self.drop_handler.dock_is_open = self.parent() is not None
         self._assign_mouse()
         if self._watch is None and (window := window_of(self)) is not None:
             self._watch = WindowWatch(
@@ -218,7 +218,7 @@ class Workbench(QWidget):
         self.layers.select("cells")
 
     def _turn_to(self, step: int) -> None:
-        """Unlike the user's own turning, this leaves the last message standing."""
+        """Show a step. Unlike a click on its tab, this keeps the last message."""
         self.run_bar.keep_message()
         self.navigator.gallery_button.setChecked(step == RESULTS and self._in_gallery)
         self.steps.setCurrentIndex(step)
@@ -229,7 +229,7 @@ class Workbench(QWidget):
 
     @property
     def _step(self) -> int:
-        """What the canvas is about. Beside the gallery that is the result, with no tool in hand."""
+        """The step whose layers show. The gallery counts as Keep: the result, without tools."""
         if self._in_gallery:
             return CELLS if self.session.run is None else KEEP
         return self.steps.currentIndex()
@@ -244,18 +244,18 @@ class Workbench(QWidget):
     def _follow_step(self) -> None:
         """Each step shows the layers that it is about."""
         step = self._step
-        reading = step >= RESULTS and self.session.run is not None
+        shows_result = step >= RESULTS and self.session.run is not None
         if step == CELLS and self.layers.get("cells") is None:
             self.tissue_view.draw_cells()
         teaching = step == RESULTS and self.results_page.teach.is_open
         self.layers.show("grid", step in (GRID, RUN))
-        self.layers.show("cells", not (reading and self.layers.picture))
-        if reading != self._reading:
-            self.cells_page.source.set_aside(reading)
+        self.layers.show("cells", not (shows_result and self.layers.picture))
+        if shows_result != self._shows_result:
+            self.cells_page.source.set_aside(shows_result)
             if (cells := self.layers.get("cells")) is not None:
-                cells.opacity = 0.4 if reading else 1.0
-        self._reading = reading
-        if reading and "run" not in self.jobs.active:
+                cells.opacity = 0.4 if shows_result else 1.0
+        self._shows_result = shows_result
+        if shows_result and "run" not in self.jobs.active:
             self.result_view.drop_preview()
         self.result_view.set_aside(step <= GRID)
         self.strokes_view.show(teaching)
@@ -264,7 +264,7 @@ class Workbench(QWidget):
         self._assign_mouse()
 
     def _assign_mouse(self) -> None:
-        step = self._step if self.drop_handler.expected else None
+        step = self._step if self.drop_handler.dock_is_open else None
         self.mouse.drags_grid = step == GRID and self.grid_page.drag.isChecked()
         self.mouse.picks = step == RESULTS
 

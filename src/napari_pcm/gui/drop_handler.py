@@ -20,11 +20,11 @@ from napari_pcm.reading.pictures.layers import SHOWS
 
 class DropHandler:
     took = Signal()
+    """Files went to the dock."""
 
     def __init__(self, controller: Controller, view: TissueView, owner: QObject) -> None:
         self.controller, self.layers, self.view = controller, view.layers, view
-        self.expected = True
-        """False while the dock is closed."""
+        self.dock_is_open = True
         self._new: list[Layer] = []
         self._opening: tuple[Job, list[Layer]] | None = None
         # A reader's layers come one by one.
@@ -32,7 +32,8 @@ class DropHandler:
         controller.session.cells_changed.connect(self._take_over, priority=3)
 
     def take_drop(self, paths: list[Path]) -> bool:
-        if not self.expected:
+        """Whether the drop is dealt with, so that napari must not open the files."""
+        if not self.dock_is_open:
             return False
         if any(map(is_for_the_dock, paths)):
             self._open(paths)
@@ -42,17 +43,18 @@ class DropHandler:
             self.controller.session.say(f"{paths[0].name} is open already.")
         return repeated
 
-    def notice(self, event: Any) -> None:
-        """A layer was inserted."""
+    def layer_inserted(self, event: Any) -> None:
         is_a_copy = event.value.source.parent is not None
-        if self.expected and not is_a_copy and event.value in self.layers.theirs((Layer,)):
+        if self.dock_is_open and not is_a_copy and event.value in self.layers.user_layers((Layer,)):
             self._new.append(event.value)
             self._settled.start()
 
     def _stays(self, layer: Layer) -> bool:
-        """Our own picture goes when the next image is shown."""
+        """Whether it outlasts a change of image. The dock's own picture layers do not."""
         cells = self.controller.session.cells
-        return (cells and len(cells.cohort.images) == 1) or layer in self.layers.theirs((Layer,))
+        return (cells and len(cells.cohort.images) == 1) or layer in self.layers.user_layers(
+            (Layer,)
+        )
 
     def _receive(self) -> None:
         new, self._new = [layer for layer in self._new if layer in self.layers.viewer.layers], []
@@ -62,15 +64,19 @@ class DropHandler:
             self._open(list(dict.fromkeys(named)))
             self._opening = self.controller.jobs.active["cells"], read
         elif any(map(file_of, new)):
-            self._drop_repeats(new)
+            self._remove_repeats(new)
             self.view.prefer_open_picture()
 
     def _open(self, paths: list[Path]) -> None:
         self.controller.open(paths)
         self.took.emit()
 
-    def _drop_repeats(self, new: list[Layer]) -> None:
-        old = [own.metadata.get(SHOWS) for own in self.layers.theirs((Layer,)) if own not in new]
+    def _remove_repeats(self, new: list[Layer]) -> None:
+        old = [
+            each.metadata.get(SHOWS)
+            for each in self.layers.user_layers((Layer,))
+            if each not in new
+        ]
         for layer in new:
             if SHOWS in layer.metadata and layer.metadata[SHOWS] in old:
                 self.controller.session.say(f"{layer.metadata[SHOWS]['name']} is open already.")
@@ -84,7 +90,7 @@ class DropHandler:
         for layer in () if job.cancelled or job.error else layers:
             if layer not in self.layers.viewer.layers:
                 continue
-            if layer.metadata[ROLE] == "raw":  # The dock loads that of whichever image it shows.
+            if layer.metadata[ROLE] == "raw":  # The dock loads each image's picture itself.
                 self.layers.viewer.layers.remove(layer)
             else:
                 self.layers.adopt(layer.metadata[ROLE], layer)

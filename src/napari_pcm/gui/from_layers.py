@@ -1,6 +1,6 @@
 """Cells and outlines from the user's own layers, in world coordinates. Nothing is altered.
 
-Each function looks at the layer at once and returns the slow part, for a worker to call.
+`cohort_of` and `outline_of` read the layer on the GUI thread, and return a function for a worker.
 """
 
 from __future__ import annotations
@@ -97,7 +97,7 @@ def finest(layer: Layer) -> np.ndarray:
 
 
 def _by_label(features: pd.DataFrame, ids: np.ndarray) -> pd.DataFrame:
-    """One row an object. Without a column of labels, napari takes row i for label i."""
+    """A row for each label. Without a column of labels, napari takes row i for label i."""
     key = next((column for column in LABEL_COLUMNS if column in features), None)
     if key is not None:
         features = features.drop_duplicates(key).set_index(key, drop=False)

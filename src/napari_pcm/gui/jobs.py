@@ -106,9 +106,10 @@ class Job(threading.Thread):
 
 
 class Jobs(QObject):
-    """One job a lane. A newer job cancels the older, whose result is then never delivered.
+    """Runs jobs in named lanes, such as 'cells' or 'run', with one job in each lane at a time.
 
-    It also waits for the older to end: a slider would otherwise start dozens of large jobs at once.
+    A new job cancels the old one in its lane, whose result is then never delivered. It also waits
+    for that one to end: a slider would otherwise start dozens of large jobs at once.
     """
 
     ticked = Signal()
@@ -165,8 +166,9 @@ class Jobs(QObject):
         return [lane for lane, job in self.active.items() if job.label and job.stoppable]
 
     def freeze_the_libraries(self) -> None:
-        """A full collection walks their half a million objects, and stalls the window for 0.3 s.
+        """Hide the libraries' half a million objects from the garbage collector.
 
+        A full collection would walk them all, and stall the window for 0.3 s.
         Frozen objects are not collected until the last window closes, so call this only while no
         data are open.
         """
@@ -181,7 +183,7 @@ class Jobs(QObject):
         _frozen_libraries.release(self)
 
     def _poll(self) -> None:
-        # One delivery a tick, so that the window is redrawn in between.
+        # One delivery for each tick, so that the window is redrawn in between.
         lane = next((lane for lane, job in self.active.items() if not job.is_alive()), None)
         if lane is not None:
             self._deliver(self.active.pop(lane))

@@ -29,8 +29,8 @@ LayerData = tuple[Any, dict[str, Any], str]
 EXCERPT_OF = "napari_pcm_excerpt_of"
 """Layer metadata: the paths of the cohort or result of which the layer shows only a part."""
 READ_FROM, ROLE = "napari_pcm_read_from", "napari_pcm_role"
-"""Layer metadata: the paths that it was read from, and what it would be in the dock."""
-NAPARIS_OWN = (b"index,axis-0", b"index,shape-type")
+"""Layer metadata: the paths that it was read from, and its role in `OwnedLayers`."""
+NAPARI_CSV_HEADERS = (b"index,axis-0", b"index,shape-type")
 TRANSFORMS = ("scale", "translate", "rotate", "shear", "affine", "units")
 
 
@@ -39,11 +39,11 @@ def can_read(path: Path) -> bool:
 
 
 def is_for_the_dock(path: Path) -> bool:
-    """Also a table without known columns, as the dock lets the user name them."""
+    """Whether it may hold cells or a result. Any table may: the user can name its columns."""
     try:
         if path.is_file() and path.suffix.lower() in TABLE_SUFFIXES:
             with path.open("rb") as file:
-                return not file.read(32).startswith(NAPARIS_OWN)
+                return not file.read(32).startswith(NAPARI_CSV_HEADERS)
         return not is_picture(path) and can_read(path)
     except OSError:
         return False
@@ -117,8 +117,8 @@ def _result_layers(fit: Fit) -> dict[str, LayerData]:
     painted = maps.paint(fit, 0)
     place = placement(painted.origin, painted.pixel)
     look = styles.REGIME_LOOK | styles.regime_style(fit.names, fit.colours)
-    doubt = styles.on_tissue(painted, painted.uncertainty)
+    uncertainty = styles.on_tissue(painted, painted.uncertainty)
     return {
         "regimes": (painted.regimes, look | place, "labels"),
-        "uncertainty": (doubt, styles.UNCERTAINTY_LOOK | place | {"visible": False}, "image"),
+        "uncertainty": (uncertainty, styles.UNCERTAINTY_LOOK | place | {"visible": False}, "image"),
     }

@@ -37,10 +37,10 @@ class GateView:
         known = cells.cohort.intensities
         short = known.short_names[known.markers.index(marker)]
         channel = self._channel(marker, short)
-        subject = (known, image, marker, channel and channel.levels[0])
-        if list(map(id, subject)) != list(map(id, self._drawn)):
+        inputs = (known, image, marker, channel and channel.levels[0])
+        if list(map(id, inputs)) != list(map(id, self._drawn)):
             self.hide()
-            self._drawn, shown = subject, shown_cells(cells.cohort, image)
+            self._drawn, shown = inputs, shown_cells(cells.cohort, image)
             self._values = known.column(marker)[shown]
             if channel is not None:
                 self._draw(channel, short)
@@ -59,9 +59,9 @@ class GateView:
 
     def _channel(self, *names: str) -> LayerChannel | None:
         images = [layer for layer in self.layers.picture if isinstance(layer, Image)]
-        channels = channels_in(images or self.layers.theirs((Image,)))
-        alike = (own for name, own in channels.items() if key(name) in map(key, names))
-        return channels.get(names[0]) or next(alike, None)
+        channels = channels_in(images or self.layers.user_layers((Image,)))
+        matching = (channel for name, channel in channels.items() if key(name) in map(key, names))
+        return channels.get(names[0]) or next(matching, None)
 
     def _draw(self, channel: LayerChannel, name: str) -> None:
         layer, planes = channel.layer, channel.planes()

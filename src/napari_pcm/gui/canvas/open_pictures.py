@@ -41,9 +41,9 @@ def showing(layers: Iterable[Layer], placed: Placed) -> list[Layer]:
 
 
 def is_open(path: Path, layers: Iterable[Layer]) -> bool:
-    """With all of its channels."""
+    """Whether these layers show every channel of the picture."""
     shown = [layer.metadata.get(SHOWS, {}) for layer in layers if file_of(layer) == path.resolve()]
-    return bool(shown) and len({own.get("name") for own in shown}) >= shown[0].get("of", 1)
+    return bool(shown) and len({channel.get("name") for channel in shown}) >= shown[0].get("of", 1)
 
 
 def drawn_on(pictures: list[Layer], layers: Iterable[Layer]) -> list[Layer]:
@@ -53,7 +53,7 @@ def drawn_on(pictures: list[Layer], layers: Iterable[Layer]) -> list[Layer]:
 
 
 def masks_of(placed: Placed, before: Placed | None, layers: Iterable[Layer]) -> list[Layer]:
-    """Labels and files of the picture's size that lie where it lay `before`, or as they opened."""
+    """Masks of the picture: rasters of its size that lie where it lay `before`, or unmoved."""
     picture = placed.picture
     places = [PixelMap.plain(1), PixelMap.plain(picture.pixel_size or 1, aspect=picture.aspect)]
     places += [before.pixels] if before else []
@@ -69,7 +69,7 @@ def lying_on(placed: Placed, layers: Iterable[Layer]) -> list[Layer]:
 
 
 def lay(pictures: list[Layer], placed: Placed, others: Iterable[Layer]) -> list[Layer]:
-    """Move them to their place among the cells, with what is drawn on them. Gives what moved."""
+    """Align pictures, and the layers drawn on them, with the cells. Returns those that moved."""
     place, moved = placed.layers[0][1], []
     for layer in [*pictures, *drawn_on(pictures, others)]:
         before, affine = _frame(layer), np.eye(layer.ndim + 1)
@@ -95,6 +95,8 @@ def set_units(layer: Layer, units: str) -> None:
 
 
 class Borrowed:
+    """The user's layers that stand in for an image's picture."""
+
     def __init__(self, layers: OwnedLayers) -> None:
         self.layers = layers
         self._hidden: list[Layer] = []
@@ -103,10 +105,10 @@ class Borrowed:
     def use(
         self, found: list[Layer], placed: Placed | None, along: list[Layer], others: list[Layer]
     ) -> list[Layer]:
-        """Lay these under the cells, with those that go `along`, and give the layers that moved.
+        """Align the `found` picture layers with the cells, and return the layers that moved.
 
-        Any `others` that are drawn on the `found` move with them.
-        Those of the image before are hidden until it comes back.
+        The layers in `along` move too, as do any `others` that are drawn on the picture.
+        The previous image's picture is hidden until that image is shown again.
         """
         present = self.layers.viewer.layers
         for layer in self.layers.borrowed:
@@ -124,7 +126,7 @@ class Borrowed:
         self._hidden = [each for each in self._hidden if each in present and each not in found]
         if placed is None:
             return []
-        # Once for each place, so that the user's own adjustments last.
+        # Align a layer only when its placement changes, so that the user's adjustments last.
         place = placed.pixels.matrix, self.layers.units
         new = [layer for layer in found if self._laid.get(layer) != place]
         along = [layer for layer in along if layer not in found and self._laid.get(layer) != place]

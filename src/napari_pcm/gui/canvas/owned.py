@@ -30,7 +30,7 @@ SCALES = ("feature", "uncertainty", "probability", "distance")
 
 
 class OwnedLayers:
-    """One layer a role. They are updated in place, because adding a layer is slow in napari."""
+    """One layer for each role. They are updated in place, as adding a layer is slow in napari."""
 
     list_changed = Signal()
     """A layer was added, removed or renamed, by anyone."""
@@ -57,7 +57,7 @@ class OwnedLayers:
         layer = self._layers.get(role)
         return layer if layer is not None and layer in self.viewer.layers else None
 
-    def theirs(self, kinds: tuple[type[Layer], ...]) -> list[Any]:
+    def user_layers(self, kinds: tuple[type[Layer], ...]) -> list[Any]:
         """The user's own layers of these kinds."""
         ours = list(self._layers.values())
         return [each for each in self.viewer.layers if isinstance(each, kinds) and each not in ours]
@@ -72,15 +72,15 @@ class OwnedLayers:
         return [role for role in self._layers if role.startswith(family)]
 
     def put(
-        self, role: str, kind: str, data: Any, first: dict[str, Any], **attributes: Any
+        self, role: str, kind: str, data: Any, initial: dict[str, Any], **attributes: Any
     ) -> Layer:
-        """`first` applies to a new layer only, so that the user's own adjustments last."""
+        """Add or update a layer. `initial` applies to a new one only, to keep the user's edits."""
         layer = self.get(role)
         if layer is None:
-            options = {"units": (self.units,) * 2} | first | attributes
+            options = {"units": (self.units,) * 2} | initial | attributes
             layer = self._layers[role] = Layer.create(data, options, kind)
             self.viewer.layers.append(layer)
-            self._sink(role, layer)
+            self._move_to_its_level(role, layer)
         else:
             layer.data = data
             if kind in ("points", "vectors"):
@@ -99,14 +99,14 @@ class OwnedLayers:
         """Take over a layer that our reader has just made."""
         self.remove(role)
         self._layers[role], layer.name, layer.metadata = layer, role.capitalize(), {}
-        self._sink(role, layer)
+        self._move_to_its_level(role, layer)
         self._announce()
 
     def put_under(self, pictures: list[Layer]) -> None:
-        """A picture that was opened last would cover the cells."""
+        """Move these below our layers. A picture that was opened last would cover the cells."""
         layers = self.viewer.layers
         for layer in pictures:
-            ours = [layers.index(own) for role in self._layers if (own := self.get(role))]
+            ours = [layers.index(made) for role in self._layers if (made := self.get(role))]
             if ours and layers.index(layer) > min(ours):
                 layers.move(layers.index(layer), min(ours))
 
@@ -116,10 +116,10 @@ class OwnedLayers:
             layer.visible = visible
 
     def select(self, role: str) -> None:
-        """Unless the user is working in a layer of their own."""
+        """Make it the active layer, unless the user is working in a layer of their own."""
         selection, layer = self.viewer.layers.selection, self.get(role)
-        theirs = [each for each in self.theirs((Layer,)) if each not in self.borrowed]
-        if layer is not None and selection.active not in theirs:
+        user_layers = [each for each in self.user_layers((Layer,)) if each not in self.borrowed]
+        if layer is not None and selection.active not in user_layers:
             selection.active = layer
 
     def remove(self, *roles: str) -> None:
@@ -131,12 +131,12 @@ class OwnedLayers:
     def _announce(self, event: Any = None) -> None:
         self.list_changed.emit()
 
-    def _sink(self, role: str, layer: Layer) -> None:
+    def _move_to_its_level(self, role: str, layer: Layer) -> None:
         layers, level = self.viewer.layers, _level(role)
         above = [
-            layers.index(own)
+            layers.index(made)
             for other in self._layers
-            if _level(other) > level and (own := self.get(other)) is not None
+            if _level(other) > level and (made := self.get(other)) is not None
         ]
         if above and min(above) < layers.index(layer):
             layers.move(layers.index(layer), min(above))

@@ -47,7 +47,7 @@ Place = dict[str, np.ndarray]
 
 @dataclass(frozen=True)
 class Painting:
-    """A map with its lazy parts worked out, away from the GUI thread."""
+    """A map's arrays, computed in a worker so that the GUI thread need not."""
 
     map: maps.RegimeMap
     regimes: np.ndarray
@@ -130,10 +130,10 @@ class ResultView:
             self._show_preview(*self._preview)
 
     def _show_painting(self, painting: Painting) -> None:
-        self._painting, doubt, place = painting, painting.uncertainty, painting.place
+        self._painting, values, place = painting, painting.uncertainty, painting.place
         self.jobs.in_steps(
             "map",
-            partial(self.layers.put, "uncertainty", "image", doubt, UNCERTAINTY_LOOK, **place),
+            partial(self.layers.put, "uncertainty", "image", values, UNCERTAINTY_LOOK, **place),
             partial(self._draw_regimes, painting.regimes, place, self.view == OUTLINES),
             self._colour,
             self._draw_probability,
@@ -171,7 +171,7 @@ class ResultView:
         if outlined != bool(layer.contour):
             layer.contour = max(1, max(regimes.shape) // 400) if outlined else 0
         over_picture = self.layers.picture or any(
-            own.visible for own in self.layers.theirs((Image,))
+            image.visible for image in self.layers.user_layers((Image,))
         )
         opacity = 1.0 if outlined else REGIME_LOOK["opacity"] if over_picture else 0.8
         if (layer, opacity) != self._faded:

@@ -1,4 +1,4 @@
-"""The layer that is painted on. It is a picture of the examples, which belong to the cells."""
+"""The Labels layer that the user paints. Examples are stored by cell, and drawn into it."""
 
 from __future__ import annotations
 
@@ -35,8 +35,8 @@ class StrokesView:
         self.teaching, self.session, self.layers = teaching, teaching.session, layers
         self.shown = False
         self._cells = np.empty(0, int)
-        self._spots: tuple[np.ndarray, ...] = ()
-        self._read = np.empty(0, np.uint8)
+        self._cell_pixels: tuple[np.ndarray, ...] = ()
+        self._last_labels = np.empty(0, np.uint8)
         """What lay under each of the cells when the layer was last drawn or read."""
         self._codes: np.ndarray | None = None
         self._key: object = None
@@ -54,7 +54,7 @@ class StrokesView:
             self.use("pan_zoom")
 
     def use(self, mode: str, brush: int = 0) -> None:
-        """Take up one of napari's tools. Brushes count from 1."""
+        """Set the layer's mode, such as 'paint'. `brush` is the label to paint, from 1."""
         if mode != "pan_zoom" and self.layers.get(ROLE) is None:
             self.draw()
         if (layer := self.layers.get(ROLE)) is not None:
@@ -88,7 +88,9 @@ class StrokesView:
             spacing = np.sqrt(window.area / max(len(members), 1))
             pixel = max(spacing / PIXELS_PER_SPACING, np.sqrt((high - low).prod() / MOST_PIXELS))
             size = ((high - low) // pixel).astype(int) + 1
-            self._spots = tuple(((cells.cohort.xy[members] - low) // pixel).astype(int).T[::-1])
+            self._cell_pixels = tuple(
+                ((cells.cohort.xy[members] - low) // pixel).astype(int).T[::-1]
+            )
             picture = self._picture(strokes.codes[members], size[::-1], spacing / pixel)
             self._drawing, mode = True, "pan_zoom" if layer is None else layer.mode
             try:
@@ -100,7 +102,11 @@ class StrokesView:
                 self._drawing = False
             if key != self._key:
                 layer.brush_size = max(round(BRUSH * spacing / pixel), 1)
-            self._key, self._codes, self._read = key, strokes.codes, picture[self._spots]
+            self._key, self._codes, self._last_labels = (
+                key,
+                strokes.codes,
+                picture[self._cell_pixels],
+            )
             self._watch(layer)
         if (style := (layer, strokes.names, strokes.colours)) != self._style and strokes.names:
             self._style = style
@@ -115,36 +121,36 @@ class StrokesView:
     def _picture(self, codes: np.ndarray, shape: np.ndarray, width: float) -> np.ndarray:
         picture = np.zeros(shape, np.uint8)
         if codes.any():
-            picture[self._spots] = codes
+            picture[self._cell_pixels] = codes
             picture = grey_dilation(picture, max(round(width), 1) | 1)
-            picture[self._spots] = codes
+            picture[self._cell_pixels] = codes
         return picture
 
     def _watch(self, layer: Any) -> None:
         if layer is not self._watched:
             for each, action in ((self._watched, "disconnect"), (layer, "connect")):
-                # napari's own undo says nothing but that the data were set.
+                # napari's undo emits only `set_data`.
                 if each is not None:
-                    getattr(each.events.paint, action)(self._take)
-                    getattr(each.events.set_data, action)(self._take)
+                    getattr(each.events.paint, action)(self._read_strokes)
+                    getattr(each.events.set_data, action)(self._read_strokes)
                     getattr(each.events.mode, action)(self._announce_tool)
             self._watched = layer
 
     def _announce_tool(self, event: Any) -> None:
         self.tool_changed.emit(str(self._watched.mode))
 
-    def _take(self, event: Any) -> None:
+    def _read_strokes(self, event: Any) -> None:
         layer, strokes = self._watched, self.teaching.strokes
         if self._drawing or strokes is None or (event.type != "paint" and _is_dragging()):
             return
         if strokes.codes is not self._codes:  # the layer still shows other cells
             return
-        under = np.asarray(layer.data)[self._spots]
-        changed = np.flatnonzero(under != self._read)
+        under = np.asarray(layer.data)[self._cell_pixels]
+        changed = np.flatnonzero(under != self._last_labels)
         if under.max(initial=0) > len(strokes.names):
             self._refuse("That label is no regime. Choose one beside Paint, or name a new one.")
         elif len(changed):
-            self._read = under
+            self._last_labels = under
             self.teaching.paint(self._cells[changed], under[changed], self._keep_as_drawn)
         elif (
             event.type == "paint"

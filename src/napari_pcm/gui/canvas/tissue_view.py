@@ -45,7 +45,7 @@ class TissueView:
         self._placed: Placed | None = None
         self._placed_under: object = None
         """The lineage of the cells that it was placed for."""
-        self._bar_is_ours = False
+        self._turned_on_scale_bar = False
         self._model = session.settings.model
         session.cells_changed.connect(self._match_units, priority=2)
         session.cells_changed.connect(self._show_image, priority=1)
@@ -111,16 +111,18 @@ class TissueView:
             layer = layers.get(role)
             if layer is not None and napari_units(physical(layer.units)[0]) != layers.units:
                 layers.remove(role)
-        raw, theirs = self._picture_file(self.session.image), self._may_move()
+        raw, user_layers = self._picture_file(self.session.image), self._may_move()
         # They are about to be laid under the cells. Until then napari would warn of mixed units.
-        pictures = [layer for layer in theirs if raw and file_of(layer) == raw]
+        pictures = [layer for layer in user_layers if raw and file_of(layer) == raw]
         before = self._placed
-        lying = lying_on(before, theirs) if before and before.picture.path.resolve() == raw else []
-        for layer in (*pictures, *drawn_on(pictures, theirs), *lying):
+        lying = (
+            lying_on(before, user_layers) if before and before.picture.path.resolve() == raw else []
+        )
+        for layer in (*pictures, *drawn_on(pictures, user_layers), *lying):
             set_units(layer, layers.units)
         bar = layers.viewer.canvas.overlays.scale_bar
-        if is_known != bar.visible and (is_known or self._bar_is_ours):
-            bar.visible = self._bar_is_ours = is_known
+        if is_known != bar.visible and (is_known or self._turned_on_scale_bar):
+            bar.visible = self._turned_on_scale_bar = is_known
 
     def _picture_file(self, image: int) -> Path | None:
         assert self.session.cells is not None
@@ -130,15 +132,15 @@ class TissueView:
 
     def _may_move(self) -> list[Layer]:
         """The user's layers, less the pictures of the other images, which have their own places."""
-        theirs, cells = self.layers.theirs((Layer,)), self.session.cells
-        if cells is None or not any(map(file_of, theirs)):
-            return theirs
+        user_layers, cells = self.layers.user_layers((Layer,)), self.session.cells
+        if cells is None or not any(map(file_of, user_layers)):
+            return user_layers
         files = set(map(self._picture_file, range(len(cells.cohort.images))))
         files -= {None, self._picture_file(self.session.image)}
-        return [layer for layer in theirs if file_of(layer) not in files]
+        return [layer for layer in user_layers if file_of(layer) not in files]
 
     def _going_along(self, placed: Placed | None, others: list[Layer]) -> list[Layer]:
-        """Masks always follow their picture. Other layers do when the cells under them move too."""
+        """The layers to move with the picture: masks always, others if the cells were reread."""
         before = self._placed
         if placed is None or self.session.cells is None:
             return []
@@ -188,8 +190,8 @@ class TissueView:
         others, cells = self._may_move(), self.session.cells
         along = self._going_along(placed, others)
         self._placed, self._placed_under = placed, cells and cells.lineage
-        theirs = [] if placed is None else showing(self.layers.theirs((Layer,)), placed)
-        channels = [] if placed is None or theirs else placed.layers
+        user_layers = [] if placed is None else showing(self.layers.user_layers((Layer,)), placed)
+        channels = [] if placed is None or user_layers else placed.layers
         layouts = [_layout(*channel) for channel in channels]
         if layouts != self._channels:
             self.layers.remove(*self.layers.roles("raw"))
@@ -197,17 +199,17 @@ class TissueView:
         for index, (data, options, kind) in enumerate(channels):
             moved = {key: options[key] for key in ("scale", "translate", "metadata")}
             opacity = options.get("opacity", 1.0)
-            if any(own.name == options["name"] for own in self.layers.theirs((Layer,))):
+            if any(layer.name == options["name"] for layer in self.layers.user_layers((Layer,))):
                 options = options | {"name": f"{options['name']} of this image"}
             self.layers.put(f"raw {index}", kind, data, options, opacity=opacity, **moved)
-        if moved_layers := self._borrowed.use(theirs, placed, along, others):
+        if moved_layers := self._borrowed.use(user_layers, placed, along, others):
             names = listed((layer.name for layer in moved_layers), 4)
             self.session.say(f"To lie under the cells, {names} got another scale or place.")
         self.placed.emit(placed)
 
 
 def _layout(data: Any, options: dict[str, Any], kind: str) -> tuple[Any, ...]:
-    """Alike channels share a layer from image to image, and so keep the user's contrast."""
+    """Channels with equal layouts reuse a layer from image to image, which keeps its contrast."""
     if isinstance(data, list):
         return (object(),)  # A pyramid's levels belong to its layer.
     return kind, options.get("name"), data.ndim, data.dtype, options["affine"].tolist()

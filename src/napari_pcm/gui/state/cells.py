@@ -1,4 +1,4 @@
-"""The cells on the bench: where they came from, and what the user changed since."""
+"""The open cells: where they came from, and what the user changed since."""
 
 from __future__ import annotations
 
@@ -20,14 +20,14 @@ from napari_pcm.reading.read import read
 if TYPE_CHECKING:
     from shapely import Geometry
 
-OWN_TYPES: dict[str, Any] = {
+RESET_TYPE_OPTIONS: dict[str, Any] = {
     "type": None,
     "types_from": None,
     "markers": (),
     "clusters": None,
     "scale_within": None,
 }
-"""The options that say where types come from, unset."""
+"""An update to `ReadOptions` that clears every choice of where the cell types come from."""
 SHORT_NAME = 14
 
 
@@ -47,9 +47,12 @@ class Cells:
     format: str = ""
     columns: dict[str, str | None] = field(default_factory=dict)
     lineage: object = field(default_factory=object)
-    """Shared by edits of the same cells, over which one another's results still line up."""
+    """A token that edits of these cells keep, and a new reading replaces.
+
+    While it is the same, results and strokes of the earlier version still apply.
+    """
     named: dict[str, str] = field(default_factory=dict)
-    """Names given to combinations of gates that no cell has at present."""
+    """The user's names for combinations of gates that no cell has now, in case they return."""
 
     @classmethod
     def of(
@@ -96,7 +99,7 @@ class Cells:
 
     @property
     def edits(self) -> dict[str, object]:
-        """What the user chose beyond the files."""
+        """The user's changes that opening the files again would lose."""
         options = self.options
         types = options.markers, options.clusters, options.rename, options.leave_out
         chosen = {"cell types": any(types) and types, "outlines": self.drawn_on}
@@ -111,7 +114,7 @@ class Cells:
         )
 
     def is_placed_like(self, other: Cells) -> bool:
-        """Whether lengths chosen for the other cells suit these."""
+        """Whether both have the same positions, so that a grid size for one suits the other."""
         return np.array_equal(self.cohort.xy[:100], other.cohort.xy[:100])
 
     def with_types(self, rename: dict[str, str], leave_out: tuple[str, ...]) -> Cells:
@@ -120,7 +123,7 @@ class Cells:
 
     def retyped(self, monitor: Monitor = SILENT, **how: Any) -> Cells:
         """With types from other gates or clusters. Combinations of gates keep their names."""
-        typing, changes = self.cohort.typing, OWN_TYPES | how
+        typing, changes = self.cohort.typing, RESET_TYPE_OPTIONS | how
         if typing:
             changes |= {"intensities": typing.patterns, "grow": typing.grow}
         options = self.options.model_copy(update=changes)

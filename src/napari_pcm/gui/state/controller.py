@@ -96,7 +96,10 @@ class Controller:
         self.jobs.start("cells", work, self._take, label, failed)
 
     def _adopt_units(self) -> None:
-        """After the user chose a picture. Results and outlines in the old units would be lost."""
+        """Read the cells again in the units of the chosen picture.
+
+        Not once there are results or drawn outlines, which are in the old units.
+        """
         cells, picture = self.session.cells, self.session.picture
         if cells is None or not cells.in_files or self.session.run is not None:
             return
@@ -109,7 +112,7 @@ class Controller:
         self.jobs.start("units", lambda _: options_by_pictures(cohort, cells.options), done)
 
     def change(self, **options: Any) -> None:
-        """A refused value puts the controls back, so that they never show what is not used."""
+        """Change settings. After a refused value the controls show the old one again."""
         settings = self.session.settings
         with self.session.reporting():
             settings = validated(Settings, **dict(settings) | options)
@@ -184,7 +187,7 @@ class Controller:
         self.jobs.start("preview", work, done, "Previewing")
 
     def show_candidate(self, index: int) -> None:
-        """The map that one of the numbers of 'Choose for me' was judged by."""
+        """Preview the rough map of one number of regimes that 'Choose for me' tried."""
         if (run := self.session.run) and run.fit.candidate_maps is not None and run.fit.choice:
             regimes, labels = (
                 run.fit.choice.candidates[index].regimes,
@@ -243,10 +246,10 @@ class Controller:
             self._stop_run()
             self.opening.emit((), GUESS)
             fit, cells, options = outcome
-            made_up = default_names(
+            defaults = default_names(
                 fit.cohort.modelled_types, fit.regime_stats, fit.grid.cover_by_image
             )
-            self.session.given_names.update(set(fit.names) - set(made_up))
+            self.session.given_names.update(set(fit.names) - set(defaults))
             run = Run(fit, cells, f"reopened from {path.name}")
             run.saved_options = options
             run.mark_saved(path, run.fit)

@@ -11,19 +11,19 @@ from napari_pcm.pipeline.examples import with_free_colours
 from napari_pcm.result.fit import Fit, most_probable
 
 MOST_COMPARED = 100_000
-ALIKE = 0.5
-"""Shared cells over the cells in either. Above a half, no regime can match two."""
+LEAST_JACCARD = 0.5
+"""Regimes match above this Jaccard index of their cells. Above 0.5 none can match two."""
 
 
 def styled_like(fit: Fit, earlier: Sequence[Fit], given_names: Collection[str]) -> Fit:
-    """`earlier` are maps of the same cells, the first having the first word.
+    """`earlier` are results for the same cells. Where they differ, the first wins.
 
     Only names that the user gave are carried: the others describe the old regime's cells.
     """
-    own = _sampled(fit)
+    labels = _sampled(fit)
     names, colours = list(fit.names), list[str | None]([None] * fit.n_regimes)
     for other in earlier:
-        for new, old in _matches(own, _sampled(other)):
+        for new, old in _matches(labels, _sampled(other)):
             if colours[new] is None and other.colours[old] not in colours:
                 colours[new] = other.colours[old]
                 if other.names[old] in given_names and other.names[old] not in names:
@@ -50,4 +50,4 @@ def _matches(new: np.ndarray, old: np.ndarray) -> list[list[int]]:
     shared = np.bincount(new.astype(int) * columns + old, minlength=rows * columns)
     shared = shared.reshape(rows, columns)[1:, 1:]
     either = shared.sum(axis=1, keepdims=True) + shared.sum(axis=0) - shared
-    return np.argwhere(shared > ALIKE * either).tolist()
+    return np.argwhere(shared > LEAST_JACCARD * either).tolist()

@@ -12,7 +12,7 @@ import pandas as pd
 from napari_pcm.base.cohort import MICRONS, PIXELS
 from napari_pcm.base.errors import InputError
 from napari_pcm.exports.reproduce import as_command, as_python, teaching_command, teaching_python
-from napari_pcm.gui.state.own_intensities import add_intensities
+from napari_pcm.gui.state.intensity_columns import add_intensities
 from napari_pcm.gui.state.runs import Run, Taught
 from napari_pcm.reading.cells.outlines import write_areas
 from napari_pcm.reading.options import ReadOptions
@@ -23,8 +23,8 @@ from napari_pcm.result.fit import Fit
 START, EXAMPLES = "start", "examples.parquet"
 
 
-def needs_lesson_files(run: Run) -> bool:
-    return run.lesson_files is None or run.lesson_files[0] is not run.fit
+def needs_teaching_files(run: Run) -> bool:
+    return run.teaching_files is None or run.teaching_files[0] is not run.fit
 
 
 def last_step(run: Run) -> Taught:
@@ -37,7 +37,7 @@ def last_step(run: Run) -> Taught:
     return step
 
 
-def write_lesson_files(run: Run, fit: Fit, step: Taught, folder: Path) -> None:
+def write_teaching_files(run: Run, fit: Fit, step: Taught, folder: Path) -> None:
     """The result that the last step began from, and its examples."""
     _make_new(folder)
     start = step.start
@@ -51,12 +51,12 @@ def write_lesson_files(run: Run, fit: Fit, step: Taught, folder: Path) -> None:
         )
         pd.DataFrame({"regime": names}).to_parquet(folder / EXAMPLES)
     save_result(start, folder / START, run.options)
-    run.lesson_files = fit, folder
+    run.teaching_files = fit, folder
 
 
-def lesson_recipe(run: Run, python: bool) -> str:
-    assert run.lesson_files is not None
-    step, folder = last_step(run), run.lesson_files[1]
+def teaching_recipe(run: Run, python: bool) -> str:
+    assert run.teaching_files is not None
+    step, folder = last_step(run), run.teaching_files[1]
     examples = folder / EXAMPLES if step.by_examples else None
     return (teaching_python if python else teaching_command)(folder / START, examples, step.flags)
 
@@ -71,12 +71,12 @@ def _make_new(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
 
 
-def needs_own_table(run: Run) -> bool:
-    return not run.cells.in_files and run.own_table is None
+def needs_cell_table(run: Run) -> bool:
+    return not run.cells.in_files and run.written_table is None
 
 
 def recipe(run: Run, python: bool) -> str:
-    paths, options = run.own_table or (run.cells.paths, run.cells.options)
+    paths, options = run.written_table or (run.cells.paths, run.cells.options)
     if run.fit.cohort.ordered_groups != run.cells.cohort.ordered_groups:
         options = options.model_copy(update={"group_order": run.fit.cohort.ordered_groups})
     write = as_python if python else as_command
@@ -85,7 +85,7 @@ def recipe(run: Run, python: bool) -> str:
     if (
         run.applied is None
         or run.applied.saved_in is None
-        or _steps(run.applied.saved_lesson) is not _steps(run.fit.corrections)
+        or _steps(run.applied.saved_corrections) is not _steps(run.fit.corrections)
     ):
         raise InputError(
             "This result was labelled by another run's model, which the command needs as a folder.",
@@ -94,7 +94,7 @@ def recipe(run: Run, python: bool) -> str:
     return write(paths, options, run.fit.settings, applied=run.applied.saved_in)
 
 
-def write_own_table(run: Run, folder: Path) -> None:
+def write_cell_table(run: Run, folder: Path) -> None:
     """Write the run's cells and outlines. Parquet keeps each position and name exactly."""
     _make_new(folder)
     cohort = run.fit.cohort
@@ -117,4 +117,4 @@ def write_own_table(run: Run, folder: Path) -> None:
         if drawn := {name: area for name, area in areas.items() if area is not None}:
             options[option] = folder / f"{option}.geojson"
             write_areas(options[option], drawn)
-    run.own_table = ((folder / "cells.parquet",), ReadOptions(**options))
+    run.written_table = ((folder / "cells.parquet",), ReadOptions(**options))

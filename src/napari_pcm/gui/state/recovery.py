@@ -38,8 +38,11 @@ OFF |= {"null", "nul", "/dev/null"}
 ON = {"", "on", "1", "true", "t", "yes", "y", "default", "auto", "enable", "enabled"}
 LABEL = "label.json"
 """Written last, so that a folder without one was cut short."""
+SESSION = "bench"
+"""The stem of the files that hold all but the runs."""
 MOST_KEPT = 10
 ORIGIN = ("options", "paths", "drawn_on", "format", "columns", "named")
+"""The fields that `KeptCells` copies from `Cells` unchanged."""
 
 
 class Label(BaseModel):
@@ -52,12 +55,14 @@ class Label(BaseModel):
 class KeptCells:
     cohort: Cohort
     as_read: Cohort | None
-    """None where it is the same."""
+    """None where it is the same as `cohort`."""
     strokes: Strokes | None
-    """Painted without a run."""
+    """Those painted before any run."""
     is_aside: bool
+    """Whether the cells are in `UnsavedEdits.aside`."""
     window: tuple[float, float, float, float] | None
     lineage: int
+    """The same number for all that shared a `Cells.lineage`."""
     options: ReadOptions
     paths: tuple[Path, ...]
     drawn_on: bool
@@ -69,6 +74,7 @@ class KeptCells:
 @dataclass(frozen=True)
 class KeptRun:
     cells: int
+    """An index into `Kept.cells`."""
     title: str
     is_taught: bool
     saved_options: ReadOptions | None
@@ -79,7 +85,7 @@ class KeptRun:
 @dataclass(frozen=True)
 class Kept:
     cells: tuple[KeptCells, ...]
-    """The first were on the bench."""
+    """The first are those that were open."""
     runs: tuple[KeptRun, ...]
     chosen: int | None
     settings: Settings
@@ -99,15 +105,15 @@ class Recovered:
         return self.runs.count(None)
 
     def restore(self, session: Session) -> Run | None:
-        """Beside what the session has. Gives the run that was chosen."""
+        """Add the recovered work to the session, and return the run that was chosen."""
         kept = self.kept
         session.runs += filter(None, self.runs)
         session.given_names.update(kept.given_names)
         session.group_order = kept.group_order or session.group_order
-        for own, cells in zip(kept.cells, self.cells, strict=True):
+        for entry, cells in zip(kept.cells, self.cells, strict=True):
             if session.unsaved_edits.strokes(cells) is None:
-                session.unsaved_edits.give_strokes(cells, own.strokes)
-            session.unsaved_edits.aside += [cells] * own.is_aside
+                session.unsaved_edits.give_strokes(cells, entry.strokes)
+            session.unsaved_edits.aside += [cells] * entry.is_aside
         session.set_cells(self.cells[0], kept.settings)
         return None if kept.chosen is None else self.runs[kept.chosen]
 
@@ -118,14 +124,14 @@ class Autosave:
     def __init__(self, session: Session) -> None:
         self.session, root = session, None
         self.refusal: InputError | None = None
-        """Why nothing will be kept, where the user did not ask for that."""
+        """Set where the environment variable is unusable, so that nothing will be kept."""
         try:
             root = _root()
         except InputError as error:
             self.refusal = error
         self._folder = root and root / f"{datetime.now():%Y%m%d-%H%M%S}-{secrets.token_hex(4)}"
         self.recovered: list[Path] = []
-        """They stay on disk until this window has closed in good order."""
+        """Folders recovered into this window. They are deleted once its own work is kept."""
 
     @property
     def has_kept(self) -> bool:
@@ -148,7 +154,7 @@ class Autosave:
 
 
 def offers() -> dict[Path, Label]:
-    """The newest first."""
+    """The folders of work that can be recovered, the newest first."""
     found, root = {}, None
     with suppress(InputError):
         root = _root()
@@ -165,24 +171,25 @@ def discard(folder: Path) -> None:
 
 
 def _write(session: Session, folder: Path) -> None:
-    """Nothing, if all is saved."""
+    """Writes nothing if all work is saved."""
     runs = [run for run in session.runs if not (run.is_saved and is_result(run.saved_in or ""))]
-    unsaved_edits, bench = session.unsaved_edits, session.cells
-    if bench is None:
+    unsaved_edits, current = session.unsaved_edits, session.cells
+    if current is None:
         return
-    unrun = {
-        own: unsaved_edits.described(own, session.runs) for own in (bench, *unsaved_edits.aside)
+    edited = {
+        each: unsaved_edits.described(each, session.runs)
+        for each in (current, *unsaved_edits.aside)
     }
-    parts = [f"{what} of {own.name}" for own, what in unrun.items() if what]
+    parts = [f"{what} of {each.name}" for each, what in edited.items() if what]
     if runs:
         names = ", ".join(dict.fromkeys(run.cells.name for run in runs))
         parts.insert(0, f"{counted(len(runs), 'run')} of {names}")
     if not parts:
         return
-    cells = list(dict.fromkeys([*unrun, *(run.cells for run in runs)]))
-    lineages = [own.lineage for own in cells]
+    cells = list(dict.fromkeys([*edited, *(run.cells for run in runs)]))
+    lineages = [each.lineage for each in cells]
     kept = Kept(
-        cells=tuple(_kept_cells(session, own, lineages.index(own.lineage)) for own in cells),
+        cells=tuple(_kept_cells(session, each, lineages.index(each.lineage)) for each in cells),
         runs=tuple(_kept_run(run, cells.index(run.cells)) for run in runs),
         chosen=runs.index(session.run) if session.run in runs else None,
         settings=session.settings,
@@ -190,7 +197,7 @@ def _write(session: Session, folder: Path) -> None:
         group_order=session.group_order,
     )
     folder.mkdir(parents=True, mode=0o700)
-    write_data(kept, *_files(folder, "bench"))
+    write_data(kept, *_files(folder, SESSION))
     for number, run in enumerate(runs):
         cohort = session.picture_of(run.cells).applied_to(run.fit.cohort)
         write_model(replace(run.fit, cohort=cohort), *_files(folder, f"run-{number}"))
@@ -201,14 +208,21 @@ def _write(session: Session, folder: Path) -> None:
 def load(folder: Path, monitor: Monitor) -> Recovered:
     with _reading(folder):
         version = Label.model_validate_json((folder / LABEL).read_bytes()).format_version
-        kept = read_data(Kept, *_files(folder, "bench"))
+        kept = read_data(Kept, *_files(folder, SESSION))
     lineages, cells = [object() for _ in kept.cells], []
-    for own in kept.cells:
-        origin = {name: getattr(own, name) for name in ORIGIN}
-        tissue = find_tissue(own.cohort, own.window, monitor)
-        as_read = own.cohort if own.as_read is None else own.as_read
+    for entry in kept.cells:
+        origin = {name: getattr(entry, name) for name in ORIGIN}
+        tissue = find_tissue(entry.cohort, entry.window, monitor)
+        as_read = entry.cohort if entry.as_read is None else entry.as_read
         cells.append(
-            Cells(as_read, own.cohort, tissue, own.window, lineage=lineages[own.lineage], **origin)
+            Cells(
+                as_read,
+                entry.cohort,
+                tissue,
+                entry.window,
+                lineage=lineages[entry.lineage],
+                **origin,
+            )
         )
     runs: list[Run | None] = [None] * len(kept.runs)
     for number, entry in enumerate(kept.runs):

@@ -38,17 +38,18 @@ class Run:
     applied: Run | None = None
     """The run whose model labelled these cells, where they were not fitted themselves."""
     sensitivity: pd.DataFrame | None = None
-    own_table: tuple[tuple[Path, ...], ReadOptions] | None = None
+    written_table: tuple[tuple[Path, ...], ReadOptions] | None = None
     """Where cells that are in no file were written, and how to read them back."""
     saved_options: ReadOptions | None = None
     """How the tables were read, where the result was reopened or applied."""
     is_taught: bool = False
     """Whether strokes change this run. The first stroke on any other makes a copy."""
     history: list[tuple[Strokes, Fit | None]] = field(default_factory=list)
+    """The undo stack: each state of the strokes, with its result where that is at hand."""
     taught_by: WeakKeyDictionary = field(default_factory=WeakKeyDictionary)
-    """A `Taught` for each lesson that was made here."""
-    saved_lesson: Corrections | None = None
-    lesson_files: tuple[Fit, Path] | None = None
+    """For each `Corrections` made in this window, the `Taught` step that made it."""
+    saved_corrections: Corrections | None = None
+    teaching_files: tuple[Fit, Path] | None = None
     """The result whose start and examples were written for a command, and where."""
 
     @property
@@ -63,11 +64,13 @@ class Run:
     @property
     def is_saved(self) -> bool:
         """Whether `saved_in` holds this run as it stands."""
-        same = self.saved_lesson is self.fit.corrections and self.saved_style == _style(self.fit)
+        same = self.saved_corrections is self.fit.corrections and self.saved_style == _style(
+            self.fit
+        )
         return self.saved_in is not None and same and self.pending_strokes is None
 
     def mark_saved(self, path: Path, fit: Fit) -> None:
-        self.saved_in, self.saved_style, self.saved_lesson = path, _style(fit), fit.corrections
+        self.saved_in, self.saved_style, self.saved_corrections = path, _style(fit), fit.corrections
 
 
 def _style(fit: Fit) -> tuple[tuple[str, ...], ...]:

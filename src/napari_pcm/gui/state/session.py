@@ -1,4 +1,4 @@
-"""Everything that the workbench knows, without Qt. Widgets and layers follow its signals."""
+"""The state of the dock, without Qt. Widgets and layers follow its signals."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class PictureChoice:
-    """The user's own choice of what lies under the cells."""
+    """The pictures that the user chose for the cells, and where they lie."""
 
     paths: dict[str, Path] = field(default_factory=dict)
     """By image name."""
@@ -68,6 +68,7 @@ class Session:
     regime_picked = Signal()
     spot_picked = Signal()
     pointed = Signal()
+    """`spot` was moved by the program, and not by a click."""
     previewed = Signal(object, object)
     """A grid and its regions' probabilities so far; both None when the preview is over."""
     teaching_previewed = Signal(object, tuple, tuple)
@@ -165,7 +166,7 @@ class Session:
         self.features_changed.emit()
 
     def show_run(self, run: Run) -> None:
-        """Choose a result. One that was made from other cells brings them along."""
+        """Choose a result. If it was made from other cells, those become the open cells."""
         if run not in self.runs:
             run.fit = run.fit if run.saved_in else self._in_order(run.fit)
             self.runs.append(run)
@@ -175,7 +176,7 @@ class Session:
         self.run_changed.emit()
 
     def set_fit(self, fit: Fit) -> None:
-        """The chosen run has been taught."""
+        """Replace the chosen run's result, after teaching."""
         assert self.run is not None
         self.run.fit, self.regime = self._in_order(fit), 0
         self.run_changed.emit()
@@ -195,7 +196,7 @@ class Session:
         self.style_changed.emit()
 
     def order_groups(self, order: Sequence[str]) -> None:
-        """For the chosen result, and for those that follow it."""
+        """Set the order of the groups, for the chosen result and for later runs."""
         self.group_order = tuple(order)
         if self.run is not None:
             self.run.fit = self._in_order(self.run.fit)
@@ -237,7 +238,7 @@ class Session:
 
     @contextmanager
     def reporting(self) -> Iterator[None]:
-        """Show whatever goes wrong in the widget."""
+        """Show any exception as a message in the dock."""
         try:
             yield
         except Exception as error:

@@ -1,4 +1,4 @@
-"""The examples on the bench, and how to take them back. Each state is whole and never changes."""
+"""The examples that the user painted. Each state is immutable, so that undo can go back to it."""
 
 from __future__ import annotations
 
@@ -23,8 +23,9 @@ class Strokes:
     """The brushes: the regimes of `start`, then new ones."""
     colours: tuple[str, ...] = ()
     keep: bool = False
+    """Whether regimes that are not painted stay in the map."""
     own_start: bool = False
-    """Whether `start` was made only to help the strokes, so that the user never saw it."""
+    """Whether `start` is a hidden quick fit, made because there was no run to correct."""
 
     @classmethod
     def on(cls, fit: Fit) -> Strokes:

@@ -36,12 +36,12 @@ QUICK_START = {"chains": 2, "iterations": 60, "burn_in": None, "model": "counts"
 
 class Teaching:
     changed = Signal()
-    """The strokes or the brushes are not what the canvas last painted."""
+    """The strokes or the brushes changed, and may need drawing again."""
 
     def __init__(self, session: Session, jobs: Jobs) -> None:
         self.session, self.jobs = session, jobs
         self._run: Run | None = None
-        self._seen: Fit | None = None
+        self._last_fit: Fit | None = None
         self._teacher: teaching.Teacher | None = None
         session.run_changed.connect(self._follow_run, priority=1)
         session.style_changed.connect(self._follow_style, priority=1)
@@ -70,10 +70,12 @@ class Teaching:
     def prepare(self) -> None:
         """Do the slow part before the first stroke."""
         if self.strokes and (start := self.strokes.start) and LANE not in self.jobs.active:
-            self.jobs.start("prepare", lambda monitor: self._for(start, monitor), lambda _: None)
+            self.jobs.start(
+                "prepare", lambda monitor: self._teacher_for(start, monitor), lambda _: None
+            )
 
     def add_brush(self, name: str) -> str:
-        """The name as it was taken."""
+        """Returns the name, tidied."""
         name = tidy(name)
         if self.strokes and name:
             self.session.given_names.add(name)
@@ -127,48 +129,48 @@ class Teaching:
 
     def merge(self, regimes: Sequence[int]) -> None:
         numbers = [word for regime in regimes for word in ("--merge", str(regime))]
-        self._reshape(lambda fit, monitor: teaching.merge(fit, regimes, monitor), numbers)
+        self._merge_or_split(lambda fit, monitor: teaching.merge(fit, regimes, monitor), numbers)
 
     def split(self, regime: int) -> None:
         def work(fit: Fit, monitor: Monitor) -> Fit:
-            return self._for(fit, monitor.part(0, 0.4)).split(regime, monitor.part(0.4, 1))
+            return self._teacher_for(fit, monitor.part(0, 0.4)).split(regime, monitor.part(0.4, 1))
 
-        self._reshape(work, ["--split", str(regime)])
+        self._merge_or_split(work, ["--split", str(regime)])
 
-    def _reshape(self, work: Callable[[Fit, Monitor], Fit], words: list[str]) -> None:
+    def _merge_or_split(self, work: Callable[[Fit, Monitor], Fit], flags: list[str]) -> None:
         if LANE in self.jobs.active:
             self.session.say("The last change is still being learnt. Try again in a moment.", True)
         elif run := self.session.run:
             before = run.fit
 
             def done(fit: Fit) -> None:
-                run.taught_by[fit.corrections] = Taught(before, tuple(words))
-                self._own_run().history.append((Strokes.on(fit), fit))
+                run.taught_by[fit.corrections] = Taught(before, tuple(flags))
+                self._taught_run().history.append((Strokes.on(fit), fit))
                 self._show()
 
             self.session.say("")
             self.jobs.start(LANE, lambda monitor: work(before, monitor), done, "Changing the map")
 
     def _push(self, strokes: Strokes) -> None:
-        history = self._own_run().history if self.session.run else self.history
+        history = self._taught_run().history if self.session.run else self.history
         history.append((strokes, None))
         del history[1:-HISTORY]
         self.session.say("")
         self._show()
 
-    def _own_run(self) -> Run:
-        """Teaching leaves the fitted run in the list as it was."""
+    def _taught_run(self) -> Run:
+        """The run that teaching may change: a copy, so that the fitted run stays in the list."""
         session, run = self.session, self.session.run
         assert run is not None
         if run.is_taught:
             return run
         title = f"taught from run {session.runs.index(run) + 1}"
-        own = replace(run, title=title, saved_in=None, sensitivity=None, is_taught=True)
-        own.history = self.history.copy()
-        self._run = own
-        session.runs.append(own)
-        session.run = own
-        return own
+        copy = replace(run, title=title, saved_in=None, sensitivity=None, is_taught=True)
+        copy.history = self.history.copy()
+        self._run = copy
+        session.runs.append(copy)
+        session.run = copy
+        return copy
 
     def _show(self) -> None:
         """Show the present state's result, after learning it if need be."""
@@ -182,11 +184,12 @@ class Teaching:
             self.jobs.cancel(LANE)
             session.say("Paint a second regime too, and the map will follow.")
         elif strokes.start is None:
-            self._start_for(strokes)
+            self._fit_start(strokes)
         else:
             self._learn(strokes, strokes.start)
 
-    def _start_for(self, strokes: Strokes) -> None:
+    def _fit_start(self, strokes: Strokes) -> None:
+        """Without a run, a quick fit gives the strokes a map to correct."""
         cells = self.session.cells
         assert cells is not None
         regimes = {"regimes": min(strokes.painted_regimes + 1, 10)}
@@ -206,9 +209,9 @@ class Teaching:
         session, image = self.session, self.session.image
 
         def first(monitor: Monitor) -> tuple[Examples, RegimeMap]:
-            wishes = dict(zip(strokes.names, strokes.colours, strict=True))
-            examples = checked(start, strokes.codes, list(strokes.names), strokes.keep, wishes)
-            teacher = self._for(start, monitor.part(0, 0.3))
+            colours = dict(zip(strokes.names, strokes.colours, strict=True))
+            examples = checked(start, strokes.codes, list(strokes.names), strokes.keep, colours)
+            teacher = self._teacher_for(start, monitor.part(0, 0.3))
             return examples, teacher.preview(examples, image, monitor.part(0.3, 0.4))
 
         def then(outcome: tuple[Examples, RegimeMap]) -> None:
@@ -217,7 +220,9 @@ class Teaching:
                 session.teaching_previewed.emit(painted, examples.names, examples.colours)
             self.jobs.start(
                 LANE,
-                lambda monitor: self._for(start, monitor).teach(examples, monitor.part(0.4, 1)),
+                lambda monitor: self._teacher_for(start, monitor).teach(
+                    examples, monitor.part(0.4, 1)
+                ),
                 lambda fit: self._deliver(strokes, fit, learnt=True),
                 "Learning",
             )
@@ -236,12 +241,12 @@ class Teaching:
             session.runs.append(self._run)
             session.run = self._run
         if learnt and strokes.start is not None:
-            words = () if strokes.keep else ("--no-keep",)
-            session.run.taught_by[fit.corrections] = Taught(strokes.start, words, by_examples=True)
+            flags = () if strokes.keep else ("--no-keep",)
+            session.run.taught_by[fit.corrections] = Taught(strokes.start, flags, by_examples=True)
         session.set_fit(fit)
 
-    def _for(self, start: Fit, monitor: Monitor) -> teaching.Teacher:
-        """Called in a worker. A teacher is only ever replaced whole."""
+    def _teacher_for(self, start: Fit, monitor: Monitor) -> teaching.Teacher:
+        """Called in workers, so the cached teacher is replaced and never changed in place."""
         known = self._teacher
         if known is None or known.fit.cell_probabilities is not start.cell_probabilities:
             same = known is not None and known.fit.grid is start.grid
@@ -251,7 +256,7 @@ class Teaching:
 
     def _follow_run(self) -> None:
         run = self.session.run
-        self._seen = None if run is None else run.fit
+        self._last_fit = None if run is None else run.fit
         if run is not None and run is self._run:
             return
         self.jobs.cancel(LANE, "prepare")
@@ -266,10 +271,10 @@ class Teaching:
             self._show()
 
     def _follow_style(self) -> None:
-        run, before = self.session.run, self._seen
+        run, before = self.session.run, self._last_fit
         if run is None or before is None or before is run.fit:
             return
-        self._seen, pending = run.fit, self.history[-1][1] is None
+        self._last_fit, pending = run.fit, self.history[-1][1] is None
         step = run.fit.corrections and run.taught_by.get(run.fit.corrections)
         if step and step.by_examples:
             start = Strokes.on(step.start).restyled(before, run.fit).start

@@ -1,4 +1,4 @@
-"""Work that no run holds yet: types, outlines and first strokes. Other cells only put it aside."""
+"""Types, outlines and strokes that no run holds yet. They outlast the opening of other cells."""
 
 from __future__ import annotations
 
@@ -18,10 +18,11 @@ History = list[tuple[Strokes, Fit | None]]
 class UnsavedEdits:
     def __init__(self) -> None:
         self.aside: list[Cells] = []
+        """Cells with such edits that are no longer open."""
         self._histories: dict[object, History] = {}
 
     def history(self, cells: Cells) -> History:
-        """Of the strokes that were painted without a run. A layer that gains cells loses them."""
+        """The undo stack of strokes painted before a run. It resets if the cell count changes."""
         known = self._histories.get(cells.lineage)
         if not known or len(known[0][0].codes) != len(cells.cohort):
             known = [(Strokes(None, np.zeros(len(cells.cohort), np.uint8)), None)]
@@ -49,6 +50,7 @@ class UnsavedEdits:
         return " and ".join([*parts, *["strokes"] * (self.strokes(cells) is not None)])
 
     def switch(self, old: Cells | None, new: Cells, runs: Sequence[Run]) -> None:
+        """Carry the edits over if `new` is `old` read again, and otherwise put `old` aside."""
         self.aside = [cells for cells in self.aside if cells is not new]
         if old is None or old.lineage is new.lineage:
             return

@@ -19,20 +19,20 @@ if TYPE_CHECKING:
     from napari_pcm.gui.jobs import Jobs
 
 LANE = "image order"
-SUBJECT, SHARE, DOUBT = "Subject", "Share of a regime", "Uncertainty"
-OF_MAP = {SHARE: image_features.regime_shares, DOUBT: image_features.uncertainty}
+SUBJECT, SHARE, UNCERTAINTY = "Subject", "Share of a regime", "Uncertainty"
+OF_MAP = {SHARE: image_features.regime_shares, UNCERTAINTY: image_features.uncertainty}
 OF_CELLS = {
     "Number of cells": image_features.cell_counts,
     "Fraction of a cell type": image_features.type_shares,
 }
-SURVEYED = {
+OF_GEOMETRY = {
     "Patches": "patches",
     "Contact between regimes": "contacts",
     "Density in a regime": "densities",
     "Infiltration at a border": "infiltration",
     "Spacing of cells": "spacing",
 }
-"""These take every map to be painted and measured."""
+"""These are slow: every image's map must first be drawn and measured."""
 
 
 class Section(NamedTuple):
@@ -52,15 +52,17 @@ class ImageOrder:
 
     def __init__(self, session: Session, jobs: Jobs) -> None:
         self.session, self.jobs = session, jobs
-        self.family, self.by_group, self.reverse = SUBJECT, True, False
+        self.family = SUBJECT
+        """The kind of value to sort by: one of `families`."""
+        self.by_group, self.reverse = True, False
         """Unless reversed, names run from A and values from the highest."""
         self.features: list[Feature] = []
-        """Those of the family. They stay while newer ones are being measured."""
+        """The family's values, such as each regime's share. Old ones stay until new ones come."""
         self.sections: tuple[Section, ...] = ()
         self.images: tuple[int, ...] = ()
         self._key = ""
         self._sorted_by: Feature | None = None
-        self._watched = False
+        self._gallery_is_open = False
         self._lineage: object = None
         self._measured: tuple | None = None
         self._pending: tuple | None = None
@@ -73,18 +75,18 @@ class ImageOrder:
 
     @property
     def cohort(self) -> Cohort | None:
-        """The result's, which knows the order of the groups, if it has the same images."""
+        """The result's cohort if it has the same images, as it holds the order of the groups."""
         cells, run = self.session.cells, self.session.run
         if cells is None or run is None:
             return None if cells is None else cells.cohort
-        own, fitted = ([i.name for i in each.cohort.images] for each in (cells, run.fit))
-        return run.fit.cohort if own == fitted else cells.cohort
+        opened, fitted = ([i.name for i in each.cohort.images] for each in (cells, run.fit))
+        return run.fit.cohort if opened == fitted else cells.cohort
 
     @property
     def families(self) -> list[str]:
         if self.session.run is None:
             return [SUBJECT, *OF_CELLS]
-        return [SUBJECT, *OF_MAP, *OF_CELLS, *SURVEYED]
+        return [SUBJECT, *OF_MAP, *OF_CELLS, *OF_GEOMETRY]
 
     @property
     def feature(self) -> Feature | None:
@@ -93,27 +95,27 @@ class ImageOrder:
 
     @property
     def is_outdated(self) -> bool:
-        """Whether the values are those of another map, and will be for a while."""
+        """Whether the values are from an earlier map, and slow to measure again."""
         run, measured = self.session.run, self._measured
-        if self.family not in SURVEYED or run is None:
+        if self.family not in OF_GEOMETRY or run is None:
             return False
         return measured is None or measured[1] is not run.fit.regime_stats
 
     @property
     def place(self) -> int:
-        """Of the image on screen."""
+        """The index in `images` of the image on screen."""
         image = self.session.image
         return self.images.index(image) if image in self.images else 0
 
     def step(self, count: int) -> None:
-        """Open the image this far on, or the one at that end."""
+        """Move this many images on, stopping at either end."""
         if self.images:
             place = min(max(self.place + count, 0), len(self.images) - 1)
             self.session.set_image(self.images[place])
 
-    def watch(self, watched: bool) -> None:
-        self._watched = watched
-        if watched and self.family != SUBJECT:
+    def set_gallery_open(self, is_open: bool) -> None:
+        self._gallery_is_open = is_open
+        if is_open and self.family != SUBJECT:
             self._follow()
 
     def sort_by(self, family: str) -> None:
@@ -121,7 +123,7 @@ class ImageOrder:
         self._follow()
 
     def choose(self, index: int) -> None:
-        """One of `features`."""
+        """Sort by this one of `features`."""
         self._key = self.features[index].key
         self._arrange()
 
@@ -145,7 +147,7 @@ class ImageOrder:
         if cells.lineage is not self._lineage or self.family not in self.families:
             self._lineage, self._measurements, self.reverse = cells.lineage, None, False
             self._start_over(SUBJECT)
-        if self._watched and self.family != SUBJECT:
+        if self._gallery_is_open and self.family != SUBJECT:
             source = (
                 cells.cohort if run is None or self.family in OF_CELLS else run.fit.regime_stats
             )
@@ -158,7 +160,7 @@ class ImageOrder:
 
     def _measure(self, basis: tuple) -> None:
         def done(features: list[Feature]) -> None:
-            # Teaching and new runs renumber the regimes, so a name counts for more than a key.
+            # Teaching and new runs renumber the regimes, so find the choice again by name.
             if chosen := self.feature:
                 keys = {feature.description: feature.key for feature in features}
                 self._key = keys.get(chosen.description, chosen.key)
@@ -181,15 +183,15 @@ class ImageOrder:
             or self._measurements.fit.regime_stats is not fit.regime_stats
         ):
             self._measurements = MeasurementCache(fit)
-        measurements, name = self._measurements, SURVEYED[family]
-        # Only infiltration needs every regime's borders, and a survey takes one at least.
+        measurements, name = self._measurements, OF_GEOMETRY[family]
+        # Only infiltration needs every regime's borders, and measuring needs one at least.
         regime = None if name == "infiltration" else 1
         return lambda monitor: image_features.surveyed(
             fit, measurements.measure_maps(regime, None, monitor), name
         )
 
     def _notice_failure(self) -> None:
-        """A job that is cancelled or fails delivers nothing."""
+        """Go back to sorting by subject if the measuring failed or was cancelled."""
         if self._pending is not None and LANE not in self.jobs.active:
             self.reverse = False
             self.sort_by(SUBJECT)
@@ -221,4 +223,6 @@ def sections(
     members: dict[str | None, list[int]] = {group: [] for group in (*cohort.ordered_groups, None)}
     for image in images:
         members[info[image].group].append(image)
-    return tuple(Section(group or "No group", tuple(own)) for group, own in members.items() if own)
+    return tuple(
+        Section(group or "No group", tuple(found)) for group, found in members.items() if found
+    )

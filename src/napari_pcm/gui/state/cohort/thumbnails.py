@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 REGIMES, UNCERTAINTY, CELL_TYPES = VIEWS = ("Regimes", "Uncertainty", "Cell types")
 LANE = "thumbnails"
 LEVELS = 255
-"""Of uncertainty."""
+"""How many shades of uncertainty a thumbnail has."""
 OVERSAMPLING = 2
 """A thumbnail has this many pixels along one of the screen's, so that its edges come out smooth."""
 MOST_BYTES = 48_000_000
@@ -34,14 +34,14 @@ BLANK = np.zeros((1, 1), np.uint8)
 
 
 class Thumbnails:
-    """A thumbnail holds codes, from 1 and 0 for glass, so that new colours paint nothing again."""
+    """A thumbnail holds labels (0 for background), so a new colour needs no new thumbnail."""
 
     painted = Signal()
-    """Some that are in view have arrived."""
+    """Thumbnails that are in view are ready."""
 
     def __init__(self, session: Session, jobs: Jobs) -> None:
         self.session, self.jobs = session, jobs
-        self._kept: OrderedDict[tuple[str, int, int], np.ndarray] = OrderedDict()
+        self._cache: OrderedDict[tuple[str, int, int], np.ndarray] = OrderedDict()
         self._bytes = 0
         self._cells: Cells | None = None
         self._probabilities: np.ndarray | None = None
@@ -54,22 +54,22 @@ class Thumbnails:
 
     def get(self, view: str, side: int, image: int) -> np.ndarray | None:
         key = (view, side, image)
-        if key in self._kept:
-            self._kept.move_to_end(key)
-        return self._kept.get(key)
+        if key in self._cache:
+            self._cache.move_to_end(key)
+        return self._cache.get(key)
 
     def want(self, view: str, side: int, in_view: Sequence[int], nearby: Sequence[int]) -> None:
-        """`side` is in the screen's pixels. Whatever was wanted before no longer is."""
+        """Ask for these thumbnails in place of any earlier ones. `side` is in screen pixels."""
         if (view, side) != self._look:
             self._failed = False
             self.jobs.cancel(LANE)
-        # Half of the room, or those that are wanted would push one another out for ever.
+        # Ask for half the cache at most, or these thumbnails would evict each other for ever.
         room = MOST_BYTES // (4 * (OVERSAMPLING * side) ** 2) - len(in_view)
         self._look, self._in_view, self._nearby = (view, side), in_view, nearby[: max(room, 0)]
         if LANE not in self.jobs.active:
             self._paint_more()
 
-    def rest(self) -> None:
+    def stop(self) -> None:
         self._in_view = self._nearby = ()
         self.jobs.cancel(LANE)
 
@@ -77,9 +77,9 @@ class Thumbnails:
         cells, run = self.session.cells, self.session.run
         probabilities = None if run is None else run.fit.cell_probabilities
         if cells is not self._cells or probabilities is not self._probabilities:
-            self.rest()
+            self.stop()
             self._cells, self._probabilities, self._failed = cells, probabilities, False
-            self._kept.clear()
+            self._cache.clear()
             self._bytes = 0
 
     def _paint_more(self) -> None:
@@ -108,10 +108,10 @@ class Thumbnails:
 
     def _keep(self, batch: dict[int, np.ndarray]) -> None:
         for image, codes in batch.items():
-            self._kept[*self._look, image] = codes
+            self._cache[*self._look, image] = codes
             self._bytes += codes.nbytes
-        while self._bytes > MOST_BYTES and len(self._kept) > len(self._in_view) + len(batch):
-            self._bytes -= self._kept.popitem(last=False)[1].nbytes
+        while self._bytes > MOST_BYTES and len(self._cache) > len(self._in_view) + len(batch):
+            self._bytes -= self._cache.popitem(last=False)[1].nbytes
         self._paint_more()
         if not batch.keys().isdisjoint(self._in_view):
             self.painted.emit()
@@ -144,24 +144,24 @@ def of_cells(cells: Cells, image: int, side: int) -> np.ndarray:
     x, y = _pixel_centres(window.bounds, side)
     codes = np.zeros((len(y), len(x)), np.min_scalar_type(len(cohort.cell_types)))
     # Shuffled, or in a table that is sorted by type the last type would cover the others.
-    own = np.random.default_rng(0).permutation(cohort.cells_by_image[image])
+    members = np.random.default_rng(0).permutation(cohort.cells_by_image[image])
     low, high = np.reshape(window.bounds, (2, 2))
     pixel = (high - low) / (len(x), len(y))
-    radius = 0.45 * np.sqrt(window.area / max(len(own), 1)) / pixel.max()
+    radius = 0.45 * np.sqrt(window.area / max(len(members), 1)) / pixel.max()
     radius = float(np.clip(radius, 0.5, side / 20))
     steps = np.arange(-int(radius), int(radius) + 1)
     disc = [
         (across, down) for across in steps for down in steps if np.hypot(across, down) <= radius
     ]
-    spots = np.floor((cohort.xy[own] - low) / pixel).astype(np.intp)[:, None] + disc
+    spots = np.floor((cohort.xy[members] - low) / pixel).astype(np.intp)[:, None] + disc
     seen = ((spots >= 0) & (spots < (len(x), len(y)))).all(axis=-1)
     column, row = spots[seen].T
-    codes[row, column] = (cohort.type_index[own] + 1).repeat(seen.sum(axis=1))
+    codes[row, column] = (cohort.type_index[members] + 1).repeat(seen.sum(axis=1))
     return codes
 
 
 def _pixel_centres(bounds: Bounds, side: int) -> list[np.ndarray]:
-    """Along x and along y, of square pixels over the tissue."""
+    """The x and the y of the centres of square pixels that cover `bounds`."""
     low, high = np.reshape(bounds, (2, 2))
     counts = np.maximum(np.round(OVERSAMPLING * side * (high - low) / (high - low).max()), 1)
     return [

@@ -37,7 +37,8 @@ class ChannelChoice(QWidget):
         unticked = set(self._items) - set(self.chosen)
         self.list.clear()
         self._items = {
-            layer: QListWidgetItem(layer.name, self.list) for layer in self._layers.theirs((Image,))
+            layer: QListWidgetItem(layer.name, self.list)
+            for layer in self._layers.user_layers((Image,))
         }
         for layer, item in self._items.items():
             item.setCheckState(

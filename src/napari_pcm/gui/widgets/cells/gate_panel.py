@@ -44,7 +44,7 @@ class GatePanel(QWidget):
         self.only_here = check_box(
             "This image has its own threshold",
             "For an image that is stained differently.",
-            self._part,
+            self._use_image_threshold,
         )
         top = row(self.marker, self.used, self.threshold, self.suggest_button)
         stack(self, top, self.histogram, self.only_here, Note(ADVICE, "quiet"))
@@ -130,11 +130,11 @@ class GatePanel(QWidget):
     def _suggest(self) -> None:
         self._set(suggest(self._values(self.only_here.isChecked())))
 
-    def _part(self, apart: bool) -> None:
+    def _use_image_threshold(self, separate: bool) -> None:
         gate = self._gate
-        others = {image: own for image, own in gate.by_image.items() if image != self._image}
+        others = {image: value for image, value in gate.by_image.items() if image != self._image}
         self._keep(
-            replace(gate, by_image=others | ({self._image: gate.threshold} if apart else {}))
+            replace(gate, by_image=others | ({self._image: gate.threshold} if separate else {}))
         )
 
     def _use(self, used: bool) -> None:
@@ -142,7 +142,7 @@ class GatePanel(QWidget):
         if used:
             self._keep(gate)
         else:
-            self._retype([own for own in self._gates.values() if own.marker != gate.marker])
+            self._retype([other for other in self._gates.values() if other.marker != gate.marker])
 
     def _keep(self, gate: Gate) -> None:
         gates = self._gates | {gate.marker: gate}

@@ -45,6 +45,7 @@ class LayerSource(QWidget):
         super().__init__()
         self.controller, self.session, self.layers = controller, controller.session, layers
         self._used: tuple[Any, str | None, object] | None = None
+        """The layer in use, its feature of types, and the lineage of its cells."""
         self._hidden: Layer | None = None
         self._reread = after_a_pause(self, 500, self._read_again)
         self.feature = Choice(
@@ -92,7 +93,7 @@ class LayerSource(QWidget):
         self._read()
 
     def set_aside(self, aside: bool) -> None:
-        """The layer that the cells came from would cover the map."""
+        """Hide the layer that the cells came from while it would cover the map."""
         layer = self._used[0] if self._used else None
         if aside and layer is not None and layer.visible:
             self._hidden, layer.visible = layer, False
@@ -107,7 +108,7 @@ class LayerSource(QWidget):
         self._used = None
 
     def _open_whole(self, paths: list[str]) -> None:
-        for layer in self.layers.theirs((Layer,)):
+        for layer in self.layers.user_layers((Layer,)):
             # The dock will borrow the picture.
             if layer.metadata.get(EXCERPT_OF) == paths and layer.metadata.get(ROLE) != "raw":
                 layer.name, layer.visible = f"{layer.name} (first image)", False
@@ -164,7 +165,7 @@ class LayerSource(QWidget):
         self.controller.load(work, "Measuring the cells")
 
     def _can_measure(self) -> bool:
-        return isinstance(self.source.layer, Labels) and bool(self.layers.theirs((Image,)))
+        return isinstance(self.source.layer, Labels) and bool(self.layers.user_layers((Image,)))
 
     def _follow_images(self) -> None:
         if self._can_measure() != self._offers_image:
@@ -172,7 +173,7 @@ class LayerSource(QWidget):
         self._advise()
 
     def _advise(self) -> None:
-        hint, images = "", self.layers.theirs((Image,))
+        hint, images = "", self.layers.user_layers((Image,))
         if self.session.cells is None and self.source.layer is not None:
             hint = PRESS_MEASURE if self.feature.currentText() == FROM_IMAGE else ""
         elif self.session.cells is None and any(is_named_as_mask(Path(i.name)) for i in images):

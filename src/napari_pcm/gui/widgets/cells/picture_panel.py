@@ -67,12 +67,12 @@ class PicturePanel(QWidget):
         self.line_up_button = button(
             "Line up", "Give this layer of yours the pixel size above.", self.line_up
         )
-        self.theirs = LayerChoice(
+        self.user_layer = LayerChoice(
             layers, (Image, Labels), "A picture that you opened in napari yourself.", self._offer
         )
-        self._their_row = row(self.theirs, self.line_up_button)
+        self._user_layer_row = row(self.user_layer, self.line_up_button)
         size_row = row(self.choose_button, _label("Its pixel is"), self.scale)
-        parts = (size_row, self.series, self._place_rows, self.note, self._their_row)
+        parts = (size_row, self.series, self._place_rows, self.note, self._user_layer_row)
         self.fold = Fold("Picture", "Choose the raw image, and line it up with the cells.", *parts)
         stack(self, self.fold)
         self._offer()
@@ -95,7 +95,7 @@ class PicturePanel(QWidget):
         )
 
     def line_up(self) -> None:
-        layer, size = self.theirs.layer, self.scale.value()
+        layer, size = self.user_layer.layer, self.scale.value()
         if layer is not None:
             layer.scale = (*layer.scale[:-2], size, size)
             layer.units = (*layer.units[:-2], self.layers.units, self.layers.units)
@@ -106,7 +106,7 @@ class PicturePanel(QWidget):
         self._placed = None
 
     def _offer(self) -> None:
-        self._their_row.setHidden(self.theirs.layer is None)
+        self._user_layer_row.setHidden(self.user_layer.layer is None)
 
     def _rescale(self, scale: float) -> None:
         self.session.set_picture(replace(self.session.picture, scale=scale))

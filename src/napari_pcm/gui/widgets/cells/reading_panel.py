@@ -10,7 +10,7 @@ from qtpy.QtWidgets import QWidget
 
 from napari_pcm.base.cohort import UNKNOWN_UNITS
 from napari_pcm.base.settings import validated
-from napari_pcm.gui.state.cells import OWN_TYPES
+from napari_pcm.gui.state.cells import RESET_TYPE_OPTIONS
 from napari_pcm.gui.state.controller import Controller
 from napari_pcm.gui.state.wording import label_for
 from napari_pcm.gui.widgets.common.options_form import OptionsForm, help_for
@@ -20,7 +20,8 @@ from napari_pcm.reading.read import available_columns
 
 UNIT_OPTIONS = ("units", "pixel_size")
 IN_THE_LEGEND = ("rename", "leave_out")
-RETYPING = {*OWN_TYPES, "files_are_types", "intensities", "mask", "grow"}
+RETYPING = {*RESET_TYPE_OPTIONS, "files_are_types", "intensities", "mask", "grow"}
+"""Options that give other cell types, to which the legend's edits no longer apply."""
 
 
 class ReadingPanel(QWidget):
@@ -56,7 +57,7 @@ class ReadingPanel(QWidget):
             changes = {"rename": {}, "leave_out": ()} | changes
         cells = self.session.cells
         if cells and cells.cohort.typing and changes.keys() & {"type", "types_from", "intensities"}:
-            changes = OWN_TYPES | changes
+            changes = RESET_TYPE_OPTIONS | changes
         with self.session.reporting():
             self.controller.open(self.paths, validated(ReadOptions, **dict(self.options) | changes))
         self._display()

@@ -8,7 +8,7 @@ from napari_pcm.analysis.markers import by_cell
 from napari_pcm.analysis.summaries import by_row
 from napari_pcm.base.settings import validated
 from napari_pcm.gui.canvas.owned import OwnedLayers
-from napari_pcm.gui.state.cells import OWN_TYPES, Cells
+from napari_pcm.gui.state.cells import RESET_TYPE_OPTIONS, Cells
 from napari_pcm.gui.state.controller import Controller
 from napari_pcm.gui.state.exporter import Exporter
 from napari_pcm.gui.widgets.cells.cluster_panel import ClusterPanel
@@ -61,7 +61,7 @@ class TypingPanel(QWidget):
         cells, text = self.session.cells, self.pattern.text()
         assert cells is not None
         patterns = tuple(filter(None, map(str.strip, text.split(",")))) or ("*",)
-        changes = OWN_TYPES | {"intensities": patterns, "rename": {}, "leave_out": ()}
+        changes = RESET_TYPE_OPTIONS | {"intensities": patterns, "rename": {}, "leave_out": ()}
         with self.session.reporting():
             self.controller.open(
                 cells.paths, validated(ReadOptions, **dict(cells.options) | changes)

@@ -7,7 +7,7 @@ from napari_pcm.base.text import counted, tidy
 from napari_pcm.gui.state.cohort.image_order import SUBJECT, ImageOrder, Section
 
 MOST_REGIMES = 3
-"""In a tooltip."""
+"""How many regimes a tooltip lists."""
 
 
 class Captions:
@@ -20,7 +20,7 @@ class Captions:
 
     @property
     def lines(self) -> int:
-        """Under each picture."""
+        """How many lines of text go under each thumbnail."""
         return 1 + self._with_group + self._with_value
 
     def heading(self, section: Section) -> tuple[str, str]:
@@ -32,7 +32,7 @@ class Captions:
         return tidy(section.title), size
 
     def subject(self, image: int) -> str:
-        """A bare number would pass for a count."""
+        """Its name, with 'Subject' before a number that could be read as a count."""
         name = tidy(self.images[image].subject)
         return f"Subject {name}" if name.isdigit() and len(name) <= 4 else name
 
@@ -42,7 +42,7 @@ class Captions:
         return "…" if self._feature is None else self._feature.text(self.images[image].name)
 
     def names(self, image: int) -> list[str]:
-        """The image's, and its group's where no heading gives that."""
+        """The image's name, and its group's where no heading gives that."""
         info = self.images[image]
         return [tidy(info.name), *([tidy(info.group or "No group")] if self._with_group else [])]
 

@@ -63,8 +63,8 @@ class Drawing:
 
     def _subjects(self, row: Row) -> None:
         """Each subject's name, with a line over its images."""
-        for subject, own in groupby(row.images, self.captions.subject):
-            tiles = [self.layout.tile(image) for image in own]
+        for subject, images in groupby(row.images, self.captions.subject):
+            tiles = [self.layout.tile(image) for image in images]
             span = tiles[0].united(tiles[-1])
             span.setHeight(self.layout.shape.above)
             end = span.left() + self._write(span, subject, LEFT, QUIET) + GUTTER // 2
@@ -105,7 +105,7 @@ class Drawing:
     def _write(
         self, box: QRect, text: str, side: Qt.AlignmentFlag, ink: float = 1, bold: bool = False
     ) -> int:
-        """The width taken. The middle is cut, as numbered names differ at the end."""
+        """Returns the width used. Long names lose their middle, as they differ at the end."""
         self.font.setBold(bold)
         self.painter.setFont(self.font)
         self.painter.setPen(self._ink(ink))

@@ -9,7 +9,7 @@ from qtpy.QtWidgets import QLabel, QWidget
 from superqt.utils import signals_blocked
 
 from napari_pcm.base.text import tidy
-from napari_pcm.gui.state.cohort.image_order import DOUBT, SUBJECT, ImageOrder
+from napari_pcm.gui.state.cohort.image_order import SUBJECT, UNCERTAINTY, ImageOrder
 from napari_pcm.gui.state.cohort.thumbnails import CELL_TYPES, REGIMES, VIEWS, Thumbnails
 from napari_pcm.gui.widgets.cohort.key import ColourKey
 from napari_pcm.gui.widgets.cohort.pictures import Pictures
@@ -60,7 +60,7 @@ class Gallery(QWidget):
                 widget.setFixedWidth(width)
 
     def hideEvent(self, event: Any) -> None:
-        self.pictures.thumbnails.rest()
+        self.pictures.thumbnails.stop()
         self.pictures.forget()
 
     def _show(self) -> None:
@@ -89,7 +89,7 @@ class Gallery(QWidget):
         _widen(self.feature, max(names, key=len, default=""))
         explain(self.feature, chosen.description if chosen else "")
         self.feature.setEnabled(bool(names))
-        self.feature.setVisible(order.family not in (SUBJECT, DOUBT))
+        self.feature.setVisible(order.family not in (SUBJECT, UNCERTAINTY))
         words = ("A to Z", "Z to A") if order.family == SUBJECT else ("High first", "Low first")
         self.direction.setText(words[order.reverse])
         with signals_blocked(self.by_group):
@@ -98,7 +98,7 @@ class Gallery(QWidget):
 
 
 def _widen(choice: Choice, longest: str) -> None:
-    """Long names differ anywhere, so the open list may reach over the canvas."""
+    """Let the open list reach over the canvas, so that long names are not cut."""
     if (entries := choice.view()) is not None:
         wanted = choice.fontMetrics().horizontalAdvance(longest) + BESIDE_ENTRY
         entries.setMinimumWidth(min(wanted, WIDEST_LIST))

@@ -51,7 +51,7 @@ class GalleryLayout:
             self.height += GUTTER // 2
             for start in range(0, len(images), columns):
                 row = Row(self.height, number, images[start : start + columns])
-                self._places |= {own: (len(self.rows), at) for at, own in enumerate(row.images)}
+                self._places |= {image: (len(self.rows), at) for at, image in enumerate(row.images)}
                 self.rows.append(row)
                 self.height += shape.height
 

@@ -62,7 +62,7 @@ class Navigator(QWidget):
         explain(toggle, "Close the gallery, and go back to the steps." if is_open else OPEN_TIP)
         # Hiding comes first, or the dock would grow to hold both.
         (self._steps if is_open else self.gallery).hide()
-        self.order.watch(is_open)
+        self.order.set_gallery_open(is_open)
         if is_open:
             self.gallery.show()
             if layout := self.layout():

@@ -19,7 +19,7 @@ SIDE_STEP = 32
 
 
 class Pictures:
-    """Only those in view are held. Each stays until its successor is ready, so nothing blanks."""
+    """The pixmaps in view. Each stays until its replacement is ready, so that none flickers."""
 
     def __init__(self, session: Session, thumbnails: Thumbnails) -> None:
         self.session, self.thumbnails = session, thumbnails
@@ -34,7 +34,7 @@ class Pictures:
     def of(
         self, in_view: list[int], nearby: list[int], size: QSize, ratio: float
     ) -> dict[int, QPixmap]:
-        """Those that are known, each fitted into `size`. The others are sent for."""
+        """The pixmaps that are ready, each fitted into `size`. The others are requested."""
         size = size * ratio
         side = -(-max(size.width(), size.height(), 1) // SIDE_STEP) * SIDE_STEP
         colours, held, self.is_complete = self._colours(), {}, True

@@ -45,9 +45,9 @@ class GalleryView(QAbstractScrollArea):
         self._aspect = 1.0
         self._least_width = USUAL_TILE
         self._hovered: int | None = None
-        self._turned = 0
+        self._wheel_angle = 0
         # The worker starts on what is in view at once, and not a frame later.
-        self._sending = after_a_pause(self, 0, lambda: self.isVisible() and self._pixmaps())
+        self._request = after_a_pause(self, 0, lambda: self.isVisible() and self._pixmaps())
         order.changed.connect(self._follow_order)
         pictures.thumbnails.painted.connect(self.redraw)
         self.session.regime_picked.connect(self.redraw)
@@ -59,7 +59,7 @@ class GalleryView(QAbstractScrollArea):
         return self.sheet.rect().translated(0, self.scroll_bar.value())
 
     def redraw(self) -> None:
-        self._sending.start()
+        self._request.start()
         self.sheet.update()
 
     def reveal(self) -> None:
@@ -70,7 +70,7 @@ class GalleryView(QAbstractScrollArea):
         self.redraw()
 
     def zoom(self, steps: int) -> None:
-        """A step takes a column away."""
+        """Each step in removes one column, and each step out adds one."""
         width = tile_width(self.sheet.width(), max(self.places.columns - steps, 1))
         self._least_width = min(max(width, SMALLEST_TILE), LARGEST_TILE)
         self._lay_out_in_place()
@@ -104,9 +104,9 @@ class GalleryView(QAbstractScrollArea):
     def wheelEvent(self, event: Any) -> None:
         if not event.modifiers() & Qt.KeyboardModifier.ControlModifier:
             return super().wheelEvent(event)
-        self._turned += event.angleDelta().y()
-        if steps := int(self._turned / NOTCH):
-            self._turned = 0
+        self._wheel_angle += event.angleDelta().y()
+        if steps := int(self._wheel_angle / NOTCH):
+            self._wheel_angle = 0
             self.zoom(steps)
 
     def keyPressEvent(self, event: Any) -> None:

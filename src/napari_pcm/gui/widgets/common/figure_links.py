@@ -88,9 +88,9 @@ class FigureLinks(QObject):
         return None if figure is None else subject_at(figure, *self._pixel(figure, place))
 
     def _open(self, subject: Subject) -> None:
-        """Its first image, or the one after that on screen."""
+        """Show the subject's first image, or its next if one of them is on screen."""
         images = self.session.cells.cohort.images if self.session.cells else ()
         numbers = {image.name: number for number, image in enumerate(images)}
-        if own := [numbers[name] for name in subject.images if name in numbers]:
-            now = own.index(self.session.image) if self.session.image in own else -1
-            self.session.set_image(own[(now + 1) % len(own)])
+        if its_images := [numbers[name] for name in subject.images if name in numbers]:
+            now = its_images.index(self.session.image) if self.session.image in its_images else -1
+            self.session.set_image(its_images[(now + 1) % len(its_images)])

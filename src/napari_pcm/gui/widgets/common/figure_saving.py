@@ -26,7 +26,7 @@ ARROW = 17
 
 
 def as_image(figure: Figure, ratio: float) -> QImage:
-    """`ratio` is the screen's pixels in one of Qt's."""
+    """`ratio` is Qt's device pixel ratio."""
     figure.canvas.draw()
     pixels = np.asarray(figure.canvas.buffer_rgba())  # type: ignore[attr-defined]
     height, width = pixels.shape[:2]
@@ -68,11 +68,8 @@ class SaveButton(QPushButton):
 
 class FigureSaving:
     def __init__(self, controller: Controller, owner: QWidget, lane: str) -> None:
-        self.session, self.jobs, self._keeping = (
-            controller.session,
-            controller.jobs,
-            Exporter(controller),
-        )
+        self.session, self.jobs = controller.session, controller.jobs
+        self._exporter = Exporter(controller)
         self.owner, self.lane = owner, f"{lane} preview"
         self.size = PAGE
         """The last width and resolution. The height is each plot's own."""
@@ -95,7 +92,7 @@ class FigureSaving:
             return False
         cohort = self.session.picture.applied_to(cells.cohort)
         self.size = size.model_copy(update={"height": None})
-        self._keeping.write(path, lambda: save_plot(draw, path, cohort, size))
+        self._exporter.write(path, lambda: save_plot(draw, path, cohort, size))
         return True
 
 

@@ -28,7 +28,7 @@ DPI = 96
 
 class FigureView(QWidget):
     def __init__(self, controller: Controller, lane: str, tip: str, height: int = 180) -> None:
-        """A plot that needs more than this least `height` gets it, and the page scrolls."""
+        """`height` is the minimum. A plot that needs more gets it, and the page scrolls."""
         super().__init__()
         self.session, self.jobs, self._lane = controller.session, controller.jobs, lane
         self.figure: Figure | None = None
@@ -57,7 +57,7 @@ class FigureView(QWidget):
         )
 
     def display(self, draw: Draw | None, name: str = "plot") -> None:
-        """`name` is offered as that of its file."""
+        """`name` is the suggested name for saving it."""
         self._draw, self._name, self._is_new = draw, name, True
         self.enlarge_button.setEnabled(draw is not None)
         self.save_button.setEnabled(draw is not None)
@@ -120,7 +120,7 @@ class FigureView(QWidget):
         draw, theme, ratio = self._draw, self._theme, self.devicePixelRatioF()
         if draw is None or not self.isVisible():
             return
-        # What the last plot needed is no reason for the next to be as tall.
+        # A new plot starts from the minimum height, not from what the last one needed.
         shrinks = self._is_new and self.height() <= self._needed
         self._asked = QSize(self.width(), self._least if shrinks else self.height())
         inches = self._asked.width() / DPI, self._asked.height() / DPI

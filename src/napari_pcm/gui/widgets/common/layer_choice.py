@@ -32,8 +32,8 @@ class LayerChoice(Choice):
         return self._listed[self.currentIndex()] if self._listed else None
 
     def _list(self, chosen: Any) -> None:
-        theirs = self._layers.theirs(self._kinds)
-        self._listed = [None] * (self._blank is not None) + theirs
+        user_layers = self._layers.user_layers(self._kinds)
+        self._listed = [None] * (self._blank is not None) + user_layers
         self.fill(
             (str(self._blank) if layer is None else layer.name for layer in self._listed),
             self._listed.index(chosen) if chosen in self._listed else 0,

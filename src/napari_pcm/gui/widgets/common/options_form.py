@@ -78,6 +78,7 @@ class OptionsForm(QWidget):
             control = widgets.FileEdit()
             control.choose_btn.text = "…"
             control.choose_btn.tooltip = "Choose the file."
+            # After magicgui's listener, which opens the dialog and fills in the path.
             control.choose_btn.changed.connect(partial(self._typed, name), priority=-1, max_args=0)
             control.line_edit.native.editingFinished.connect(partial(self._typed, name))
             return control

@@ -36,7 +36,7 @@ class Number(QDoubleSpinBox):
 
 
 class Slider(QWidget):
-    """Even in the logarithm where its span is positive. Typing may go beyond the span."""
+    """Logarithmic if its span starts above 0. A typed number may lie beyond the span."""
 
     def __init__(
         self, tip: str, limits: tuple[float, float], action: Callable[[float], object]

@@ -41,23 +41,23 @@ class KeepPage(QWidget):
     def __init__(self, controller: Controller, save_map: Callable[[], None]) -> None:
         super().__init__()
         self.controller, self.session = controller, controller.session
-        self.exporter = keep = Exporter(controller)
+        self.exporter = exporter = Exporter(controller)
         self.saved = Note(tone="quiet")
         self.save_button = self._writer(
             "Save result…",
             "Write a folder of tables, report and model, with your names and colours.",
-            keep.save,
+            exporter.save,
             "pcm-result",
         )
         self.open_button = button("Reopen…", "Open a saved result folder.", self.reopen)
         writers: dict[str, Callable[[Path], None]] = {
-            "Report": keep.report,
-            "Cell table": keep.table,
-            "Regime map": partial(keep.image, write_label_image),
-            "Uncertainty map": partial(keep.image, write_uncertainty_image),
-            "QuPath outlines": partial(keep.image, write_outlines),
-            "All images": keep.everything,
-            "Simpler methods": keep.baselines,
+            "Report": exporter.report,
+            "Cell table": exporter.table,
+            "Regime map": partial(exporter.image, write_label_image),
+            "Uncertainty map": partial(exporter.image, write_uncertainty_image),
+            "QuPath outlines": partial(exporter.image, write_outlines),
+            "All images": exporter.everything,
+            "Simpler methods": exporter.baselines,
         }
         self.exports = {
             text: self._writer(f"{text}…", tip, writers[text], name, suffixes)
@@ -68,7 +68,7 @@ class KeepPage(QWidget):
             "Label other tables with this model, without refitting.",
             self.apply,
         )
-        self._for_new = GUESS
+        self._apply_options = GUESS
         offered = [name for name in ReadOptions.model_fields if name not in SET_BY_THE_MODEL]
         self.reading = OptionsForm(ReadOptions, offered, self._change_reading)
         self.reading.display(GUESS)
@@ -115,16 +115,16 @@ class KeepPage(QWidget):
 
     def apply(self) -> None:
         if paths := dialogs.files(self, "Tables, or images and masks, to label", INPUTS):
-            self.controller.apply(paths, self._for_new, partial(self._set_reading, GUESS))
+            self.controller.apply(paths, self._apply_options, partial(self._set_reading, GUESS))
 
     def _change_reading(self, **changes: Any) -> None:
-        options = self._for_new
+        options = self._apply_options
         with self.session.reporting():
             options = validated(ReadOptions, **dict(options) | changes)
         self._set_reading(options)
 
     def _set_reading(self, options: ReadOptions) -> None:
-        self._for_new = options
+        self._apply_options = options
         self.reading.display(options)
 
     def copy(self, python: bool) -> None:
@@ -134,15 +134,15 @@ class KeepPage(QWidget):
         with self.session.reporting():
             write: Callable[[Path], None] | None = None
             if run.fit.corrections is not None and (run.is_taught or run.applied is None):
-                recipe, step = recipes.lesson_recipe, recipes.last_step(run)
+                recipe, step = recipes.teaching_recipe, recipes.last_step(run)
                 title = "Name a folder for the examples and the map that they correct"
-                if recipes.needs_lesson_files(run):
-                    write = partial(recipes.write_lesson_files, run, run.fit, step)
+                if recipes.needs_teaching_files(run):
+                    write = partial(recipes.write_teaching_files, run, run.fit, step)
             else:
                 recipe = recipes.recipe
                 title = "These cells or outlines are in no file. Name a folder to save them in"
-                if recipes.needs_own_table(run):
-                    write = partial(recipes.write_own_table, run)
+                if recipes.needs_cell_table(run):
+                    write = partial(recipes.write_cell_table, run)
             if write is not None:
                 if path := dialogs.target(self, title, "pcm-cells"):
                     self.exporter.write(path, partial(write, path), partial(self.copy, python))
@@ -172,7 +172,7 @@ class KeepPage(QWidget):
             self.saved.say("Nothing to save yet. Press Run.")
         elif run.saved_in is None:
             self.saved.say("This run is not saved yet.")
-        elif run.saved_lesson is not run.fit.corrections:
+        elif run.saved_corrections is not run.fit.corrections:
             self.saved.say(f"Taught since it was saved in {run.saved_in}")
         else:
             self.saved.say(f"Saved in {run.saved_in}" + ", and changed since" * (not run.is_saved))

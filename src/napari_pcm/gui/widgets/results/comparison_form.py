@@ -70,7 +70,7 @@ class Choices:
 
 
 class ComparisonForm:
-    def __init__(self, session: Session, changed: Callable[[], None], last: QWidget) -> None:
+    def __init__(self, session: Session, changed: Callable[[], None], save_button: QWidget) -> None:
         self.session, self._changed = session, changed
         self._metadata: Path | None = None
         self._options = GUESS
@@ -107,7 +107,7 @@ class ComparisonForm:
             "Dates since": self.since,
             label_for("key"): self.key,
         }
-        self.dialect = OptionsForm(ReadOptions, DIALECT_OPTIONS, self._read_otherwise, rows)
+        self.dialect = OptionsForm(ReadOptions, DIALECT_OPTIONS, self._change_dialect, rows)
         self.more = Fold(
             "How the table is written",
             "Its codes for events, its dates, its key and its sheet.",
@@ -122,7 +122,7 @@ class ComparisonForm:
         self.fold = Fold(
             "Groups, covariates and survival",
             "Add metadata, or change the grouping. Nothing is refitted.",
-            row(self.open_button, last),
+            row(self.open_button, save_button),
             self.file,
             labelled(rows),
             self.more,
@@ -177,7 +177,7 @@ class ComparisonForm:
             self._changed()
 
     def _follow_run(self) -> None:
-        """Other cells have other subjects."""
+        """A run of other cells starts the form afresh, with their metadata."""
         run = self.session.run
         if run is not None and run.cells.lineage is not self._lineage:
             self._lineage, path = run.cells.lineage, metadata_of(run.fit, run.options)
@@ -191,7 +191,7 @@ class ComparisonForm:
         self.event_values.clear()
         self._offer_columns()
 
-    def _read_otherwise(self, **changes: object) -> None:
+    def _change_dialect(self, **changes: object) -> None:
         with self.session.reporting():
             self._options = validated(ReadOptions, **dict(self._options) | changes)
         self._offer_columns()

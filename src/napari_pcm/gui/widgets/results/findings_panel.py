@@ -46,7 +46,7 @@ WITH_GROUPS = (findings.infiltration, effects.contrasts, findings.group_pcfs)
 OF_SHARES = (plots.subject_shares, plots.group_tests)
 OF_BORDERS = (findings.infiltration, findings.contacts, findings.patch_sizes)
 Key = tuple[tuple, Choices, int | None]
-"""What an analysis takes from the result, the question, and the regime: None for a comparison."""
+"""An analysis's inputs: the result, the form's choices, and the regime (None to compare)."""
 
 
 class FindingsPanel(QWidget):
@@ -123,7 +123,7 @@ class FindingsPanel(QWidget):
         if plot in WITH_GROUPS or (plot is effects.kaplan_meier and not arguments):
             self.grouped = analysis.fit.cohort
         self.save_button.setEnabled(True)
-        if plot not in (findings.contacts, findings.patch_sizes):  # They are of no one border.
+        if plot not in (findings.contacts, findings.patch_sizes):  # No note is about them.
             self._remark(*analysis.cautions, *analysis.notes)
         values = {name: self._choices[name].currentText() for name in arguments}
         return partial(

@@ -34,14 +34,15 @@ class Backdrop(Choice):
         fit = replace(fit, cohort=self.session.picture.applied_to(fit.cohort))
         found = has_picture(fit.cohort, image)
         self.fill(
-            [text for text, own in BACKDROPS.items() if found or own != PICTURE], self._wanted
+            [text for text, backdrop in BACKDROPS.items() if found or backdrop != PICTURE],
+            self._wanted,
         )
         over = BACKDROPS[self.currentText()]
         draw = partial(plots.regime_map, fit=fit, image=image, over=over, highlight=highlight)
         return partial(_as_on_the_canvas, draw, self._layers) if over == PICTURE else draw
 
     def _choose(self) -> None:
-        """Remembered, so that an image without a picture does not undo it for the next."""
+        """The choice is remembered, so that it outlasts an image that has no picture."""
         self._wanted = self.currentText()
         self._changed()
 

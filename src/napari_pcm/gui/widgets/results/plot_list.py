@@ -98,7 +98,7 @@ class _Headings(QStyledItemDelegate):
 
 
 def _title(index: QModelIndex) -> str | None:
-    own, before = (
+    section, before = (
         _SECTION_OF.get(each.data()) for each in (index, index.siblingAtRow(index.row() - 1))
     )
-    return None if own == before else own
+    return None if section == before else section

@@ -57,7 +57,7 @@ class PlotPanel(QWidget):
     def __init__(self, controller: Controller, layers: OwnedLayers) -> None:
         super().__init__()
         self.controller, self.session, self.jobs = controller, controller.session, controller.jobs
-        self._crossed: dict[tuple[str, str], pd.DataFrame] = {}
+        self._cross_pcfs: dict[tuple[str, str], pd.DataFrame] = {}
         self._annotation: tuple[object, np.ndarray] | None = None
         self.plot = PlotList(self.refresh)
         self.findings = FindingsPanel(controller, self.refresh)
@@ -158,11 +158,11 @@ class PlotPanel(QWidget):
     def _cross(self, run: Run, draw: Draw) -> Draw | None:
         first, second = self.first.currentText(), self.second.currentText()
         key, fit = (first, second), run.fit
-        if key in self._crossed:
-            return partial(draw, table=self._crossed[key], first=first, second=second)
+        if key in self._cross_pcfs:
+            return partial(draw, table=self._cross_pcfs[key], first=first, second=second)
 
         def done(table: pd.DataFrame) -> None:
-            self._crossed[key] = table
+            self._cross_pcfs[key] = table
             self.refresh()
 
         self.jobs.start(
@@ -215,7 +215,7 @@ class PlotPanel(QWidget):
             self.controller.run()
 
     def _follow_run(self) -> None:
-        self._crossed.clear()
+        self._cross_pcfs.clear()
         fit = self.session.run and self.session.run.fit
         tried = (
             fit.choice.candidates if fit and fit.choice and fit.candidate_maps is not None else []

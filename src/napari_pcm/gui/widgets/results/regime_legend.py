@@ -53,7 +53,7 @@ class RegimeLegend(Legend):
         if len(fit.cohort.images) > 1:
             shares = {"This image": shares["Of tissue"], "Cohort": regime_shares(fit).value}
         rows = [
-            (colour, name, str(index + 1), *(_percent(own[index]) for own in shares.values()))
+            (colour, name, str(index + 1), *(_percent(column[index]) for column in shares.values()))
             for index, (colour, name) in enumerate(zip(fit.colours, fit.names, strict=True))
         ]
         self.display(rows, headings=("Regime", "#", *shares))

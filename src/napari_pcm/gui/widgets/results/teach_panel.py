@@ -208,8 +208,8 @@ def ask_for_annotation(
         dialog.deleteLater()
         return (paths, None, dialog.units) if accepted else None
     names = open_table(sources[0], ReadOptions(), lambda header: len(header) > 1).names
-    spec = "Which column names the regimes?"
-    column, chosen = QInputDialog.getItem(parent, title, spec, names, len(names) - 1, False)
+    question = "Which column names the regimes?"
+    column, chosen = QInputDialog.getItem(parent, title, question, names, len(names) - 1, False)
     return (paths, column, UNSTATED) if chosen else None
 
 

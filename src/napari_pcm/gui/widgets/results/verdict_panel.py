@@ -14,7 +14,7 @@ from napari_pcm.gui.widgets.common.parts import Fold, Note, stack
 from napari_pcm.result.fit import Fit
 
 IN_VIEW = 170
-"""Letters. A longer warning shows the sentences that fit."""
+"""Characters. A longer warning shows the sentences that fit."""
 
 
 class VerdictPanel(QWidget):
@@ -26,12 +26,14 @@ class VerdictPanel(QWidget):
         self._worst = ("", "")
         self.fold.heading.toggled.connect(lambda _: self._show_worst())
 
-    def judge(self, fit: Fit) -> None:
+    def display(self, fit: Fit) -> None:
         (title, verdict), cautions = trust.verdict(fit), trust.cautions(fit)
         warnings = [each for each in cautions if each.severity > Severity.NOTE]
         notes = cautions[len(warnings) :]
         is_grave = bool(warnings) and warnings[0].severity is Severity.GRAVE
-        counts = [counted(len(own), noun) for own, noun in ((warnings, "warning"), (notes, "note"))]
+        counts = [
+            counted(len(found), noun) for found, noun in ((warnings, "warning"), (notes, "note"))
+        ]
         counts = [count for count in counts if not count.startswith("0")]
         self.fold.set_title(" · ".join(["⚠ " * is_grave + title, *counts]))
         texts = [f"⚠ {in_the_window(each)}" for each in warnings]

@@ -23,7 +23,7 @@ class RunBar(QWidget):
         self.session, self.jobs = controller.session, controller.jobs
         self._must_compile = not pipeline.kernels_are_cached()
         self.message = Note()
-        # What is said along with a change is about that change, and outlasts it.
+        # A change clears the message, unless both came in the same turn of Qt's event loop.
         self._just_said = after_a_pause(self, 0, lambda: None)
         self.stage = QElidingLabel()
         self.stage.setTextFormat(Qt.TextFormat.PlainText)
@@ -45,12 +45,12 @@ class RunBar(QWidget):
         self._follow()
 
     def expire(self) -> None:
-        """The user has moved on, so the last message is old."""
+        """Clear the last message, as the user has moved on."""
         if not self._just_said.isActive():
             self.message.say("")
 
     def keep_message(self) -> None:
-        """Until control returns to Qt."""
+        """Keep `expire` from clearing the message until control returns to Qt."""
         self._just_said.start()
 
     def _say(self, text: str, error: bool) -> None:

@@ -1,4 +1,4 @@
-"""Intensities in the table that is written for cells from layers, so a command can type them."""
+"""Marker columns for the table of cells from layers, so that a command can type them again."""
 
 from __future__ import annotations
 
@@ -22,7 +22,8 @@ def add_intensities(
 ) -> dict[str, Any]:
     """Write the table again with its markers, and give the options that read those.
 
-    Gates or clusters are repeated only if they give the same types. Else the table's own count.
+    The options repeat the gates or clusters if that gives the same types. Otherwise they take the
+    types from the table's column.
     """
     known, typing = cohort.intensities, cohort.typing
     if known is None or known.row_starts is not None:
