@@ -96,12 +96,13 @@ def window():
 
     from napari_pcm.gui.app import open_window, settle
     from napari_pcm.gui.state.cells import Cells
+    from napari_pcm.gui.state.order import Order
     from napari_pcm.reading.read import cohort_from_frame
 
     application = TimedApplication()
     workbench, rows, shown = open_window(), [], []
     workbench.session.teaching_previewed.connect(
-        lambda *_: shown.append(perf_counter()), priority=-9
+        lambda *_: shown.append(perf_counter()), priority=Order.LAST
     )
     for cells in (10_000, 100_000):
         frame, _ = blobs(np.random.default_rng(0), int((cells / 20) ** 0.5), cells, 5, 12)

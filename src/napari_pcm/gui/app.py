@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from napari_pcm.base.errors import InputError
+from napari_pcm.gui.state.order import Order
 
 if TYPE_CHECKING:
     from napari_pcm.gui.dock import Workbench
@@ -29,7 +30,7 @@ def demo(screenshot: Path | None = None, out: Path | None = None) -> None:
 
     workbench = open_window()
     session, controller = workbench.session, workbench.controller
-    session.grid_changed.connect(_once(controller.run), priority=-5)
+    session.grid_changed.connect(_once(controller.run), priority=Order.LAST)
     controller.open([FIELD_CELLS])
     if screenshot is None:
         _run_until_closed()

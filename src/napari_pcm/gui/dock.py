@@ -20,6 +20,7 @@ from napari_pcm.gui.jobs import Jobs
 from napari_pcm.gui.layer_data import is_picture
 from napari_pcm.gui.main_window import WindowWatch, dropped_paths, window_of
 from napari_pcm.gui.state.controller import Controller
+from napari_pcm.gui.state.order import Order
 from napari_pcm.gui.state.session import Session
 from napari_pcm.gui.widgets.cells.page import CellsPage
 from napari_pcm.gui.widgets.cohort.navigator import Navigator
@@ -103,7 +104,7 @@ class Workbench(QWidget):
         controller.finished.connect(self._show_results)
         controller.opened.connect(self._show_cells)
         controller.unreadable.connect(self._show_cells)
-        session.cells_changed.connect(self._follow_cells, priority=-2)
+        session.cells_changed.connect(self._follow_cells, priority=Order.LAST)
         session.run_changed.connect(self._mark_results)
         session.settings_changed.connect(self._mark_results)
         self.destroyed.connect(self.jobs.close)

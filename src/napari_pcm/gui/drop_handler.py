@@ -14,6 +14,7 @@ from napari_pcm.gui.canvas.tissue_view import TissueView
 from napari_pcm.gui.jobs import Job
 from napari_pcm.gui.layer_data import READ_FROM, ROLE, is_for_the_dock
 from napari_pcm.gui.state.controller import Controller
+from napari_pcm.gui.state.order import Order
 from napari_pcm.gui.widgets.common.parts import after_a_pause
 from napari_pcm.reading.pictures.layers import SHOWS
 
@@ -29,7 +30,7 @@ class DropHandler:
         self._opening: tuple[Job, list[Layer]] | None = None
         # A reader's layers come one by one.
         self._settled = after_a_pause(owner, 0, self._receive)
-        controller.session.cells_changed.connect(self._take_over, priority=3)
+        controller.session.cells_changed.connect(self._take_over, priority=Order.ADOPT_LAYERS)
 
     def take_drop(self, paths: list[Path]) -> bool:
         """Whether the drop is dealt with, so that napari must not open the files."""

@@ -26,6 +26,7 @@ from napari_pcm.gui.canvas.styles import CELL_LOOK, cell_points, shown_cells
 from napari_pcm.gui.coordinates import physical, swapped
 from napari_pcm.gui.jobs import Jobs
 from napari_pcm.gui.state.grid_advice import square_states
+from napari_pcm.gui.state.order import Order
 from napari_pcm.gui.state.session import Session
 from napari_pcm.reading.pictures.layers import Placed, layers_for, napari_units
 
@@ -47,9 +48,9 @@ class TissueView:
         """The lineage of the cells that it was placed for."""
         self._turned_on_scale_bar = False
         self._model = session.settings.model
-        session.cells_changed.connect(self._match_units, priority=2)
-        session.cells_changed.connect(self._show_image, priority=1)
-        session.image_changed.connect(self._show_image, priority=1)
+        session.cells_changed.connect(self._match_units, priority=Order.MATCH_UNITS)
+        session.cells_changed.connect(self._show_image, priority=Order.DRAW_TISSUE)
+        session.image_changed.connect(self._show_image, priority=Order.DRAW_TISSUE)
         session.picture_changed.connect(self._load_picture)
         session.grid_changed.connect(self.draw_grid)
         session.settings_changed.connect(self._follow_model)

@@ -22,6 +22,7 @@ from napari_pcm.features.grid import Grid, lay_grid
 from napari_pcm.gui.state import recovery
 from napari_pcm.gui.state.cells import Cells
 from napari_pcm.gui.state.label_matching import styled_like
+from napari_pcm.gui.state.order import Order
 from napari_pcm.gui.state.runs import Run
 from napari_pcm.gui.state.session import Session
 from napari_pcm.gui.state.teaching import Teaching
@@ -61,8 +62,8 @@ class Controller:
         self._run_grid: Grid | None = None
         self._run_lineage: object = None
         self._previewed_at = 0.0
-        session.cells_changed.connect(self._lay_grid, priority=-1)
-        session.settings_changed.connect(self._lay_grid, priority=-1)
+        session.cells_changed.connect(self._lay_grid, priority=Order.LAY_GRID)
+        session.settings_changed.connect(self._lay_grid, priority=Order.LAY_GRID)
         session.picture_changed.connect(self._adopt_units)
         jobs.ticked.connect(self._pass_on_preview)
 

@@ -57,6 +57,8 @@ class Machines(BaseModel):
 
 
 class Session:
+    """`Order` says in which order the listeners of these signals are called."""
+
     cells_changed = Signal()
     image_changed = Signal()
     picture_changed = Signal()

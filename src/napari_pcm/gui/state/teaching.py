@@ -15,6 +15,7 @@ from napari_pcm.base.errors import InputError
 from napari_pcm.base.messages import Message
 from napari_pcm.base.progress import Monitor
 from napari_pcm.base.text import tidy
+from napari_pcm.gui.state.order import Order
 from napari_pcm.gui.state.runs import Run, Taught
 from napari_pcm.gui.state.session import Session
 from napari_pcm.gui.state.strokes import Strokes
@@ -43,8 +44,8 @@ class Teaching:
         self._run: Run | None = None
         self._last_fit: Fit | None = None
         self._teacher: teaching.Teacher | None = None
-        session.run_changed.connect(self._follow_run, priority=1)
-        session.style_changed.connect(self._follow_style, priority=1)
+        session.run_changed.connect(self._follow_run, priority=Order.DERIVE)
+        session.style_changed.connect(self._follow_style, priority=Order.DERIVE)
 
     @property
     def history(self) -> list[tuple[Strokes, Fit | None]]:

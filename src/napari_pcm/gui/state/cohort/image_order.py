@@ -13,6 +13,7 @@ from napari_pcm.analysis.image_features import Feature
 from napari_pcm.base.cohort import Cohort
 from napari_pcm.base.progress import Monitor
 from napari_pcm.base.text import natural_order
+from napari_pcm.gui.state.order import Order
 from napari_pcm.gui.state.session import Session
 
 if TYPE_CHECKING:
@@ -67,10 +68,8 @@ class ImageOrder:
         self._measured: tuple | None = None
         self._pending: tuple | None = None
         self._measurements: MeasurementCache | None = None
-        # Early, so that nothing is drawn from the numbers of images that are gone.
-        session.cells_changed.connect(self._follow, priority=3)
-        session.run_changed.connect(self._follow)
-        session.style_changed.connect(self._follow)
+        for signal in (session.cells_changed, session.run_changed, session.style_changed):
+            signal.connect(self._follow, priority=Order.DERIVE)
         jobs.ticked.connect(self._notice_failure)
 
     @property

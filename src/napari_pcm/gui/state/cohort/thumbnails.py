@@ -14,6 +14,7 @@ from psygnal import Signal
 from napari_pcm.base.progress import Monitor
 from napari_pcm.features.window import Bounds
 from napari_pcm.gui.state.cells import Cells
+from napari_pcm.gui.state.order import Order
 from napari_pcm.gui.state.session import Session
 from napari_pcm.result import maps
 from napari_pcm.result.fit import Fit
@@ -50,7 +51,7 @@ class Thumbnails:
         self._nearby: Sequence[int] = ()
         self._failed = False
         for signal in (session.cells_changed, session.run_changed):
-            signal.connect(self._follow, priority=4)
+            signal.connect(self._follow, priority=Order.FORGET)
 
     def get(self, view: str, side: int, image: int) -> np.ndarray | None:
         key = (view, side, image)

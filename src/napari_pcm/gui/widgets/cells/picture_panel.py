@@ -13,6 +13,7 @@ from qtpy.QtWidgets import QCheckBox, QComboBox, QLabel, QWidget
 
 from napari_pcm.gui.canvas.owned import OwnedLayers
 from napari_pcm.gui.canvas.tissue_view import TissueView
+from napari_pcm.gui.state.order import Order
 from napari_pcm.gui.state.session import Session
 from napari_pcm.gui.widgets.common import dialogs
 from napari_pcm.gui.widgets.common.layer_choice import LayerChoice
@@ -79,7 +80,7 @@ class PicturePanel(QWidget):
         self.hide()
         view.placed.connect(self._follow)
         # Until the next picture is there, the controls would move it to the last one's place.
-        session.image_changed.connect(self._forget, priority=2)
+        session.image_changed.connect(self._forget, priority=Order.FORGET)
 
     def choose(self) -> None:
         if paths := dialogs.files(self, "Picture", PICTURE_SUFFIXES):

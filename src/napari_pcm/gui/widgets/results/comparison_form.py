@@ -14,6 +14,7 @@ from napari_pcm.analysis.findings.spec import ComparisonSpec, metadata_of
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.messages import as_flag
 from napari_pcm.base.settings import validated
+from napari_pcm.gui.state.order import Order
 from napari_pcm.gui.state.session import Session
 from napari_pcm.gui.state.wording import label_for
 from napari_pcm.gui.widgets.common import dialogs
@@ -127,7 +128,7 @@ class ComparisonForm:
             labelled(rows),
             self.more,
         )
-        session.run_changed.connect(self._follow_run, priority=1)
+        session.run_changed.connect(self._follow_run, priority=Order.DERIVE)
         self._use(None)
 
     def choices(self) -> Choices:

@@ -11,6 +11,7 @@ from superqt import QElidingLabel
 from napari_pcm import pipeline
 from napari_pcm.gui.jobs import Job
 from napari_pcm.gui.state.controller import Controller
+from napari_pcm.gui.state.order import Order
 from napari_pcm.gui.widgets.common.parts import Note, after_a_pause, button, explain, row, stack
 
 LONGEST_MESSAGE = 420
@@ -38,8 +39,14 @@ class RunBar(QWidget):
         stack(self, self.message, self.stage, self.bar, row(self.run_button, self.cancel_button))
         self.session.said.connect(self._say)
         self.session.settings_changed.connect(self._name_button)
-        for change in ("cells", "image", "picture", "settings", "style"):
-            getattr(self.session, f"{change}_changed").connect(self.expire, priority=5)
+        for signal in (
+            self.session.cells_changed,
+            self.session.image_changed,
+            self.session.picture_changed,
+            self.session.settings_changed,
+            self.session.style_changed,
+        ):
+            signal.connect(self.expire, priority=Order.CLEAR_MESSAGE)
         self.jobs.ticked.connect(self._follow)
         self._name_button()
         self._follow()
