@@ -50,8 +50,9 @@ class User:
         """`choosing` is the answer to the file dialog that the button opens."""
         from qtpy.QtWidgets import QFileDialog
 
+        several = choosing if isinstance(choosing, list) else [choosing]
         answers = {
-            "getOpenFileNames": ([str(choosing)], ""),
+            "getOpenFileNames": (list(map(str, several)), ""),
             "getSaveFileName": (str(choosing), ""),
             "getExistingDirectory": str(choosing),
         }

@@ -89,7 +89,7 @@ def test_drawings_in_pixels_ask_for_their_size(user, halves, tmp_path, monkeypat
     page = user.workbench.results_page
     answer("")
     user.press(page.teach.file_button, drawing)
-    assert "Their pixel, in µm" in user.error()
+    assert "“Drawings' pixel, in µm”" in user.error()
     answer("half", "0.5")
     page.plots.plot.setCurrentText("Against an annotation")
     user.press(page.plots.compare_button, drawing)

@@ -37,9 +37,14 @@ def sample_cohort() -> list[LayerData]:
 
 
 def _read(path: str | list[str]) -> list[LayerData]:
+    from napari_pcm.base.errors import InputError
     from napari_pcm.gui.layer_data import read_layers
+    from napari_pcm.gui.state.wording import READER
 
-    return read_layers(_paths(path))
+    try:
+        return read_layers(_paths(path))
+    except InputError as error:
+        raise InputError(READER.explained(error)) from None
 
 
 def _paths(path: str | list[str]) -> list[Path]:

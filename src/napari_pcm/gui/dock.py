@@ -105,6 +105,7 @@ class Workbench(QWidget):
         controller.opened.connect(self._show_cells)
         controller.unreadable.connect(self._show_cells)
         session.cells_changed.connect(self._follow_cells, priority=Order.LAST)
+        session.patient_table_changed.connect(self._show_comparison, priority=Order.LAST)
         session.run_changed.connect(self._mark_results)
         session.settings_changed.connect(self._mark_results)
         self.destroyed.connect(self.jobs.close)
@@ -213,6 +214,12 @@ class Workbench(QWidget):
     def _save_map(self) -> None:
         self._turn_to(RESULTS)
         self.results_page.plots.save_map()
+
+    def _show_comparison(self) -> None:
+        if self.session.run is not None:
+            self._turn_to(RESULTS)
+            self.navigator.gallery_button.setChecked(False)
+            self.results_page.plots.show_comparison_form()
 
     def _show_cells(self) -> None:
         self._turn_to(CELLS)

@@ -37,7 +37,8 @@ class DropHandler:
         if not self.dock_is_open:
             return False
         if any(map(is_for_the_dock, paths)):
-            self._open(paths)
+            self.controller.receive(paths)
+            self.took.emit()
             return True
         staying = list(filter(self._stays, self.layers.viewer.layers))
         if repeated := all(is_open(path, staying) for path in paths):
@@ -62,15 +63,12 @@ class DropHandler:
         read = [layer for layer in new if ROLE in layer.metadata]
         if read:
             named = (Path(path) for layer in read for path in layer.metadata[READ_FROM])
-            self._open(list(dict.fromkeys(named)))
+            self.controller.open(list(dict.fromkeys(named)))
+            self.took.emit()
             self._opening = self.controller.jobs.active["cells"], read
         elif any(map(file_of, new)):
             self._remove_repeats(new)
             self.view.prefer_open_picture()
-
-    def _open(self, paths: list[Path]) -> None:
-        self.controller.open(paths)
-        self.took.emit()
 
     def _remove_repeats(self, new: list[Layer]) -> None:
         old = [

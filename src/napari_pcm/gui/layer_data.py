@@ -16,6 +16,7 @@ from napari_pcm.base.errors import InputError
 from napari_pcm.gui.canvas import styles
 from napari_pcm.gui.canvas.open_pictures import lay, showing
 from napari_pcm.gui.coordinates import physical, placement, world_xy
+from napari_pcm.gui.state.wording import NO_CONTROLS
 from napari_pcm.reading.files import PICTURE_SUFFIXES, TABLE_SUFFIXES
 from napari_pcm.reading.pictures.layers import image_layers, layers_for, napari_units
 from napari_pcm.reading.read import looks_like_cells, read_cells
@@ -109,7 +110,7 @@ def _raw_layers(cohort: Cohort) -> list[LayerData]:
         lay(found, placed, viewer.layers)
         return []
     except (InputError, OSError) as error:
-        show_info(f"The cells are shown without their picture. {error}")
+        show_info(f"The cells are shown without their picture. {NO_CONTROLS.explained(error)}")
         return []
 
 

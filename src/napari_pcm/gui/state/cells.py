@@ -87,9 +87,15 @@ class Cells:
         return bool(self.paths) and not self.drawn_on
 
     @property
+    def cell_paths(self) -> tuple[Path, ...]:
+        """`paths`, less a patient table that was opened with them."""
+        metadata = self.cohort.metadata
+        return tuple(path for path in self.paths if metadata is None or path != Path(metadata))
+
+    @property
     def name(self) -> str:
         """Short, and enough to tell one study from another."""
-        paths = self.paths or tuple(map(Path, self.cohort.sources))
+        paths = self.cell_paths or tuple(map(Path, self.cohort.sources))
         if not paths:
             return self.format or self.cohort.images[0].name
         first = paths[0]
@@ -108,10 +114,11 @@ class Cells:
     def has_rows_of(self, other: Cells) -> bool:
         """Whether both list the same cells in the same order, whatever their types and units."""
         return len(self.cohort) == len(other.cohort) and (
-            self.lineage is other.lineage
-            or (bool(self.paths) and self.paths == other.paths)
-            or self.is_placed_like(other)
+            self.lineage is other.lineage or self.has_files_of(other) or self.is_placed_like(other)
         )
+
+    def has_files_of(self, other: Cells) -> bool:
+        return bool(self.paths) and self.cell_paths == other.cell_paths
 
     def is_placed_like(self, other: Cells) -> bool:
         """Whether both have the same positions, so that a grid size for one suits the other."""

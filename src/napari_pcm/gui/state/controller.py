@@ -23,9 +23,11 @@ from napari_pcm.gui.state import recovery
 from napari_pcm.gui.state.cells import Cells
 from napari_pcm.gui.state.label_matching import styled_like
 from napari_pcm.gui.state.order import Order
+from napari_pcm.gui.state.patient_tables import is_small_table, lists_patients
 from napari_pcm.gui.state.runs import Run
 from napari_pcm.gui.state.session import Session
 from napari_pcm.gui.state.teaching import Teaching
+from napari_pcm.gui.state.wording import NEW_IMAGES
 from napari_pcm.reading.cells.cell_types import regroup
 from napari_pcm.reading.inherited import Fitted
 from napari_pcm.reading.options import GUESS, ReadOptions
@@ -64,6 +66,7 @@ class Controller:
         self._previewed_at = 0.0
         session.cells_changed.connect(self._lay_grid, priority=Order.LAY_GRID)
         session.settings_changed.connect(self._lay_grid, priority=Order.LAY_GRID)
+        self.opening.connect(session.set_source)
         session.picture_changed.connect(self._adopt_units)
         jobs.ticked.connect(self._pass_on_preview)
 
@@ -81,6 +84,34 @@ class Controller:
             return
         self.opening.emit(paths, options)
         self.load(lambda monitor: Cells.from_files(paths, options, None, monitor), from_files=True)
+
+    def receive(self, paths: Sequence[Path]) -> None:
+        """Open files that the user chose or dropped. A lone patient table joins the open cells."""
+        cells = self.session.cells
+        if cells is None or len(paths) != 1 or not is_small_table(paths[0]):
+            self.open(paths)
+            return
+        path, images = paths[0].absolute(), cells.cohort.images
+
+        def done(is_of_patients: bool) -> None:
+            if is_of_patients:
+                self._add_patients(path)
+            else:
+                self.open(paths)
+
+        self.jobs.start("cells", lambda _: lists_patients(path, images), done, "Reading the table")
+
+    def _add_patients(self, path: Path) -> None:
+        """Reading the cells again would leave their run behind, so then it serves comparisons."""
+        session, cells = self.session, self.session.cells
+        assert cells is not None
+        if cells.paths and session.run is None and "run" not in self.jobs.active:
+            changes = {"metadata": path, "key": None}
+            self.open(cells.cell_paths, cells.options.model_copy(update=changes))
+        else:
+            later = " They come with a run." * (session.run is None)
+            session.say(f"{path.name} is now the metadata for comparisons, under 4 Results.{later}")
+            session.set_patient_table(path)
 
     def load(
         self,
@@ -226,7 +257,9 @@ class Controller:
 
         self.session.say("")
         self._run_grid = None
-        self.jobs.start("run", work, done, "Applying")
+        self.jobs.start(
+            "run", work, done, "Applying", partial(self.session.complain, place=NEW_IMAGES)
+        )
 
     def cancel(self) -> None:
         self.jobs.cancel(*self.jobs.stoppable)
@@ -298,7 +331,7 @@ class Controller:
         old, settings = self.session.cells, None
         if old is not None and old.lineage is not cells.lineage:
             self._stop_run()
-            if old.drawn_on and cells.paths == old.paths:
+            if old.drawn_on and cells.cell_paths == old.cell_paths:
                 self.session.say("The cells were read again. Apply your drawn outlines again too.")
             if not cells.is_placed_like(old):
                 if cells.paths == old.paths and cells.cohort.units != old.cohort.units:

@@ -19,7 +19,7 @@ from napari_pcm.features.grid import Grid
 from napari_pcm.gui.state.cells import Cells
 from napari_pcm.gui.state.runs import Run
 from napari_pcm.gui.state.unsaved_edits import UnsavedEdits
-from napari_pcm.gui.state.wording import in_plain_words
+from napari_pcm.gui.state.wording import WITH_FILES, WITHOUT_FILES, Place
 from napari_pcm.result.fit import Fit
 
 if TYPE_CHECKING:
@@ -62,6 +62,7 @@ class Session:
     cells_changed = Signal()
     image_changed = Signal()
     picture_changed = Signal()
+    patient_table_changed = Signal()
     settings_changed = Signal()
     grid_changed = Signal()
     features_changed = Signal()
@@ -82,6 +83,9 @@ class Session:
         self.cells: Cells | None = None
         self.image = 0
         self._pictures: dict[object, PictureChoice] = {}
+        self._patient_tables: dict[object, Path] = {}
+        self.place = WITHOUT_FILES
+        """The controls that remedies may name, unless a message has a place of its own."""
         self.group_order: tuple[str, ...] = ()
         self.settings = Settings()
         self.machines = Machines()
@@ -104,6 +108,10 @@ class Session:
 
     def picture_of(self, cells: Cells | None) -> PictureChoice:
         return self._pictures.get(cells and cells.lineage, PictureChoice())
+
+    def patient_table_of(self, cells: Cells) -> Path | None:
+        """The table that the user gave for comparisons, after these cells were read."""
+        return self._patient_tables.get(cells.lineage)
 
     @property
     def shown(self) -> tuple[Fit, int] | None:
@@ -128,7 +136,7 @@ class Session:
         old = self.cells
         self.unsaved_edits.switch(old, cells, self.runs)
         if old is None or cells.lineage is not old.lineage:
-            if old is not None and cells.paths and cells.paths == old.paths:
+            if old is not None and cells.has_files_of(old):
                 kept = (
                     self.picture if cells.is_placed_like(old) else PictureChoice(self.picture.paths)
                 )
@@ -138,11 +146,20 @@ class Session:
             self.run, self.regime, self.spot = None, 0, None
         self.cells, self.grid, self.features = cells, None, None
         self.settings = settings or self.settings
+        self.set_source(cells.paths)
         self.image = min(self.image, len(cells.cohort.images) - 1)
         self.cells_changed.emit()
         if settings is not None:
             self.settings_changed.emit()
         self.run_changed.emit()
+
+    def set_source(self, paths: Sequence[Path]) -> None:
+        """The files that the cells come from, or are about to."""
+        self.place = WITH_FILES if paths else WITHOUT_FILES
+
+    def set_patient_table(self, path: Path) -> None:
+        self._patient_tables[self.cells and self.cells.lineage] = path
+        self.patient_table_changed.emit()
 
     def set_image(self, image: int) -> None:
         if self.cells and image != self.image and 0 <= image < len(self.cells.cohort.images):
@@ -235,16 +252,16 @@ class Session:
     def say(self, message: str, error: bool = False) -> None:
         self.said.emit(message, error)
 
-    def complain(self, error: BaseException) -> None:
-        self.say(in_plain_words(error), True)
+    def complain(self, error: BaseException, place: Place | None = None) -> None:
+        self.say((place or self.place).explained(error), True)
 
     @contextmanager
-    def reporting(self) -> Iterator[None]:
+    def reporting(self, place: Place | None = None) -> Iterator[None]:
         """Show any exception as a message in the dock."""
         try:
             yield
         except Exception as error:
-            self.complain(error)
+            self.complain(error, place)
 
 
 def region_at(grid: Grid, image: int, xy: np.ndarray | None) -> int | None:

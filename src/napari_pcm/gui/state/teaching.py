@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -19,7 +20,7 @@ from napari_pcm.gui.state.order import Order
 from napari_pcm.gui.state.runs import Run, Taught
 from napari_pcm.gui.state.session import Session
 from napari_pcm.gui.state.strokes import Strokes
-from napari_pcm.gui.state.wording import in_the_window
+from napari_pcm.gui.state.wording import ANNOTATIONS
 from napari_pcm.pipeline import teaching
 from napari_pcm.pipeline.examples import Examples, checked, coded
 from napari_pcm.reading.annotations.read import read_annotations
@@ -124,9 +125,10 @@ class Teaching:
         def done(outcome: tuple[Strokes, list[Message], list[str]]) -> None:
             session.given_names.update(outcome[2])
             self._push(outcome[0])
-            session.say(in_the_window(*outcome[1]))
+            session.say(ANNOTATIONS.worded(*outcome[1]))
 
-        self.jobs.start(LANE, work, done, "Reading the examples")
+        failed = partial(session.complain, place=ANNOTATIONS)
+        self.jobs.start(LANE, work, done, "Reading the examples", failed)
 
     def merge(self, regimes: Sequence[int]) -> None:
         numbers = [word for regime in regimes for word in ("--merge", str(regime))]

@@ -9,6 +9,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QListWidget, QListWidgetItem, QWidget
 
 from napari_pcm.gui.canvas.owned import OwnedLayers
+from napari_pcm.gui.state.wording import GROW_LABEL
 from napari_pcm.gui.widgets.common.options_form import help_for
 from napari_pcm.gui.widgets.common.parts import explain, labelled, stack
 from napari_pcm.gui.widgets.common.slider import Number
@@ -24,7 +25,7 @@ class ChannelChoice(QWidget):
         self.list.setFixedHeight(90)
         explain(self.list, "The layers to measure. A stack gives a channel for each plane.")
         self.grow = Number(help_for(ReadOptions, "grow"), 0, 1000)
-        stack(self, self.list, labelled({"Grow nuclei by": self.grow}))
+        stack(self, self.list, labelled({GROW_LABEL: self.grow}))
         layers.list_changed.connect(self._refresh)
         self._refresh()
 

@@ -13,7 +13,6 @@ from napari_pcm.gui.canvas.styles import shown_cells
 from napari_pcm.gui.canvas.tissue_view import TissueView
 from napari_pcm.gui.state.cells import Cells
 from napari_pcm.gui.state.controller import Controller
-from napari_pcm.gui.state.wording import in_the_window
 from napari_pcm.gui.widgets.cells.areas_panel import AreasPanel
 from napari_pcm.gui.widgets.cells.layer_source import LayerSource
 from napari_pcm.gui.widgets.cells.picture_panel import PicturePanel
@@ -42,7 +41,7 @@ class CellsPage(QWidget):
         self.controller, self.session = controller, controller.session
         self.files_button = button(
             "Open files…",
-            "Cell tables, with any pictures. Or images with their masks.",
+            "Cell tables, with any pictures and a table of patients. Or images with their masks.",
             self.open_files,
         )
         self.folder_button = button(
@@ -100,7 +99,7 @@ class CellsPage(QWidget):
 
     def open_files(self) -> None:
         if paths := dialogs.files(self, "Open cell tables", (*CELL_SUFFIXES, *PICTURE_SUFFIXES)):
-            self.controller.open(paths)
+            self.controller.receive(paths)
 
     def open_folder(self) -> None:
         if path := dialogs.folder(self, "Open a folder of cell tables, or a saved result"):
@@ -114,7 +113,7 @@ class CellsPage(QWidget):
         self.summary.say(_summary(cells))
         notes = cells.cohort.notes
         more = f"\n… and {len(notes) - MOST_NOTES} more notes." * (len(notes) > MOST_NOTES)
-        self.notes.say(in_the_window(*notes[:MOST_NOTES], between="\n") + more)
+        self.notes.say(self.session.place.worded(*notes[:MOST_NOTES], between="\n") + more)
         here = len(cells.cohort.cells_by_image[self.session.image])
         shown = len(shown_cells(cells.cohort, self.session.image))
         subset = f"Showing {shown:,} of this image's {here:,} cells. All are analysed."
@@ -130,7 +129,8 @@ def _summary(cells: Cells) -> str:
     if cohort.groups:
         parts.append(counted(len(cohort.groups), "group"))
     units = "unknown units" if cohort.units == UNKNOWN_UNITS else cohort.units
-    origin = cells.paths[0].name if len(cells.paths) == 1 else cells.format or "a saved result"
+    paths = cells.cell_paths
+    origin = paths[0].name if len(paths) == 1 else cells.format or "a saved result"
     roles = ("x", "y", "type") if cohort.sources else ()
     columns = [f"{role}: {name}" for role in roles if (name := cells.columns.get(role))]
     return f"{', '.join(parts)}\nFrom {origin} ({', '.join([*columns, units])})"

@@ -12,14 +12,13 @@ from napari_pcm.base.cohort import UNKNOWN_UNITS
 from napari_pcm.base.settings import validated
 from napari_pcm.gui.state.cells import RESET_TYPE_OPTIONS
 from napari_pcm.gui.state.controller import Controller
-from napari_pcm.gui.state.wording import label_for
+from napari_pcm.gui.state.wording import READ_OPTIONS, label_for
 from napari_pcm.gui.widgets.common.options_form import OptionsForm, help_for
 from napari_pcm.gui.widgets.common.parts import Choice, Fold, labelled, stack
 from napari_pcm.reading.options import COLUMN_OPTIONS, GUESS, NO_COLUMN, ReadOptions
 from napari_pcm.reading.read import available_columns
 
 UNIT_OPTIONS = ("units", "pixel_size")
-IN_THE_LEGEND = ("rename", "leave_out")
 RETYPING = {*RESET_TYPE_OPTIONS, "files_are_types", "intensities", "mask", "grow"}
 """Options that give other cell types, to which the legend's edits no longer apply."""
 
@@ -35,8 +34,7 @@ class ReadingPanel(QWidget):
             name: Choice(help_for(ReadOptions, name), partial(self._choose, name))
             for name in COLUMN_OPTIONS
         }
-        placed = (*COLUMN_OPTIONS, *UNIT_OPTIONS, *IN_THE_LEGEND)
-        others = [name for name in ReadOptions.model_fields if name not in placed]
+        others = [name for name in READ_OPTIONS if name not in (*COLUMN_OPTIONS, *UNIT_OPTIONS)]
         self.units = OptionsForm(ReadOptions, UNIT_OPTIONS, self.change)
         self.others = OptionsForm(ReadOptions, others, self.change)
         self.fold = Fold(
@@ -58,8 +56,11 @@ class ReadingPanel(QWidget):
         cells = self.session.cells
         if cells and cells.cohort.typing and changes.keys() & {"type", "types_from", "intensities"}:
             changes = RESET_TYPE_OPTIONS | changes
+        paths = self.paths
+        if cells and cells.paths == paths and changes.get("metadata"):
+            paths = cells.cell_paths  # It takes the place of one that was opened with the cells.
         with self.session.reporting():
-            self.controller.open(self.paths, validated(ReadOptions, **dict(self.options) | changes))
+            self.controller.open(paths, validated(ReadOptions, **dict(self.options) | changes))
         self._display()
 
     def _begin(self, paths: tuple[Path, ...], options: ReadOptions) -> None:

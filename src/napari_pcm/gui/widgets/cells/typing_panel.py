@@ -90,7 +90,7 @@ class TypingPanel(QWidget):
 
     def _begin(self, cells: Cells, in_tables: bool) -> None:
         typing, untyped = cells.cohort.typing, lacks_types(cells.cohort)
-        guess = MATRIX if in_tables and has_matrix(cells.paths[0]) else "*"
+        guess = MATRIX if in_tables and has_matrix(cells.cell_paths[0]) else "*"
         self.pattern.setText(", ".join(cells.options.intensities) or guess)
         self.source_fold.heading.setChecked(untyped and not typing)
         self.gate_fold.heading.setChecked(bool(typing and typing.gates))

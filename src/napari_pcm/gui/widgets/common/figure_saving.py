@@ -15,6 +15,7 @@ from qtpy.QtWidgets import QDialog, QLabel, QMenu, QPushButton, QSpinBox, QWidge
 from napari_pcm.exports.figures import SUFFIXES, save_plot
 from napari_pcm.gui.state.controller import Controller
 from napari_pcm.gui.state.exporter import Exporter
+from napari_pcm.gui.state.wording import NO_CONTROLS
 from napari_pcm.gui.widgets.common import dialogs
 from napari_pcm.gui.widgets.common.parts import Note, after_a_pause, button, explain, row, stack
 from napari_pcm.plots.export import HEIGHTS, MM, PAGE, RESOLUTIONS, WIDTHS, Size, drawn
@@ -158,9 +159,10 @@ class SizeDialog(QDialog):
             )
             self.note.say(text + cramped, "warning" if cramped else "quiet")
 
-        self._saving.jobs.start(
-            self._saving.lane, work, done, "", lambda error: self.note.say(str(error), "error")
-        )
+        def failed(error: BaseException) -> None:
+            self.note.say(NO_CONTROLS.explained(error), "error")
+
+        self._saving.jobs.start(self._saving.lane, work, done, "", failed)
 
     def _save(self) -> None:
         if self._saving.write(self, self._draw, self._name, self._size(), SUFFIXES):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ from magicgui import widgets
 from pydantic import BaseModel
 from qtpy.QtWidgets import QWidget
 
-from napari_pcm.gui.state.wording import label_for
+from napari_pcm.gui.state.wording import LABELS, label_for
 from napari_pcm.gui.widgets.common.parts import explain, labelled
 
 AUTOMATIC = "automatic"
@@ -36,6 +36,7 @@ class OptionsForm(QWidget):
         names: Iterable[str],
         change: Callable[..., object],
         above: dict[str, QWidget] | None = None,
+        labels: Mapping[str, str] = LABELS,
     ) -> None:
         """`above` are other labelled controls, to line up with these."""
         super().__init__()
@@ -44,7 +45,7 @@ class OptionsForm(QWidget):
         self.controls = {name: self._control(name) for name in names}
         for name, control in self.controls.items():
             explain(control.native, help_for(kind, name))
-        rows = {label_for(name): control.native for name, control in self.controls.items()}
+        rows = {label_for(name, labels): control.native for name, control in self.controls.items()}
         labelled((above or {}) | rows, self)
 
     def display(self, options: BaseModel) -> None:

@@ -15,6 +15,7 @@ from napari_pcm.exports.maps import write_label_image, write_outlines, write_unc
 from napari_pcm.gui.state import recipes
 from napari_pcm.gui.state.controller import Controller
 from napari_pcm.gui.state.exporter import Exporter
+from napari_pcm.gui.state.wording import APPLY_OPTIONS, NEW_IMAGES_TITLE
 from napari_pcm.gui.widgets.common import dialogs
 from napari_pcm.gui.widgets.common.options_form import OptionsForm
 from napari_pcm.gui.widgets.common.parts import Fold, Note, button, column, row, stack
@@ -34,7 +35,6 @@ EXPORTS = {
     "Simpler methods": ("Each cell's label by k-means and the like.", "baselines", (".csv",)),
 }
 """Each button's tooltip, suggested name and kinds of file."""
-SET_BY_THE_MODEL = ("rename", "leave_out", "clusters", "scale_within")
 
 
 class KeepPage(QWidget):
@@ -69,11 +69,10 @@ class KeepPage(QWidget):
             self.apply,
         )
         self._apply_options = GUESS
-        offered = [name for name in ReadOptions.model_fields if name not in SET_BY_THE_MODEL]
-        self.reading = OptionsForm(ReadOptions, offered, self._change_reading)
+        self.reading = OptionsForm(ReadOptions, APPLY_OPTIONS, self._change_reading)
         self.reading.display(GUESS)
         self.reading_fold = Fold(
-            "How to read the new images",
+            NEW_IMAGES_TITLE,
             "Their own metadata, table of types or pixel size. Set these before you apply.",
             Note(
                 "They inherit this run's cell types, and its columns and units where they have no "

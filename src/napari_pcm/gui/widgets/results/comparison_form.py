@@ -16,7 +16,7 @@ from napari_pcm.base.messages import as_flag
 from napari_pcm.base.settings import validated
 from napari_pcm.gui.state.order import Order
 from napari_pcm.gui.state.session import Session
-from napari_pcm.gui.state.wording import label_for
+from napari_pcm.gui.state.wording import controls_for, label_for
 from napari_pcm.gui.widgets.common import dialogs
 from napari_pcm.gui.widgets.common.options_form import OptionsForm, help_for
 from napari_pcm.gui.widgets.common.parts import Choice, Fold, Note, button, explain, labelled, row
@@ -35,7 +35,7 @@ CONTROLS = {
     "--since": "“Dates since”",
     "--survival": "“Survival”",
     "--at": "“g(r) at”",
-} | {as_flag(name): f"“{label_for(name)}”" for name in ("key", *DIALECT_OPTIONS)}
+} | controls_for(["key", *DIALECT_OPTIONS])
 """What this form calls the flags of `compare`."""
 
 
@@ -129,6 +129,7 @@ class ComparisonForm:
             self.more,
         )
         session.run_changed.connect(self._follow_run, priority=Order.DERIVE)
+        session.patient_table_changed.connect(self._follow_table)
         self._use(None)
 
     def choices(self) -> Choices:
@@ -174,8 +175,14 @@ class ComparisonForm:
 
     def _ask(self) -> None:
         for path in dialogs.files(self.fold, "Metadata", TABLES)[:1]:
-            self._use(path)
+            self.session.set_patient_table(path)
+
+    def _follow_table(self) -> None:
+        if (run := self.session.run) is not None:
+            self._use(self.session.patient_table_of(run.cells))
             self._changed()
+        else:
+            self._lineage = object()  # The next run takes it up.
 
     def _follow_run(self) -> None:
         """A run of other cells starts the form afresh, with their metadata."""
@@ -184,6 +191,7 @@ class ComparisonForm:
             self._lineage, path = run.cells.lineage, metadata_of(run.fit, run.options)
             if run.cells.paths == (samples.COHORT_CELLS,):
                 path = samples.COHORT_SUBJECTS
+            path = self.session.patient_table_of(run.cells) or path
             self._use(path if path and path.is_file() else None)
 
     def _use(self, path: Path | None) -> None:

@@ -8,7 +8,7 @@ from qtpy.QtWidgets import QDialog, QDialogButtonBox, QWidget
 
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.settings import validated
-from napari_pcm.gui.state.wording import in_plain_words
+from napari_pcm.gui.state.wording import DRAWING_LABELS, NO_CONTROLS
 from napari_pcm.gui.widgets.common.options_form import OptionsForm
 from napari_pcm.gui.widgets.common.parts import Note, stack
 from napari_pcm.reading.units.options import UNSTATED, DrawingUnits
@@ -26,7 +26,9 @@ class DrawingUnitsDialog(QDialog):
         self.setMinimumWidth(360)
         self.units = UNSTATED
         self._entered: dict[str, Any] = {}
-        self.form = OptionsForm(DrawingUnits, DrawingUnits.model_fields, self._entered.update)
+        self.form = OptionsForm(
+            DrawingUnits, DRAWING_LABELS, self._entered.update, labels=DRAWING_LABELS
+        )
         self.problem = Note(tone="error")
         choices = QDialogButtonBox.StandardButton
         buttons = QDialogButtonBox(choices.Ok | choices.Cancel)
@@ -40,7 +42,7 @@ class DrawingUnitsDialog(QDialog):
         try:
             self.units = validated(DrawingUnits, **self._entered)
         except InputError as error:
-            self.problem.say(in_plain_words(error))
+            self.problem.say(NO_CONTROLS.explained(error))
             self.adjustSize()
         else:
             super().accept()

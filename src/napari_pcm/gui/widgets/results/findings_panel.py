@@ -49,6 +49,10 @@ Key = tuple[tuple, Choices, int | None]
 """An analysis's inputs: the result, the form's choices, and the regime (None to compare)."""
 
 
+def follows_the_form(plot: str) -> bool:
+    return plot in FINDINGS or PLOTS[plot] in OF_SHARES
+
+
 class FindingsPanel(QWidget):
     def __init__(self, controller: Controller, refresh: Callable[[], None]) -> None:
         super().__init__()
@@ -75,7 +79,7 @@ class FindingsPanel(QWidget):
         stack(self, self.form.fold, row(*self._choices.values()))
 
     def show_for(self, name: str) -> None:
-        self.setVisible(name in FINDINGS or PLOTS[name] in OF_SHARES)
+        self.setVisible(follows_the_form(name))
         self.remarks.say("")
         self._shown = self.grouped = None
         self.save_button.setEnabled(False)

@@ -84,7 +84,7 @@ class ResultsPage(QWidget):
         self.plots.setVisible(run is not None)
         self._mark_stale()
         if run is not None:
-            self.verdict.display(run.fit)
+            self.verdict.display(run.fit, self.session.place)
             if run is not self._last_shown or run.is_taught:
                 self._compare(run, None if run.is_taught else self._last_shown)
             self._last_shown = run

@@ -22,11 +22,16 @@ from napari_pcm.gui.canvas.owned import OwnedLayers
 from napari_pcm.gui.state.controller import Controller
 from napari_pcm.gui.state.runs import Run
 from napari_pcm.gui.state.session import region_at
-from napari_pcm.gui.state.wording import in_the_window
+from napari_pcm.gui.state.wording import ANNOTATIONS
 from napari_pcm.gui.widgets.common.figure_view import Draw, FigureView
 from napari_pcm.gui.widgets.common.parts import Choice, Note, button, explain, row, stack
 from napari_pcm.gui.widgets.results.comparison_form import numbers
-from napari_pcm.gui.widgets.results.findings_panel import FINDINGS, OF_SHARES, FindingsPanel
+from napari_pcm.gui.widgets.results.findings_panel import (
+    FINDINGS,
+    OF_SHARES,
+    FindingsPanel,
+    follows_the_form,
+)
 from napari_pcm.gui.widgets.results.group_order import GroupOrder
 from napari_pcm.gui.widgets.results.map_choices import Backdrop
 from napari_pcm.gui.widgets.results.plot_list import (
@@ -118,6 +123,13 @@ class PlotPanel(QWidget):
         has_groups = PLOTS[name] is plots.offsets
         self.order.display(run.fit.cohort if run and has_groups else self.findings.grouped)
 
+    def show_comparison_form(self) -> None:
+        """It shows only above the plots that follow it."""
+        if not follows_the_form(self.plot.currentText()):
+            offered = map(self.plot.itemText, range(self.plot.count()))
+            self.plot.setCurrentText(next(filter(follows_the_form, offered)))
+        self.findings.form.fold.open()
+
     def save_map(self) -> None:
         self.plot.setCurrentText(MAP)
         self.figure.save_at_a_size()
@@ -187,18 +199,22 @@ class PlotPanel(QWidget):
 
     def _compare(self) -> None:
         run = self.session.run
-        with self.session.reporting():
+        with self.session.reporting(ANNOTATIONS):
             if run is not None and (chosen := ask_for_annotation(self, "An annotation to compare")):
                 cohort = self.session.picture_of(run.cells).applied_to(run.fit.cohort)
                 fit, options = replace(run.fit, cohort=cohort), run.options
 
                 def done(outcome: tuple[np.ndarray, list[Message]]) -> None:
                     self._annotation = fit.cohort.xy, outcome[0]
-                    self.session.say(in_the_window(*outcome[1]))
+                    self.session.say(ANNOTATIONS.worded(*outcome[1]))
                     self.refresh()
 
                 self.jobs.start(
-                    "annotation", lambda _: annotations_for(fit, *chosen, options), done, "Reading"
+                    "annotation",
+                    lambda _: annotations_for(fit, *chosen, options),
+                    done,
+                    "Reading",
+                    partial(self.session.complain, place=ANNOTATIONS),
                 )
 
     def _show_candidate(self) -> None:

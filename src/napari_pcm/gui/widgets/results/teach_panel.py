@@ -13,6 +13,7 @@ from napari_pcm.analysis.next_places import next_places
 from napari_pcm.base.text import counted
 from napari_pcm.gui.canvas.strokes_view import StrokesView
 from napari_pcm.gui.coordinates import swapped
+from napari_pcm.gui.state.wording import ANNOTATIONS
 from napari_pcm.gui.widgets.common import dialogs
 from napari_pcm.gui.widgets.common.parts import (
     Choice,
@@ -166,7 +167,7 @@ class TeachPanel(Fold):
                 )
 
     def _read(self) -> None:
-        with self.session.reporting():
+        with self.session.reporting(ANNOTATIONS):
             if chosen := ask_for_annotation(self, "Examples to learn from"):
                 self.teaching.read(*chosen)
 

@@ -9,7 +9,7 @@ from qtpy.QtWidgets import QWidget
 from napari_pcm.analysis import trust
 from napari_pcm.base.messages import Severity
 from napari_pcm.base.text import counted
-from napari_pcm.gui.state.wording import in_the_window
+from napari_pcm.gui.state.wording import Place
 from napari_pcm.gui.widgets.common.parts import Fold, Note, stack
 from napari_pcm.result.fit import Fit
 
@@ -26,7 +26,7 @@ class VerdictPanel(QWidget):
         self._worst = ("", "")
         self.fold.heading.toggled.connect(lambda _: self._show_worst())
 
-    def display(self, fit: Fit) -> None:
+    def display(self, fit: Fit, place: Place) -> None:
         (title, verdict), cautions = trust.verdict(fit), trust.cautions(fit)
         warnings = [each for each in cautions if each.severity > Severity.NOTE]
         notes = cautions[len(warnings) :]
@@ -36,11 +36,11 @@ class VerdictPanel(QWidget):
         ]
         counts = [count for count in counts if not count.startswith("0")]
         self.fold.set_title(" · ".join(["⚠ " * is_grave + title, *counts]))
-        texts = [f"⚠ {in_the_window(each)}" for each in warnings]
+        texts = [f"⚠ {place.worded(each)}" for each in warnings]
         texts += [verdict] * all(verdict != each for each in warnings)
         texts += [fit.choice.reason] if fit.choice else []
-        self.details.say("\n\n".join([*texts, *map(in_the_window, notes)]))
-        text = _first_sentences(in_the_window(warnings[0])) if warnings else ""
+        self.details.say("\n\n".join([*texts, *map(place.worded, notes)]))
+        text = _first_sentences(place.worded(warnings[0])) if warnings else ""
         self._worst = text, "error" if is_grave else "warning"
         self._show_worst()
 
