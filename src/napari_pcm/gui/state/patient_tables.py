@@ -8,6 +8,7 @@ from pathlib import Path
 
 from napari_pcm.base.cohort import ImageInfo
 from napari_pcm.base.errors import InputError
+from napari_pcm.base.messages import as_flag
 from napari_pcm.reading.files import TABLE_SUFFIXES, find_files
 from napari_pcm.reading.options import GUESS
 from napari_pcm.reading.read import looks_like_cells
@@ -38,7 +39,8 @@ def lists_patients(path: Path, images: Sequence[ImageInfo]) -> bool:
     except NoMatch:
         return _is_short(path)
     except InputError as error:
-        return bool(error.message.flags & {"--key", "--sheet"})  # It matches in several ways.
+        # It matches, but in several ways.
+        return bool(error.message.flags & {as_flag("key"), as_flag("sheet")})
     return max(map(len, known.rows)) <= MOST_ROWS_AN_IMAGE
 
 

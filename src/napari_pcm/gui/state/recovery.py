@@ -210,18 +210,13 @@ def load(folder: Path, monitor: Monitor) -> Recovered:
         version = Label.model_validate_json((folder / LABEL).read_bytes()).format_version
         kept = read_data(Kept, *_files(folder, SESSION))
     lineages, cells = [object() for _ in kept.cells], []
-    for entry in kept.cells:
-        origin = {name: getattr(entry, name) for name in ORIGIN}
-        tissue = find_tissue(entry.cohort, entry.window, monitor)
-        as_read = entry.cohort if entry.as_read is None else entry.as_read
+    for each in kept.cells:
+        origin = {name: getattr(each, name) for name in ORIGIN}
+        tissue = find_tissue(each.cohort, each.window, monitor)
+        as_read = each.cohort if each.as_read is None else each.as_read
         cells.append(
             Cells(
-                as_read,
-                entry.cohort,
-                tissue,
-                entry.window,
-                lineage=lineages[entry.lineage],
-                **origin,
+                as_read, each.cohort, tissue, each.window, lineage=lineages[each.lineage], **origin
             )
         )
     runs: list[Run | None] = [None] * len(kept.runs)
