@@ -1,4 +1,4 @@
-"""What simulated brush strokes gain, and how quickly. Prints the tables of docs/teaching.md.
+"""What simulated brush strokes gain, and how quickly. Prints figures of docs/validation.
 
 Usage: python benchmarks/teaching.py [strokes] [other-images] [window]
 The window needs a screen: without one, put `xvfb-run -a` first.

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import inspect
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
+from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -17,7 +19,7 @@ from napari_pcm.analysis.annotation import confusion
 from napari_pcm.analysis.geometry.measurements import MeasurementCache
 from napari_pcm.analysis.next_places import next_places
 from napari_pcm.base.errors import InputError
-from napari_pcm.base.messages import Kind
+from napari_pcm.base.messages import Kind, as_flag
 from napari_pcm.base.progress import SILENT, Monitor
 from napari_pcm.base.settings import Settings, validated
 from napari_pcm.pipeline import teaching
@@ -40,7 +42,27 @@ if TYPE_CHECKING:
     from napari_pcm.exports.findings import Findings
 
 Cells: TypeAlias = "pd.DataFrame | AnnData | SpatialData | str | Path | Iterable[str | Path]"
+Call = TypeVar("Call", bound=Callable[..., Any])
 OnProgress = Callable[[str, float], None]
+
+
+def _advising_only(*more: str) -> Callable[[Call], Call]:
+    """Drop the remedies of its errors that name an option beyond its keywords and `more`."""
+
+    def decorate(method: Any) -> Any:
+        flags = set(map(as_flag, [*inspect.signature(method).parameters, *more]))
+
+        @wraps(method)
+        def call(*arguments: Any, **keywords: Any) -> Any:
+            try:
+                return method(*arguments, **keywords)
+            except InputError as error:
+                error.args = (error.message.worded({flag: flag for flag in flags}),)
+                raise
+
+        return call
+
+    return decorate
 
 
 def segment(
@@ -251,6 +273,7 @@ class Result:
         number = teaching.regime_number(self._fit, regime)
         return Result(teaching.Teacher(self._fit).split(number), self._read_options)
 
+    @_advising_only()
     def annotations(
         self,
         files: str | Path | Iterable[str | Path],
@@ -268,7 +291,7 @@ class Result:
         names, notes = annotations_for(self._fit, files, column, units, self._read_options)
         for note in notes:
             if note.kind is not Kind.UNITS:  # Those say how the files were read, not what is amiss.
-                warnings.warn(str(note), stacklevel=2)
+                warnings.warn(str(note), stacklevel=3)
         return self._fit.cohort.by_row(names)
 
     def agreement(self, annotation: Sequence[str | None] | Any) -> tuple[pd.DataFrame, float]:
@@ -279,6 +302,7 @@ class Result:
         """The places in the cohort where an example would help most."""
         return next_places(self._fit, count)
 
+    @_advising_only(*DIALECT_OPTIONS)
     def borders(
         self,
         regime: str | int,
@@ -306,6 +330,7 @@ class Result:
         )
         return find_borders(asked, self._measurements, number, band, _monitor(progress))
 
+    @_advising_only(*DIALECT_OPTIONS)
     def compare(
         self,
         metadata: pd.DataFrame | str | Path | None = None,

@@ -51,7 +51,7 @@ def test_each_image_is_measured_by_itself_and_one_without_the_regime_has_no_dens
     fit = make_fit(shares=shares)
     one_subject = tuple(replace(image, subject="same") for image in fit.cohort.images)
     fit = replace(fit, cohort=replace(fit.cohort, images=one_subject))
-    density = image_features.surveyed(fit, measure_maps(fit), "densities")[0]
+    density = image_features.map_features(fit, measure_maps(fit), "densities")[0]
     assert density.description.startswith("T in Kind 1")
     counts = cells.query("type == 'T' and regime == 1").groupby("image").size()
     counts = counts.reindex(cells["image"].unique(), fill_value=0).drop("image 3")

@@ -6,6 +6,8 @@ from sklearn.metrics import adjusted_rand_score
 
 from napari_pcm.simulate.samples import COHORT_CELLS, FIELD_CELLS
 
+from ..reading.study import tissue
+
 
 def test_inspect_prints_json_alone(cli):
     status, out, _ = cli("inspect", FIELD_CELLS, "--json")
@@ -96,3 +98,16 @@ def test_simulate_replaces_its_own_files(cli, tmp_path):
     for images in (2, 1):
         assert cli("simulate", "--images", images, "--out", tmp_path)[0] == 0
         assert len(pd.read_csv(tmp_path / "regions.csv")) == 120 * images
+
+
+def test_units_that_are_guessed_against_the_fitted_ones_are_a_warning(cli, tmp_path):
+    pixels = tissue.cells(0, 600)
+    tissue.save(
+        tmp_path, {"old.csv": pixels, "new.csv": pixels.assign(x=pixels.x / 4, y=pixels.y / 4)}
+    )
+    quick = ["--regimes", 2, "--chains", 1, "--iterations", 20]
+    cli("segment", tmp_path / "old.csv", "--pixel-size", 0.25, "--out", tmp_path / "model", *quick)
+    for name, label in (("old.csv", "Note"), ("new.csv", "Warning")):
+        _, _, errors = cli("apply", tmp_path / "model", tmp_path / name, "--out", tmp_path / "out")
+        (line,) = (line for line in errors.splitlines() if "states no units" in line)
+        assert line.startswith(label) and "--units" in line

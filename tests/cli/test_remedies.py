@@ -99,6 +99,15 @@ def test_real_refusals_name_no_flag_of_another_command(cli, saved_result, faulty
     assert flags_in(errors) <= flags_of(app.commands[name])
 
 
+def test_python_names_only_options_that_the_call_has(saved_result, faulty):
+    result = napari_pcm.load(saved_result)
+    for call in (result.compare, result.annotations):
+        with pytest.raises(napari_pcm.InputError, match=r"line 2 has 7 values.*again\.$"):
+            call(faulty / "ragged.csv")
+    with pytest.raises(napari_pcm.InputError, match="--sheet"):
+        result.compare(faulty / "sheets.xlsx")
+
+
 def test_the_advice_on_sheets_works(cli, saved_result, faulty):
     words = "compare", saved_result, "--metadata", faulty / "sheets.xlsx", "--out", faulty / "out"
     assert "--sheet" in cli(*words)[2]

@@ -1,5 +1,7 @@
 """The form of groups, covariates and survival, and the plots that follow it."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -54,6 +56,19 @@ def test_a_change_of_groups_moves_the_shares_as_compare_does(user, plots, tmp_pa
         assert set(drawn["group"]) == {"drug", "control"}
         np.testing.assert_allclose(drawn.groupby("regime")["q_value"].first(), tests["q_value"][:3])
     choose(user, plots.plot, "Shares by subject")
+    assert set(numbers_of(plots.figure.figure)["group"]) == {"drug", "control"}
+
+
+def test_a_run_without_groups_can_be_given_them(user, tmp_path):
+    images = tuple(replace(image, group=None) for image in two_groups(4))
+    save_result(make_fit(images), tmp_path / "result")
+    PEOPLE.to_csv(tmp_path / "people.csv", index=False)
+    user.bench.controller.open([tmp_path / "result"])
+    user.wait()
+    plots = user.bench.results_page.plots
+    choose(user, plots.plot, "Groups: shares and tests")
+    user.press(plots.findings.form.open_button, tmp_path / "people.csv")
+    choose(user, plots.findings.form.group, "arm")
     assert set(numbers_of(plots.figure.figure)["group"]) == {"drug", "control"}
 
 

@@ -83,7 +83,7 @@ def type_shares(cohort: Cohort) -> list[Feature]:
     ]
 
 
-def surveyed(fit: Fit, measurements: MapMeasurements, family: str) -> list[Feature]:
+def map_features(fit: Fit, measurements: MapMeasurements, family: str) -> list[Feature]:
     """One family of the comparison's features, measured per image instead of per subject."""
     count, has_tissue = len(fit.cohort.images), image_areas(fit) > 0
     members = np.eye(count, dtype=np.float32)[has_tissue]

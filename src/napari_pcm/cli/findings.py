@@ -153,7 +153,10 @@ def _check_folder(out: Path) -> None:
 
 
 def _save(findings: Findings, out: Path) -> None:
+    from napari_pcm.exports.findings import messages_of
+
     findings.save(out)
-    tell_of("Note", findings._analysis.notes)
-    tell_of("Caution", findings._analysis.cautions)
+    notes, cautions = messages_of(findings)
+    tell_of("Note", notes)
+    tell_of("Caution", cautions)
     click.echo(f"Saved {len(findings)} tables and their figures in {out}")

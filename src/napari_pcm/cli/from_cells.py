@@ -119,10 +119,9 @@ def tell(fit: Fit, out: Path) -> None:
     from napari_pcm.analysis import trust
     from napari_pcm.analysis.summaries import regime_shares
 
-    tell_of("Note", fit.cohort.notes)
+    tell_of("Note", (note for note in fit.cohort.notes if note not in fit.warnings))
     verdict = trust.verdict(fit)[1]
-    told = (*fit.cohort.notes, verdict)
-    tell_of("Warning", (caution for caution in trust.cautions(fit) if caution not in told))
+    tell_of("Warning", (caution for caution in trust.cautions(fit) if caution != verdict))
     (width, height), images = fit.grid.size, len(fit.cohort.images)
     click.echo(
         f"{len(fit.cohort):,} cells in {images:,} image{'s' * (images != 1)}, on "

@@ -13,6 +13,7 @@ from napari_pcm.analysis.findings.spec import ComparisonSpec
 from napari_pcm.analysis.findings.tables import Analysis, borders
 from napari_pcm.analysis.geometry.measurements import MeasurementCache
 from napari_pcm.base.errors import InputError
+from napari_pcm.base.messages import Message
 from napari_pcm.base.progress import Monitor
 from napari_pcm.base.text import listed
 from napari_pcm.exports.new_file import new_file
@@ -80,6 +81,11 @@ class Findings(Mapping[str, pd.DataFrame]):
                 (folder / name).unlink()
         keep_record(names)
         return folder
+
+
+def messages_of(findings: Findings) -> tuple[list[Message], list[Message]]:
+    """Its notes and its cautions, with the fields that their public strings lack."""
+    return findings._analysis.notes, findings._analysis.cautions
 
 
 def _written(record: Path) -> set[str]:

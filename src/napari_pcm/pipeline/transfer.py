@@ -43,7 +43,10 @@ def apply(fit: Fit, cohort: Cohort, monitor: Monitor = SILENT, window: Bounds | 
         untaught = apply(replace(fit, corrections=None), cohort, monitor.part(0, 0.6), window)
         return repeat_corrections(untaught, fit, monitor.part(0.6, 1))
     started, state = perf_counter(), fit.model_state
-    notes = _check_units(fit, cohort)
+    notes = [
+        note for note in cohort.notes if note.severity > Severity.NOTE and note.kind is Kind.UNITS
+    ]
+    notes += _check_units(fit, cohort)
     cohort, unknown = _with_types_of(fit.cohort, cohort)
     monitor.report("Finding the tissue", 0)
     if window is None and fit.settings.window is not None:

@@ -125,7 +125,7 @@ class ComparisonSpec:
             spec.outcomes(subjects, spec.notes)
         if distances is None:
             picked = "The distances of g(r) were picked from the data."
-            spec.notes.append(Message(picked, "For a claim, give yours with --at."))
+            spec.notes.append(Message(picked, "For a claim, give yours."))
         return spec
 
     def covariates(self, subjects: Subjects) -> pd.DataFrame:

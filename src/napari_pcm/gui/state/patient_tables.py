@@ -13,11 +13,14 @@ from napari_pcm.reading.files import TABLE_SUFFIXES, find_files
 from napari_pcm.reading.options import GUESS
 from napari_pcm.reading.read import looks_like_cells
 from napari_pcm.reading.subjects.key import NoMatch
-from napari_pcm.reading.subjects.metadata import Wanted, read_metadata
+from napari_pcm.reading.subjects.metadata import (
+    MOST_BYTES,
+    MOST_ROWS_AN_IMAGE,
+    Wanted,
+    read_metadata,
+)
 from napari_pcm.reading.tables.opening import open_table
 
-MOST_BYTES = 5_000_000
-MOST_ROWS_AN_IMAGE = 10
 FEWEST_CELLS = 200
 """A shorter table is taken to list patients even if none matches, so that the error says that."""
 

@@ -25,17 +25,19 @@ from napari_pcm.reading.study.study import Study
 from napari_pcm.reading.subjects import design
 from napari_pcm.reading.subjects.design import OfImages
 from napari_pcm.reading.subjects.key import NoMatch
-from napari_pcm.reading.subjects.metadata import SubjectMetadata, Wanted, read_beside_cells
+from napari_pcm.reading.subjects.metadata import (
+    MOST_BYTES,
+    MOST_ROWS_AN_IMAGE,
+    SubjectMetadata,
+    Wanted,
+    read_beside_cells,
+)
 from napari_pcm.reading.tables.labels import Labels
 from napari_pcm.reading.tables.missing import missing_among
 
 _GROUP_NAMES = ("condition", "treatment", "diagnosis")
 _DOUBTFUL_GROUP_NAMES = ("status", "stage")
 """More often an outcome or a covariate, so only taken from a table that the user named."""
-_MOST_BYTES = 5_000_000
-"""A larger table beside the cells is not tried as their metadata."""
-_MOST_ROWS = 10
-"""For each image. A table with more is about cells."""
 
 Design = tuple[list[ImageInfo], tuple[str, ...], str | None]
 """The images with their subjects and groups, the order of the groups, and the metadata's path."""
@@ -120,7 +122,7 @@ def _from_beside_the_cells(
         try:
             known = reader.read(source.location, source.named)
             most, rows = max(map(len, known.rows)), len(known.row_names)
-            is_about_cells = most > _MOST_ROWS or rows == len(reader.study.image_index)
+            is_about_cells = most > MOST_ROWS_AN_IMAGE or rows == len(reader.study.image_index)
             # Slides, stains and quality checks are listed by image too.
             has_groups = known.group and (
                 reader.options.group or key(known.group) not in _GROUP_NAMES
@@ -166,7 +168,7 @@ def _candidates(study: Study, tables: CellTables) -> dict[Source, InputError]:
         for source, error in tables.without_positions.items()
         if len(study.images) > 1
         and all(source.location.absolute().parent in above for above in folders)
-        and (source.member or source.path.stat().st_size <= _MOST_BYTES)
+        and (source.member or source.path.stat().st_size <= MOST_BYTES)
     }
 
 

@@ -1,4 +1,10 @@
-"""Which rows of a table of subjects are about each image. Values decide, and doubt is refused."""
+"""Which rows of a table of subjects are about each image. Values decide, and doubt is refused.
+
+1. Each column is matched with the images' names, their subjects and their other columns (`Link`).
+2. Numbers that match by chance, and running numbers, are set aside.
+3. The surest link that is left is the key, with further columns if it leaves an image several rows.
+4. Any other column that fits as well must give the images the same rows.
+"""
 
 from __future__ import annotations
 
@@ -8,8 +14,8 @@ from collections.abc import Collection, Mapping, Sequence
 
 from napari_pcm.base.cohort import ImageInfo
 from napari_pcm.base.errors import InputError
-from napari_pcm.base.text import key, listed
-from napari_pcm.reading.cells.extra_columns import Meaning, are_numbers, meaning_of
+from napari_pcm.base.text import listed
+from napari_pcm.reading.cells.extra_columns import are_numbers
 from napari_pcm.reading.study.keys import (
     NAME,
     SUBJECT,
@@ -18,12 +24,18 @@ from napari_pcm.reading.study.keys import (
     links_within_names,
     names_subjects,
 )
+from napari_pcm.reading.subjects.id_columns import (
+    all_differ,
+    counts_up,
+    ends_in_id,
+    holds_ids,
+    names_rows,
+    names_samples,
+)
 
 Columns = Mapping[str, Sequence[str]]
 Rows = list[list[int]]
 """For each image, the rows that are about it."""
-
-_ROW_NUMBERS = re.compile(r"|n|no|nr|num|number|row(id|no|number)?|index|sn|(column|unnamed)\d+")
 
 
 class NoMatch(InputError):
@@ -49,6 +61,7 @@ class KeyFinder:
         links = [link for link in self._links(keys) if self._is_plausible(link)]
         counters = [link for link in links if self._counts_rows(link)]
         links = [link for link in links if link not in counters]
+        # Beside a running number, a column that only sorts the rows into batches is no key.
         if counters and not any(self._is_unique(link.column) or link.is_apt for link in links):
             links = [link for link in links if len(link.found) >= len(counters[0].found)]
         if counters and not links:
@@ -61,7 +74,7 @@ class KeyFinder:
         surest = self._best(links, keys)
         chosen = self._completed(surest, links, read)
         # Under a header such as 'No.' numbers count rows for certain. Others might not.
-        unclear = [k for k in counters if not _ROW_NUMBERS.fullmatch(key(k.column))]
+        unclear = [k for k in counters if not names_rows(k.column)]
         rivals = [*links, *([] if surest.is_sure else unclear), *self._by_digits(surest, keys)]
         self._refuse_rivals(surest, chosen, rivals)
         return chosen
@@ -88,6 +101,7 @@ class KeyFinder:
                 "Name that column with --key." * (not where),
             )
         best = max(links, key=lambda k: (k.is_sure, len(k.found), k.covered, k.named, k.is_apt))
+        # Of one column's links, that which its header suits: 'Case' means subjects, not images.
         alike = [link for link in links if link.column == best.column]
         best = max(alike, key=lambda link: (link.is_apt and link.covered, link is best))
         for other in alike if not best.is_apt else ():
@@ -101,6 +115,7 @@ class KeyFinder:
         return best
 
     def _is_borne_out(self, link: Link, links: Sequence[Link]) -> bool:
+        """Whether a column with a suitable header gives the same rows."""
         return any(k.is_apt and not self._disagree([link], k) for k in links)
 
     def _completed(self, first: Link, links: Sequence[Link], read: Collection[str]) -> list[Link]:
@@ -114,19 +129,21 @@ class KeyFinder:
             if all(link.column != other.column for other in chosen):
                 finer = self.rows([*chosen, link])
                 loses_none = sum(map(bool, finer)) == sum(map(bool, rows))
-                is_clearer = self.unclear(finer, read) < self.unclear(rows, read)
+                is_clearer = self._count_unclear(finer, read) < self._count_unclear(rows, read)
                 if _is_part_of_key(link, rows) or (loses_none and is_clearer):
                     chosen, rows = [*chosen, link], finer
         return chosen
 
-    def unclear(self, rows: Rows, read: Collection[str]) -> int:
+    def _count_unclear(self, rows: Rows, read: Collection[str]) -> int:
         """How often an image's rows differ in one of these columns."""
         values = ({self._columns[name][row] for row in some} for some in rows for name in read)
         return sum(len(found - {""}) > 1 for found in values)
 
     def _refuse_rivals(self, surest: Link, chosen: Sequence[Link], links: Sequence[Link]) -> None:
         """The usual name of a key outranks any other, unless it heads mere numbers."""
-        outranks = surest.named and (self._is_theirs(surest) or not are_numbers(surest.found))
+        outranks = surest.named and (
+            self._has_exact_header(surest) or not are_numbers(surest.found)
+        )
         matched = sum(map(bool, self.rows(chosen)))
         for link in links:
             is_as_fine = len(link.found) >= len(surest.found) or (
@@ -144,13 +161,14 @@ class KeyFinder:
                 )
 
     def _disagree(self, chosen: Sequence[Link], other: Link) -> bool:
+        """Whether both give some image rows, and none of the same."""
         pairs = zip(self.rows(chosen), self.rows([other]), strict=True)
         return any(ours and theirs and not set(ours) & set(theirs) for ours, theirs in pairs)
 
     def _is_plausible(self, link: Link) -> bool:
         """Numbers that leave out some images still count in a column of ids."""
         is_first = link.column == next(iter(self._columns))
-        is_of_ids = _identifies(link.column) or _is_an_id(link.column) or is_first
+        is_of_ids = names_samples(link.column) or ends_in_id(link.column) or is_first
         enough = len(link.found) > 1 and link.fact in (NAME, SUBJECT)
         return not link.may_be_chance or (is_of_ids and enough)
 
@@ -166,22 +184,18 @@ class KeyFinder:
             links.append(Link(column, surest.fact, values, named=False))
         return links
 
-    def _is_theirs(self, link: Link) -> bool:
+    def _has_exact_header(self, link: Link) -> bool:
         """Whether its header is the very word that the cells use, or that we advise."""
         theirs = {name for image in self._images for name, _ in image.keys.columns}
         return link.column.casefold() in {"subject", "image", *map(str.casefold, theirs)}
-
-    def _counts_up(self, column: str) -> bool:
-        numbers = [int(value) for value in self._columns[column] if value.isdecimal()]
-        return bool(numbers) and numbers[0] <= 1 and numbers == sorted(set(numbers))
 
     def _counts_rows(self, link: Link) -> bool:
         """Whether it may be a running number, which matches any numbered subjects."""
         if link.named or not are_numbers(link.found):
             return False
-        if _ROW_NUMBERS.fullmatch(key(link.column)):
+        if names_rows(link.column):
             return True
-        if link.is_sure or _identifies(link.column):
+        if link.is_sure or names_samples(link.column):
             return False
         # Beside ids that match nothing, such numbers more likely count rows, in whatever order.
         # But a table may well give each numbered image its patient.
@@ -193,8 +207,9 @@ class KeyFinder:
         )
         if any(self._holds_ids(name) and not self._links([name]) for name in others):
             return True
-        return self._counts_up(link.column) and (
-            not _is_an_id(link.column) or self._has_other_key(link)
+        # Patients are often listed by their numbers, so a plain 'ID' may count up if it is alone.
+        return counts_up(self._columns[link.column]) and (
+            not ends_in_id(link.column) or self._has_other_key(link)
         )
 
     def _has_other_key(self, link: Link) -> bool:
@@ -202,13 +217,10 @@ class KeyFinder:
         return bool(self._links(others))
 
     def _holds_ids(self, column: str) -> bool:
-        has_words = all(re.search(r"[^\W\d]", value) for value in self._columns[column] if value)
-        is_filled = 2 * sum(map(bool, self._columns[column])) > max(len(self._images), 6)
-        return self._is_unique(column) and (_identifies(column) or (has_words and is_filled))
+        return holds_ids(column, self._columns[column], len(self._images))
 
     def _is_unique(self, column: str) -> bool:
-        values = list(filter(None, self._columns[column]))
-        return len(set(values)) == len(values)
+        return all_differ(self._columns[column])
 
     def _how_to_match(self) -> str:
         subjects = dict.fromkeys(image.subject for image in self._images)
@@ -219,24 +231,10 @@ class KeyFinder:
         return f"Give it a column {of_subjects}'image' with names like {listed(names, 3)}."
 
 
-def _identifies(column: str) -> bool:
-    """Whether its header speaks of subjects, samples or their parts."""
-    is_spot = bool(re.match("spot|position", key(column)))
-    return (
-        is_spot
-        or names_subjects(column)
-        or meaning_of(column) not in (Meaning.CLASS, Meaning.UNKNOWN)
-    )
-
-
-def _is_an_id(column: str) -> bool:
-    return key(column).endswith("id")
-
-
 def _is_part_of_key(link: Link, rows: Rows) -> bool:
     """Whether images that share rows differ in a column which both tables have."""
     seen = defaultdict(set)
     for some, value in zip(rows, link.values, strict=True):
         if some:
             seen[some[0]].add(value)
-    return link.named and _identifies(link.column) and any(len(v) > 1 for v in seen.values())
+    return link.named and names_samples(link.column) and any(len(v) > 1 for v in seen.values())

@@ -39,6 +39,8 @@ from napari_pcm.reading.tables.opening import open_table, sheets_of
 
 MetadataSource: TypeAlias = "str | Path | pd.DataFrame"
 
+MOST_BYTES, MOST_ROWS_AN_IMAGE = 5_000_000, 10
+"""A larger table is taken to be about cells, unless it is given as the metadata."""
 BATCH = re.compile(r"(?i)batch|(?<![a-z])(slide|run|plate|tma|site|scanner)(?![a-z])")
 """Names of columns that tell technical batches apart."""
 

@@ -15,7 +15,7 @@ from scipy.spatial import KDTree
 
 from napari_pcm.base.cohort import MICRONS, PIXELS, UNKNOWN_UNITS, Cohort
 from napari_pcm.base.errors import InputError
-from napari_pcm.base.messages import Kind, Message
+from napari_pcm.base.messages import Kind, Message, Severity
 from napari_pcm.base.text import listed
 from napari_pcm.reading.cells.gather import Image
 from napari_pcm.reading.options import ReadOptions
@@ -176,6 +176,7 @@ def _as_fitted(
             f", {reason}.",
             f"If it is not, set --units to {other}.",
             kind=Kind.UNITS,
+            severity=Severity.NOTE if units == precedent.units else Severity.WARNING,
         )
     )
     return options.model_copy(update={"units": units})

@@ -185,7 +185,7 @@ class ImageOrder:
         measurements, name = self._measurements, OF_GEOMETRY[family]
         # Only infiltration needs every regime's borders, and measuring needs one at least.
         regime = None if name == "infiltration" else 1
-        return lambda monitor: image_features.surveyed(
+        return lambda monitor: image_features.map_features(
             fit, measurements.measure_maps(regime, None, monitor), name
         )
 

@@ -34,7 +34,6 @@ CONTROLS = {
     "--event": "“Event values”",
     "--since": "“Dates since”",
     "--survival": "“Survival”",
-    "--at": "“g(r) at”",
 } | controls_for(["key", *DIALECT_OPTIONS])
 """What this form calls the flags of `compare`."""
 

@@ -69,7 +69,9 @@ class PlotList(Choice):
         self.setItemDelegate(_Headings(self))
 
     def offer_for(self, fit: Fit) -> None:
-        self.fill(name for name, plot in PLOTS.items() if applies(plot, fit))
+        # The form can bring groups to any subjects.
+        needs_like = {plots.group_tests: plots.subject_shares}
+        self.fill(name for name, plot in PLOTS.items() if applies(needs_like.get(plot, plot), fit))
 
 
 class _Headings(QStyledItemDelegate):
