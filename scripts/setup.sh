@@ -83,6 +83,8 @@ use_environment() {
     echo "$wanted" >"$folder/installed-for"
   fi
   export PATH="$folder/bin:$PATH"
+  # Nothing was compiled on install. Without a cache, each new process would compile every library.
+  unset PYTHONDONTWRITEBYTECODE
 }
 
 need_window_packages() {

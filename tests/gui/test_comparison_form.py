@@ -63,9 +63,9 @@ def test_a_run_without_groups_can_be_given_them(user, tmp_path):
     images = tuple(replace(image, group=None) for image in two_groups(4))
     save_result(make_fit(images), tmp_path / "result")
     PEOPLE.to_csv(tmp_path / "people.csv", index=False)
-    user.bench.controller.open([tmp_path / "result"])
+    user.workbench.controller.open([tmp_path / "result"])
     user.wait()
-    plots = user.bench.results_page.plots
+    plots = user.workbench.results_page.plots
     choose(user, plots.plot, "Groups: shares and tests")
     user.press(plots.findings.form.open_button, tmp_path / "people.csv")
     choose(user, plots.findings.form.group, "arm")

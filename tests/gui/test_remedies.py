@@ -85,7 +85,7 @@ def test_no_note_or_warning_of_a_result_shows_a_flag(user, tmp_path):
     said = everything_said(user.workbench)
     # A saved result is not read from tables, so “Image” is not on offer.
     assert "A note. Give “Seed”.\n" in said and "A warning. Give “Seed”.\n" in said
-    assert "“g(r) at”" in said
+    assert "picked from the data" in said
     assert not flags_in(said)
 
 
