@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from napari_pcm.analysis.grouping import FEWEST_SUBJECTS, Grouping, on_the_test_scale
 from napari_pcm.analysis.linear import SHUFFLES, with_q_values
+from napari_pcm.analysis.permutation import PermutationTest
 from napari_pcm.analysis.shares import group_shares, tested_shares
 from napari_pcm.analysis.subjects import Subjects
 from napari_pcm.analysis.summaries import image_areas
+from napari_pcm.base.cohort import has_subjects
 from napari_pcm.base.messages import Message, warning
 from napari_pcm.base.text import listed
 from napari_pcm.result.fit import Fit
@@ -44,24 +46,17 @@ def compare(fit: Fit, covariates: pd.DataFrame | None = None) -> Comparison:
     if not fit.cohort.groups:
         nothing = warning("The images have no groups, so there is nothing to test.")
         return Comparison(table, "", (nothing,))
-    subjects, cautions = Subjects.of(fit), design_cautions(fit)
+    subjects = Subjects.of(fit)
     grouping = Grouping.of(subjects, fit.settings.seed, covariates)
-    rows, model, reason = grouping.model(np.flatnonzero(grouping.usable))
-    if model is None:
-        if len(Grouping.of(subjects, fit.settings.seed).large_groups) > 1:
-            cautions.append(warning(f"The groups are not compared. {reason}"))
+    design, cautions = planned_test(fit, grouping)
+    if design is None:
         return Comparison(_with_shares(table, fit, list(fit.cohort.groups)), "", tuple(cautions))
 
     tests = grouping.test(on_the_test_scale(tested_shares(fit, subjects)), is_share=True)
     table[numbers] = with_q_values(tests.assign(family="shares"))[numbers]
-    design, groups = grouping.arrangements(rows), grouping.large_groups
-    if design.smallest_p > ALPHA:
-        cautions.append(
-            warning(
-                f"With so few subjects no p-value can be under {design.smallest_p:.2g}, "
-                "however much the groups differ."
-            )
-        )
+    rows, model, _ = grouping.model(np.flatnonzero(grouping.usable))
+    assert model is not None
+    groups = grouping.large_groups
     how = (
         f"exact over all {design.arrangements:,}"
         if design.exact
@@ -75,6 +70,26 @@ def compare(fit: Fit, covariates: pd.DataFrame | None = None) -> Comparison:
         "arrangements."
     )
     return Comparison(_with_shares(table, fit, groups), method, tuple(cautions))
+
+
+def planned_test(fit: Fit, grouping: Grouping) -> tuple[PermutationTest | None, list[Message]]:
+    """What the design allows, or None where it allows no test; and every caution about it."""
+    cautions = design_cautions(fit)
+    rows, model, reason = grouping.model(np.flatnonzero(grouping.usable))
+    if model is None:
+        unadjusted = replace(grouping, covariates=grouping.covariates[[]])
+        if len(unadjusted.large_groups) > 1:
+            cautions.append(warning(f"The groups are not compared. {reason}"))
+        return None, cautions
+    design = grouping.arrangements(rows)
+    if design.smallest_p > ALPHA:
+        cautions.append(
+            warning(
+                f"With so few subjects no p-value can be under {design.smallest_p:.2g}, "
+                "however much the groups differ."
+            )
+        )
+    return design, cautions
 
 
 def design_cautions(fit: Fit) -> list[Message]:
@@ -111,7 +126,7 @@ def design_cautions(fit: Fit) -> list[Message]:
                 "If they are different people, give them different subject ids.",
             )
         )
-    if all(image.subject == image.name for image in cohort.images):
+    if not has_subjects(cohort.images):
         cautions.append(
             warning(
                 "Each image counts as its own subject. If several come from one subject, name "

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -50,6 +51,11 @@ class ImageInfo:
     """Path of the picture that these cells were found in."""
     frame: Frame = field(default_factory=Frame)
     keys: ImageKeys = field(default_factory=ImageKeys)
+
+
+def has_subjects(images: Iterable[ImageInfo]) -> bool:
+    """Without known subjects, each image stands in for its own."""
+    return any(image.subject != image.name for image in images)
 
 
 @dataclass(frozen=True, eq=False)

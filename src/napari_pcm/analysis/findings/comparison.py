@@ -11,7 +11,7 @@ from napari_pcm.analysis.findings.spec import ComparisonSpec
 from napari_pcm.analysis.findings.tables import Analysis, by_group, long_table
 from napari_pcm.analysis.geometry.measurements import MapMeasurements
 from napari_pcm.analysis.grouping import Grouping
-from napari_pcm.analysis.groups import compare as compare_shares
+from napari_pcm.analysis.groups import planned_test
 from napari_pcm.analysis.linear import as_matrix
 from napari_pcm.analysis.subjects import Subjects
 from napari_pcm.base.errors import InputError
@@ -107,7 +107,7 @@ def _test_groups(
         "pcf_tests": between.curve_tests(subject_pcfs(measurements, subjects), grouping),
     }
     needed = [("group", subjects.table["group"]), *covariates.items()]
-    analysis.cautions += compare_shares(fit, covariates).cautions
+    analysis.cautions += planned_test(fit, grouping)[1]
     analysis.cautions += cautions.about_missing(subjects, needed, "the group tests")
     analysis.cautions += cautions.about_covariates(grouping)
     if fit.regime_stats.blind_shares is not None:

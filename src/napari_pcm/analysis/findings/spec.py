@@ -183,13 +183,12 @@ def _read(
     metadata: MetadataSource,
     fit: Fit,
     columns: tuple[str, ...],
-    of_the_run: ReadOptions,
+    run: ReadOptions,
     given: ReadOptions,
 ) -> SubjectMetadata:
     """The run's own table is read as it was then, but for what is `given` now."""
-    run, cohort = of_the_run, fit.cohort
     wanted = Wanted(columns, subject=(run.subject or "subject",), group=(run.group or "group",))
-    return read_beside_cells(metadata, cohort.images, wanted, run, cohort.sources, given)
+    return read_beside_cells(metadata, fit.cohort.images, wanted, run, fit.cohort.sources, given)
 
 
 def _is_a_batch(name: str, text: pd.Series) -> bool:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
-from napari_pcm.base.cohort import ImageInfo, ImageKeys
+from napari_pcm.base.cohort import ImageInfo, ImageKeys, has_subjects
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.messages import as_flag
 from napari_pcm.base.text import key
@@ -130,7 +130,7 @@ def find_links(
     for n, image in enumerate(images):
         for fact, value in image.keys.columns:
             facts[fact][n] = value
-    if any(image.subject != image.name for image in images):
+    if has_subjects(images):
         facts[SUBJECT] = [image.subject for image in images]
     of_subjects = Header(list(columns)).role("subject", None)
     aliases, links = list(map(aliases_of, images)), []

@@ -93,7 +93,7 @@ def _of_the_cells(
         notes.append(
             Message(f"In {file.layout.roles[role]!r}, read {listed(sorted(missing))} as missing.")
         )
-    column = merge_spellings(column.renamed(lambda name: "" if name in missing else name), notes)
+    column = merge_spellings(column.blanked(missing), notes)
     codes = np.concatenate([of_rows.codes for of_rows in study.tables.values()])
     found = column.values_in(Labels(codes, tuple(image.name for image in images)))
     found = [list(filter(None, values)) for values in found]

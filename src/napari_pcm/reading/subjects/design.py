@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
-from napari_pcm.base.cohort import Cohort, ImageInfo
+from napari_pcm.base.cohort import Cohort, ImageInfo, has_subjects
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.messages import Message, as_flag, warning
 from napari_pcm.base.text import counted, listed
@@ -16,10 +16,6 @@ FEWEST_PAIRED = 3
 
 OfImages = Sequence[str | None]
 """A value for each image."""
-
-
-def has_subjects(images: Sequence[ImageInfo]) -> bool:
-    return any(image.subject != image.name for image in images)
 
 
 def one_each(

@@ -12,7 +12,7 @@ import re
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 
-from napari_pcm.base.cohort import ImageInfo
+from napari_pcm.base.cohort import ImageInfo, has_subjects
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.text import listed
 from napari_pcm.reading.cells.extra_columns import are_numbers
@@ -199,7 +199,7 @@ class KeyFinder:
             return False
         # Beside ids that match nothing, such numbers more likely count rows, in whatever order.
         # But a table may well give each numbered image its patient.
-        gives_subjects = all(image.subject == image.name for image in self._images)
+        gives_subjects = not has_subjects(self._images)
         others = (
             name
             for name in self._columns

@@ -10,7 +10,7 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from napari_pcm.base.cohort import ImageInfo
+from napari_pcm.base.cohort import ImageInfo, has_subjects
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.messages import Message
 from napari_pcm.base.text import counted, listed
@@ -155,8 +155,8 @@ def read_beside_cells(
 ) -> SubjectMetadata:
     """With the options that served cells and metadata together, and those `given` for it."""
     stated = {"key": of_the_cells.key}
-    if of_the_cells.sheet and str(_file(source).location.absolute()) not in cell_files:
-        titles = {key_of(title): title for title in sheets_of(_file(source))}
+    if of_the_cells.sheet and str((file := _file(source)).location.absolute()) not in cell_files:
+        titles = {key_of(title): title for title in sheets_of(file)}
         stated["sheet"] = titles.get(key_of(of_the_cells.sheet))
     stated |= given.model_dump(exclude_defaults=True)
 
@@ -273,7 +273,7 @@ def _joined(
         missing = missing_among(column.names) - {""}
         if name in read and (met := sorted(missing & {raw[name][row] for row in used})):
             notes.append(Message(f"In {name!r}, read {listed(met)} as missing.", about=name))
-        column = Labels.merging(column.codes, ["" if v in missing else v for v in column.names])
+        column = column.blanked(missing)
         if name in read and name not in key and not are_numbers(column.names):
             column = merge_spellings(column, notes)
         columns[name] = _text(column)
@@ -304,7 +304,7 @@ def _other_subject_column(
     columns: Mapping[str, Sequence[str]], images: Sequence[ImageInfo], key: Sequence[Link]
 ) -> str | None:
     """One that is not called by the usual names, but that matches the subjects or names some."""
-    if any(image.subject != image.name for image in images):
+    if has_subjects(images):
         return key[0].column if len(key) == 1 and key[0].fact == SUBJECT else None
     # 'Case' may also be a flag, beside 'control'.
     named = (name for name in columns if names_subjects(name) and len(set(columns[name])) > 2)

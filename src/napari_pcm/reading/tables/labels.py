@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -48,6 +48,9 @@ class Labels:
 
     def renamed(self, new_name: Callable[[str], str]) -> Labels:
         return Labels.merging(self.codes, [new_name(name) for name in self.names])
+
+    def blanked(self, names: Collection[str]) -> Labels:
+        return self.renamed(lambda name: "" if name in names else name)
 
     def paired(self, other: Labels) -> Labels:
         """Each row's two names, with a space between."""

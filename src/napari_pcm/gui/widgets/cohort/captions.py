@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from napari_pcm.base.cohort import Cohort
+from napari_pcm.base.cohort import Cohort, has_subjects
 from napari_pcm.base.text import counted, tidy
 from napari_pcm.gui.state.cohort.image_order import SUBJECT, ImageOrder, Section
 
@@ -13,7 +13,7 @@ MOST_REGIMES = 3
 class Captions:
     def __init__(self, cohort: Cohort, order: ImageOrder) -> None:
         self.images, self.session = cohort.images, order.session
-        self.has_subjects = any(image.subject != image.name for image in self.images)
+        self.has_subjects = has_subjects(self.images)
         self._with_group = bool(cohort.groups) and not order.by_group
         self._with_value = order.family != SUBJECT
         self._feature = None if order.is_outdated else order.feature
