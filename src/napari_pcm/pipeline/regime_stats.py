@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,10 +21,22 @@ UNSEEN = 0.5
 """In squares: the SD of the area that every labelling may have missed, in each image."""
 
 
-def mapped_shares(
+@dataclass(frozen=True, eq=False)
+class MeasuredMap:
+    """The figures that need the map painted."""
+
+    shares: np.ndarray
+    """(images, regimes)"""
+    pcf: Curves
+
+    def reordered(self, order: np.ndarray) -> MeasuredMap:
+        return MeasuredMap(self.shares[:, order], Curves(self.pcf.r, self.pcf.g[order]))
+
+
+def measure_map(
     features: Features, regions: np.ndarray, cells: np.ndarray | None, monitor: Monitor
-) -> np.ndarray:
-    """(images, regimes) shares of the painted map, or of the plain squares without `cells`."""
+) -> MeasuredMap:
+    """Of the map that follows the cells, or of the plain squares without `cells`."""
     cohort, n_regimes = features.cohort, regions.shape[1]
     areas = Tally.of_squares(features, regions.argmax(axis=1), n_regimes).areas
     fineness = FINE if len(cohort) <= MOST_FINE_CELLS else COARSE
@@ -34,21 +46,22 @@ def mapped_shares(
         painted = paint_cells(cohort, features.grid, regions, cells, image, fineness).regimes
         if painted.any():
             areas[image] = np.bincount(painted.ravel(), minlength=n_regimes + 1)[1:]
-    return _shares(areas)
+    cells = regions[features.grid.cell_region] if cells is None else cells
+    r, g, draws = pooled_pcf(cohort, features.grid, cells, None, monitor)
+    return MeasuredMap(_shares(areas), Curves(r, Estimate(g, draws.astype(np.float32))))
 
 
 def measure_regimes(
     features: Features,
-    shares: np.ndarray,
+    measured: MeasuredMap,
     cells: np.ndarray,
     repeats: Sequence[Sequence[Tally]],
     seed: int,
-    monitor: Monitor,
 ) -> RegimeStats:
     """`repeats` are sets of other labellings. Their spread within each set gives the intervals."""
     cohort, grid, n_regimes = features.cohort, features.grid, cells.shape[1]
     rng = np.random.default_rng(seed)
-    squares = grid.cover_by_image
+    shares, squares = measured.shares, grid.cover_by_image
     types, n_types = cohort.modelled_type_index, len(cohort.modelled_types)
     counted = (grid.cell_region >= 0) & (types >= 0)
     pairs = (cells.argmax(axis=1) * n_types + types)[counted]
@@ -73,11 +86,10 @@ def measure_regimes(
     share_draws += unseen * rng.standard_normal(share_draws.shape)
     roots = np.sqrt(rng.permuted(count_draws(counts, DRAWS), axis=0) / areas)
     roots += spread([np.array([root_intensity(tally) for tally in each]) for each in repeats])
-    r, g, g_draws = pooled_pcf(cohort, grid, cells, None, monitor)
     return RegimeStats(
         shares=Estimate(shares, share_draws.astype(np.float32)),
         intensities=Estimate(counts / areas, (roots.clip(0) ** 2).astype(np.float32)),
-        pcf=Curves(r, Estimate(g, g_draws.astype(np.float32))),
+        pcf=measured.pcf,
     )
 
 

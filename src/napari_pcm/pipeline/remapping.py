@@ -15,7 +15,7 @@ from napari_pcm.features.window import Tissue
 from napari_pcm.model.cells.refinement import led_by
 from napari_pcm.model.problems import group_offsets
 from napari_pcm.pipeline import cautions
-from napari_pcm.pipeline.regime_stats import inheriting, mapped_shares, measure_regimes
+from napari_pcm.pipeline.regime_stats import inheriting, measure_map, measure_regimes
 from napari_pcm.result.corrections import Corrections
 from napari_pcm.result.fit import Fit
 
@@ -59,10 +59,8 @@ def remapped(
     else:
         regions = merged_probabilities(fit.region_probabilities, into)
         blind = None if blind is None else blind @ np.eye(n_regimes)[into]
-    shares = mapped_shares(features, regions, cells if refined else None, monitor.part(0, 0.7))
-    regime_stats = measure_regimes(
-        features, shares, cells, [repeats] if repeats else [], seed, monitor
-    )
+    measured = measure_map(features, regions, cells if refined else None, monitor.part(0, 0.7))
+    regime_stats = measure_regimes(features, measured, cells, [repeats] if repeats else [], seed)
     inside = grid.cell_region >= 0
     pairs = (fit.cell_regimes[inside].astype(int) - 1) * n_regimes + cells[inside].argmax(axis=1)
     flow = np.bincount(pairs, minlength=fit.n_regimes * n_regimes).reshape(-1, n_regimes)

@@ -90,11 +90,11 @@ def run(
 
     monitor.report("Summarising", 0.95)
     areas = grid.cover_by_image
-    order = np.argsort(-(areas @ solution.shares), kind="stable")
+    order = np.argsort(-(areas @ solution.measured.shares), kind="stable")
     solution = solution.reordered(order)
     posterior, repeats = solution.posterior, solution.repeats(features)
     regime_stats = measure_regimes(
-        features, solution.shares, solution.cells, repeats, settings.seed, monitor
+        features, solution.measured, solution.cells, repeats, settings.seed
     )
     regime_stats = replace(regime_stats, blind_shares=solution.blind_shares)
     draws, groups = posterior.draws(), offset_groups(cohort)[0]

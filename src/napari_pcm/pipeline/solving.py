@@ -22,7 +22,7 @@ from napari_pcm.model.sampling.chain import Problem
 from napari_pcm.model.sampling.posterior import Posterior
 from napari_pcm.model.sampling.sampler import sample
 from napari_pcm.model.search.modes import Searches
-from napari_pcm.pipeline.regime_stats import mapped_shares
+from napari_pcm.pipeline.regime_stats import MeasuredMap, measure_map
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +30,7 @@ class Solution:
     posterior: Posterior
     cells: np.ndarray
     """(cells, regimes)"""
-    shares: np.ndarray
-    """(images, regimes) of the map."""
+    measured: MeasuredMap
     fits: list[GridFit]
     """Those that were averaged, run by run; none where the map rests on the user's grid alone."""
     refinement: Refinement | None
@@ -45,7 +44,7 @@ class Solution:
         return Solution(
             self.posterior.reordered(order),
             self.cells.take(order, axis=1),
-            self.shares[:, order],
+            self.measured.reordered(order),
             [fit.reordered(order) for fit in self.fits],
             self.refinement and self.refinement.reordered(order),
             None if self.blind_shares is None else self.blind_shares[:, order],
@@ -64,7 +63,7 @@ def mapped(
     regions, grid = posterior.probabilities, features.grid
     if not levels:
         cells = np.vstack([regions, np.zeros_like(regions[:1])])[grid.cell_region]
-        return Solution(posterior, cells, mapped_shares(features, regions, None, monitor), [], None)
+        return Solution(posterior, cells, measure_map(features, regions, None, monitor), [], None)
     graph = CellGraph.of(features.cohort, grid, None, monitor.part(0, 0.25))
     prior = average(fits, graph.cells) if fits else regions[grid.cell_region[graph.cells]]
     refinement, cells = refine(levels, graph, prior, detail, monitor.part(0.25, 0.8))
@@ -72,8 +71,8 @@ def mapped(
     alone = posterior.alone()[grid.cell_region[graph.cells]]
     cells = tempered(graph, cells, alone, partial(dissent, fits) if fits else None, monitor)
     cells = graph.by_cell(cells, len(features.cohort))
-    shares = mapped_shares(features, regions, cells, monitor.part(0.8, 1))
-    return Solution(posterior, cells, shares, fits, refinement)
+    measured = measure_map(features, regions, cells, monitor.part(0.8, 1))
+    return Solution(posterior, cells, measured, fits, refinement)
 
 
 def by_averaging(
@@ -133,5 +132,5 @@ def by_the_paper(
         return solution
     part = monitor.part(0.9, 1, "Without the groups: ")
     blind = sample(problem, found, grid, settings, executor, part.part(0, 0.7), brief=True)
-    shares = solved(blind.matched_to(posterior.probabilities), part.part(0.7, 1)).shares
+    shares = solved(blind.matched_to(posterior.probabilities), part.part(0.7, 1)).measured.shares
     return replace(solution, blind_shares=shares)

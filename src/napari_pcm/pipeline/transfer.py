@@ -76,9 +76,7 @@ def apply(fit: Fit, cohort: Cohort, monitor: Monitor = SILENT, window: Bounds | 
     sampled = perf_counter()
 
     repeats, seed = solution.repeats(features), fit.settings.seed
-    regime_stats = measure_regimes(
-        features, solution.shares, solution.cells, repeats, seed, monitor
-    )
+    regime_stats = measure_regimes(features, solution.measured, solution.cells, repeats, seed)
     unfamiliar = _unfamiliar(fit, features, posterior, unknown) & observed
     notes += _about_novelty(fit, features, unknown, unfamiliar)
     draws, n_groups = posterior.draws(), len(offset_groups(cohort)[0])
