@@ -1,6 +1,6 @@
 """Whether intervals cover, tests hold their level and small images split. All data are simulated.
 
-Usage: python benchmarks/honesty.py [bands] [null-cohorts] [small] [intervals]
+Usage: python benchmarks/honesty.py [curves] [bands] [null-cohorts] [small] [intervals]
 """
 
 import sys
@@ -8,8 +8,10 @@ import sys
 import numpy as np
 import pandas as pd
 from accuracy_data import print_table
+from scipy.special import lambertw
 
 import napari_pcm
+from napari_pcm.simulate.processes import MaternI, Poisson, Thomas
 
 SHORT = {"chains": 1, "iterations": 60}
 
@@ -22,6 +24,52 @@ def uniform(rng, cells, side=1000):
 def covered(table):
     known = table.dropna()
     return ((known.lower <= 1) & (known.upper >= 1)).mean()
+
+
+def thomas_pcf(r):
+    return 1 + np.exp(-(r**2) / (4 * 8**2)) / (4 * np.pi * 8**2 * 0.0006)
+
+
+def hard_core_pcf(r):
+    proposed = -lambertw(-0.003 * np.pi * 6**2).real / (np.pi * 6**2)
+    half = np.minimum(r / 12, 1)
+    return (r > 6) * np.exp(proposed * 2 * 6**2 * (np.arccos(half) - half * np.sqrt(1 - half**2)))
+
+
+def curves():
+    """One process beside uniform cells of another type, against its closed form."""
+    clusters, distances, rows = Thomas(0.0048, 0.0006, 8), [5, 10, 20, 28, 60], []
+    layouts = {
+        "half": lambda xy: xy[:, 0] < 500,
+        "disc": lambda xy: np.hypot(*(xy - 500).T) < 330,
+        "stripes": lambda xy: xy[:, 0] % 400 < 200,
+    }
+    for name, process, truth, layout in (
+        *(("Thomas", clusters, thomas_pcf, layout) for layout in layouts),
+        ("Hard core", MaternI(0.003, 6), hard_core_pcf, "half"),
+        ("Uniform", Poisson(0.0048), np.ones_like, "half"),
+    ):
+        ratios, hits = [], []
+        for seed in range(200, 230):
+            rng, inside = np.random.default_rng(seed), layouts[layout]
+            a, b = (
+                each.sample((1000, 1000), rng) for each in (process, Poisson(process.intensity))
+            )
+            a, b = a[inside(a)], b[~inside(b)]
+            table = pd.DataFrame(np.vstack([a, b]), columns=["x", "y"])
+            table["cell_type"] = ["a"] * len(a) + ["b"] * len(b)
+            result = napari_pcm.segment(table, regimes=2, seed=seed)
+            curve = result.pcf[result.pcf.regime == result.cells.regime[: len(a)].mode()[0]]
+            g, at = truth(curve.r), truth(np.array(distances, float))
+            ratios.append(np.interp(distances, curve.r, curve["mean"]) / np.where(at, at, np.nan))
+            hits.append(((curve.lower <= g) & (curve.upper >= g)).mean())
+        errors = zip(distances, np.mean(ratios, axis=0) - 1, np.std(ratios, axis=0), strict=True)
+        rows.append(
+            {"Cells": name, "Ground": layout}
+            | {f"r = {r}": "" if np.isnan(sd) else f"{e:+.0%} ± {sd:.0%}" for r, e, sd in errors}
+            | {"Covered": f"{np.mean(hits):.0%}"}
+        )
+    print_table(rows)
 
 
 def bands():
@@ -129,7 +177,13 @@ def intervals():
     )
 
 
-PARTS = {"bands": bands, "null-cohorts": null_cohorts, "small": small, "intervals": intervals}
+PARTS = {
+    "curves": curves,
+    "bands": bands,
+    "null-cohorts": null_cohorts,
+    "small": small,
+    "intervals": intervals,
+}
 
 if __name__ == "__main__":
     for part in sys.argv[1:] or PARTS:

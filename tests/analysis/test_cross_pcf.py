@@ -20,8 +20,8 @@ def test_attraction_shows_in_its_own_regime_alone():
     xy[half + paired] = xy[paired] + rng.normal(0, 0.3, (len(paired), 2))
     cohort = replace(fit.cohort, xy=xy, type_index=np.arange(2, dtype=np.int32).repeat(half))
     grid = lay_grid(cohort, find_tissue(cohort, fit.settings.window), fit.settings)
-    regimes = np.eye(3)[(cohort.image_index >= 30) * 1] * (grid.cell_region >= 0)[:, None]
-    fit = replace(fit, cohort=cohort, grid=grid, cell_probabilities=regimes)
+    regimes = np.eye(3)[(grid.image >= 30) * 1]
+    fit = replace(fit, cohort=cohort, grid=grid, region_probabilities=regimes)
     near = cross_pcf(fit, "T", "B").query("r < 0.6").groupby("regime")
     assert near["lower"].min()[1] > 3
     assert near["mean"].mean()[2] == pytest.approx(1, abs=0.2)

@@ -1,13 +1,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
 from scipy.interpolate import make_smoothing_spline
 
 from napari_pcm import pipeline
 from napari_pcm.base.progress import SILENT
 from napari_pcm.base.settings import Settings
-from napari_pcm.features.pooled import count_draws, pooled_pcf
 from napari_pcm.features.regional import PAIR_RADII
 from napari_pcm.features.spline import smooth, spline_basis
 from napari_pcm.model.problems import emission_of
@@ -63,50 +61,6 @@ def test_spline_agrees_with_scipys_gcv_spline():
     ours = spline_basis()[0] @ smooth(noisy[None])[0]
     # scipy searches a bounded range of penalties, so x is scaled to put the optimum inside it.
     assert np.abs(ours - make_smoothing_spline(x * 20, noisy)(x * 20)).max() < 0.03
-
-
-@pytest.mark.parametrize("rounded", [False, True])
-def test_pooled_pcf_of_random_cells_is_one(rounded):
-    rng = np.random.default_rng(1)
-    xy = rng.random((60_000, 2)) * 2000
-    features = features_of(xy.round() if rounded else xy, 2000, 2000, (40, 40), xy[:, 0] * 1e6 % 2)
-    regimes = np.eye(3)[rng.integers(2, size=1600)][features.grid.cell_region]
-    for types in (None, (0, 1)):
-        r, g, _ = pooled_pcf(features.cohort, features.grid, regimes, types)
-        assert np.abs(g[:2, r > 4] - 1).max() < 0.06
-        assert np.isnan(g[2]).all()
-
-
-@pytest.mark.parametrize("types", [None, (0, 1), (1, 2)])
-def test_bands_cover_chance_however_few_the_pairs(types):
-    covered = []
-    for seed in range(15):
-        rng = np.random.default_rng(seed)
-        kinds = rng.choice(3, 3000, p=[0.96, 0.02, 0.02])
-        features = features_of(rng.random((3000, 2)) * 120, 120, 120, (12, 12), kinds)
-        draws = pooled_pcf(features.cohort, features.grid, np.ones((3000, 1)), types)[2]
-        lower, upper = np.quantile(draws, [0.025, 0.975], axis=0)
-        covered.append((lower <= 1) & (upper >= 1))
-        assert (upper > lower).all()
-    assert 0.92 < np.mean(covered) < 0.999
-
-
-def test_count_draws_end_at_the_exact_poisson_limits():
-    lower, upper = np.quantile(count_draws(np.array([3, 40]), 2000), [0.025, 0.975], axis=0)
-    np.testing.assert_allclose(stats.poisson.sf([2, 39], lower), 0.025, atol=0.003)
-    np.testing.assert_allclose(stats.poisson.cdf([3, 40], upper), 0.025, atol=0.003)
-
-
-def test_cross_pcf_finds_partners_at_their_distance():
-    rng = np.random.default_rng(2)
-    first, angle = rng.random((4000, 2)) * 1000, rng.uniform(0, 2 * np.pi, 4000)
-    xy = np.vstack([first, first + 6 * np.column_stack([np.cos(angle), np.sin(angle)])])
-    features = features_of(xy, 1000, 1000, (20, 20), np.repeat([0, 1], 4000))
-    regimes = np.ones((8000, 1))
-    r, cross, _ = pooled_pcf(features.cohort, features.grid, regimes, (0, 1))
-    assert r[cross[0].argmax()] == pytest.approx(6, abs=0.5)
-    _, own, _ = pooled_pcf(features.cohort, features.grid, regimes, (0, 0))
-    assert own[0, r > 4].max() < 1.3
 
 
 def test_stage_one_matches_the_authors_run(shared_data):

@@ -142,8 +142,13 @@ def test_a_window_far_wider_than_the_cells_is_questioned():
     assert any("under half of the given window" in warning for warning in fit.warnings)
 
 
-def test_tissue_narrower_than_a_square_says_why_it_has_no_pcf():
+def test_tissue_narrower_than_a_square_has_a_pcf():
     fit = run(cohort_of(np.random.default_rng(0).random((600, 2)) * (3000, 20)))
+    assert fit.regime_stats.pcf.g.value[0].mean() == pytest.approx(1, abs=0.1)
+
+
+def test_images_of_a_few_cells_say_why_they_have_no_pcf():
+    fit = run(cohort_of(np.random.default_rng(0).random((18, 2))), grid=(3, 3))
     assert any("no PCF" in warning for warning in fit.warnings)
 
 

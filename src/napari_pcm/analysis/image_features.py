@@ -87,7 +87,7 @@ def map_features(fit: Fit, measurements: MapMeasurements, family: str) -> list[F
     """One family of the comparison's features, measured per image instead of per subject."""
     count, has_tissue = len(fit.cohort.images), image_areas(fit) > 0
     members = np.eye(count, dtype=np.float32)[has_tissue]
-    distances = [min(r, fit.grid.pcf_range) for r in default_distances(fit)]
+    distances = default_distances(fit)
     measures = measure(
         fit, measurements, Subjects(pd.DataFrame(index=range(len(members))), members), distances
     )

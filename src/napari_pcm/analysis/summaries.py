@@ -106,12 +106,11 @@ def pcf_bands(curves: Curves) -> pd.DataFrame:
 
 def g_at(fit: Fit, distances: Sequence[float]) -> Estimate:
     """(regimes, distances)"""
-    r, g, reach = fit.regime_stats.pcf.r, fit.regime_stats.pcf.g, fit.grid.pcf_range
+    r, g, reach = fit.regime_stats.pcf.r, fit.regime_stats.pcf.g, fit.regime_stats.pcf.reach
     if len(distances) == 0 or not all(0 < value <= reach * (1 + 1e-6) for value in distances):
         raise InputError(
-            f"The PCF is known above 0 and up to {reach:.4g} {fit.cohort.units}, half a grid "
-            "square.",
-            "Choose distances in that range, or fit again with larger squares.",
+            f"The PCF is known above 0 and up to {reach:.4g} {fit.cohort.units}.",
+            "Choose distances in that range, or fit again with much larger squares.",
         )
     position = np.interp(distances, r, np.arange(len(r)))
     low = np.minimum(position.astype(int), len(r) - 2)

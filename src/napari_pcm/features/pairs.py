@@ -94,29 +94,3 @@ def close_pairs(xy: np.ndarray, starts: np.ndarray, radii: np.ndarray, out: np.n
                         if squared > radii[level] * radii[level]:
                             break
                         out[region, level + 1] += 1
-
-
-@kernel
-def ring_sums(
-    xy: np.ndarray,
-    starts: np.ndarray,
-    is_first: np.ndarray,
-    is_second: np.ndarray,
-    width: float,
-    height: float,
-    reach: float,
-    out: np.ndarray,
-) -> None:
-    """Into zeroed `out` (regions, rings + 1): edge-corrected pairs by distance, then all pairs."""
-    rings = out.shape[1] - 1
-    for region in range(len(starts) - 1):
-        for i in range(starts[region], starts[region + 1]):
-            for j in range(starts[region], i):
-                ways = is_first[i] * is_second[j] + is_first[j] * is_second[i]
-                dx, dy = xy[i, 0] - xy[j, 0], xy[i, 1] - xy[j, 1]
-                squared = dx * dx + dy * dy
-                if ways and squared > 0:
-                    out[region, rings] += ways
-                    if squared < reach * reach:
-                        ring = min(int(math.sqrt(squared) / reach * rings), rings - 1)
-                        out[region, ring] += ways * _translation_weight(dx, dy, width, height)

@@ -1,111 +1,140 @@
-"""A regime's PCF from the pairs in its squares, for all cells or between two types."""
+"""A regime's PCF on its own ground, for all cells or between two types, pooled over images.
+
+Each image gives the pairs that were observed and those that chance would give. The edge correction
+is Hamilton's: with D for cells and R for evenly spread points, g = DD RR / DR². It cancels what a
+border does by following the cells.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
-from scipy.special import gammaincinv
+from scipy.special import gammaincinv, ndtri, stdtrit
 
 from napari_pcm.base.cohort import Cohort
 from napari_pcm.base.progress import SILENT, Monitor
+from napari_pcm.features.gaps import gap_radii, with_gaps
 from napari_pcm.features.grid import Grid
-from napari_pcm.features.pairs import ring_sums
-from napari_pcm.features.pcf import SortedCells
+from napari_pcm.features.ground import RADII, Ground
 
-N_SHOWN = 64
 N_RINGS = 80
-"""The rings run on past R, so that smoothing has both sides to draw on there."""
+SPACINGS = 5
+"""The last ring's middle lies at least this many cell spacings away."""
 SMOOTHING = 1.0
 """Standard deviation, in rings."""
-PURITY = 6
-"""A square counts by this power of the share of its cells that lie in the regime."""
+MOST_NEAR = 0.5
+"""An image counts up to the distance that holds this share of the pairs of places on its ground."""
+FEWEST_CELLS = 20
+"""g is blank where the ground that reaches a distance holds fewer cells."""
+RIM = 1.0
+"""In cell spacings: how vague the border of a regime of clusters is."""
+PITCH_CELLS = 20_000
 DRAWS = 200
 
+_MIDDLES = (np.arange(N_RINGS) + 0.5) / N_RINGS
+_RING_AREAS = 2 * np.pi * _MIDDLES / N_RINGS
+# The end rings share their pairs with one neighbour, not two.
+_RING_AREAS[[0, -1]] += np.array([1, -1]) * np.pi / 12 / N_RINGS**2
+_TO_RINGS = np.array([np.interp(_MIDDLES, RADII, row) for row in np.eye(len(RADII))])
 
-def pooled_pcf(
-    cohort: Cohort,
-    grid: Grid,
-    probabilities: np.ndarray,
-    types: tuple[int, int] | None = None,
-    monitor: Monitor = SILENT,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Distances, g (regimes, distances) on the map of these cell probabilities, and its draws.
 
-    Draws are evenly spaced quantiles of a gamma distribution. Its variance is that between the
-    squares, and never under that of a Poisson count of the pairs. A square's pairs helped to choose
-    its regime, which biases g. So g is also found with each square weighted by its neighbours'
-    regimes, and the squared difference is added to the variance. Only whole squares count.
-    """
-    if types is None:
-        first = second = cohort.modelled_type_index >= 0
-    else:
-        first, second = (cohort.type_index == index for index in types)
-    cells = SortedCells.of(cohort, grid, first | second)
-    is_first, is_second = (mask[cells.cells].astype(np.uint8) for mask in (first, second))
-    width, height = grid.size.tolist()
-    edges, r, rings, smoothing = _rings(grid, cells)
+@dataclass(frozen=True, eq=False)
+class PairSums:
+    """Each is (regimes, distances), and adds up over images."""
 
-    mapped, around = _memberships(grid, probabilities)
-    # Each holds (regimes, distances): sums over squares of weights times close and all pairs.
-    close, every, soft_close, soft_every, *squared = np.zeros((8, len(mapped), N_SHOWN))
-    for batch in cells.batches():
-        monitor.check()
-        sums, starts = np.zeros((batch.stop - batch.start, N_RINGS + 1)), cells.starts_of(batch)
-        ring_sums(cells.xy, starts, is_first, is_second, width, height, edges[-1], sums)
-        near, pairs = sums[:, :-1] @ smoothing, sums[:, -1:]
-        # Pairs grow as n^2 with n cells. Dividing by n weights a square by n instead.
-        size = grid.whole[batch] / np.maximum(np.diff(starts), 1)
-        hard, soft = mapped[:, batch] ** PURITY * size, around[:, batch] ** PURITY * size
-        close += hard @ near
-        every += hard @ pairs
-        soft_close += soft @ near
-        soft_every += soft @ pairs
-        for total, term in zip(squared, (near**2, near * pairs, pairs**2, pairs), strict=True):
-            total += hard**2 @ term
+    observed: np.ndarray
+    expected: np.ndarray
+    cells: np.ndarray
+    """On the ground that reaches the distance."""
+    poisson: np.ndarray
+    """The variance of `observed`, if it were a Poisson count with g = 1."""
+    scatter: np.ndarray
+    """(3, ...) over blocks: observed², observed times expected, and expected²."""
+    sizes: np.ndarray
+    """Over blocks: the square of each one's part of `expected`, by its ground."""
+    rim: np.ndarray
+    """`expected` times the share of a circle of radius `RIM` that leaves the ground, on average."""
 
-    overlap = 1 - (2 * r * (width + height) - r**2) / (np.pi * width * height)
-    ways = 2 if types is None or types[0] == types[1] else 1
-    with np.errstate(invalid="ignore", divide="ignore"):
-        g = close / every
-        variance = (squared[0] - 2 * g * squared[1] + g**2 * squared[2]) / every**2
-        variance += np.nan_to_num(g - soft_close / soft_every) ** 2
-        one_pair = ways * ((rings / overlap) @ smoothing**2) * squared[3] / every**2
+    def __add__(self, other: PairSums) -> PairSums:
+        return PairSums(*(value + getattr(other, name) for name, value in vars(self).items()))
+
+
+class PcfEstimator:
+    """For one result's map: take `sums` of each image, and pool any of them."""
+
+    def __init__(self, cohort: Cohort, grid: Grid, region_probabilities: np.ndarray) -> None:
+        self.cohort, self.grid = cohort, grid
+        self.labels = region_probabilities.argmax(axis=1)
+        self.n_regimes = region_probabilities.shape[1]
+        # Never under half a square, which the squares' own PCFs reach.
+        self.reach = max(SPACINGS * grid.spacing / float(_MIDDLES[-1]), grid.pcf_range)
+        self.r = _MIDDLES * self.reach
+        self.gaps = gap_radii(grid, self.labels, self.n_regimes)
+
+    def sums(
+        self,
+        image: int,
+        regimes: np.ndarray,
+        types: tuple[int, int] | None = None,
+        monitor: Monitor = SILENT,
+    ) -> PairSums:
+        """For one image and its painted `regimes`. A cell belongs to the regime that it lies on."""
+        cohort, grid = self.cohort, self.grid
+        cells = cohort.cells_by_image[image]
+        cells = cells[grid.cell_region[cells] >= 0]
+        xy, ground = cohort.xy[cells], Ground(grid, image, regimes, self.n_regimes, self.reach)
+        ground = with_gaps(ground, cohort, xy, self.gaps, monitor)
+        if types is None:
+            first = second = cohort.modelled_type_index[cells] >= 0
+        else:
+            first, second = (cohort.type_index[cells] == index for index in types)
+        return _pair_sums(ground, xy, first, second, monitor)
+
+    def pooled(self, images: Sequence[PairSums]) -> tuple[np.ndarray, np.ndarray]:
+        """g (regimes, distances), and its draws: evenly spaced quantiles of a gamma distribution.
+
+        The variance is that between blocks, and never under that of a Poisson count of the pairs.
+        """
+        sums = sum(images[1:], images[0])
+        g = pcf_of(sums.observed, sums.expected, sums.cells)
+        squared = np.where(np.isnan(g), np.nan, sums.expected**2)
+        variance = (sums.scatter[0] - 2 * g * sums.scatter[1] + g**2 * sums.scatter[2]) / squared
+        # Few blocks say little of their variance, so it is widened as in a t interval.
+        freedom = np.maximum(_ratio(sums.expected**2, sums.sizes) - 1, 2)
+        variance = (
+            variance.clip(0) * (1 + 1 / freedom) * (stdtrit(freedom, 0.975) / ndtri(0.975)) ** 2
+        )
+        # g grows with the area, and where the ground of clusters ends is a guess.
+        rim = _ratio(sums.rim, sums.expected) * (self.gaps > 0)[:, None]
+        variance += self._doubt(g) ** 2 + (rim * g) ** 2
         # With few pairs the variance says little, and g near 0 must not blow up the ratio.
-        unit = np.maximum(one_pair, variance / np.maximum(g, np.sqrt(np.abs(variance)) + 1e-12))
-        return r[:N_SHOWN], g, unit * count_draws(g / unit, DRAWS)
+        unit = np.maximum(
+            sums.poisson / squared, variance / np.maximum(g, np.sqrt(variance) + 1e-12)
+        )
+        return g, unit * count_draws(g / unit, DRAWS)
+
+    def _doubt(self, g: np.ndarray) -> np.ndarray:
+        """How far g may have been moved by choosing the regimes from the same pairs.
+
+        That is its change if each square took a neighbour's regime, times how scattered the regime
+        is: 0 for one piece, and 1 for squares that are strewn at random.
+        """
+        beside, count = self.grid.neighbours(), self.n_regimes
+        sides = self.labels[np.nonzero(beside >= 0)[0]] * count + self.labels[beside[beside >= 0]]
+        meetings = np.bincount(sides, minlength=count**2).reshape(count, count)
+        totals = meetings.sum(axis=1)
+        scattered = _ratio(totals - meetings.diagonal(), totals * (1 - totals / max(len(sides), 1)))
+        mixed = _ratio(meetings @ np.nan_to_num(g), meetings @ np.isfinite(g))
+        return (g - mixed) * scattered.clip(0, 1)[:, None]
 
 
-def pcf_sums_by_image(
-    cohort: Cohort, grid: Grid, probabilities: np.ndarray, monitor: Monitor = SILENT
-) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray, np.ndarray]]:
-    """Distances, and three sums to pool over images: close pairs (images, regimes, distances),
-    and all pairs and squares (images, regimes). The first over the second is `pooled_pcf`'s g."""
-    cells = SortedCells.of(cohort, grid, cohort.modelled_type_index >= 0)
-    every_cell = np.ones(len(cells.xy), np.uint8)
-    (width, height), (edges, r, _, smoothing) = grid.size.tolist(), _rings(grid, cells)
-    weights = _memberships(grid, probabilities)[0] ** PURITY * grid.whole
-    totals = np.zeros((len(cohort.images), len(weights), N_SHOWN + 2))
-    for batch in cells.batches():
-        monitor.check()
-        sums, starts = np.zeros((batch.stop - batch.start, N_RINGS + 1)), cells.starts_of(batch)
-        ring_sums(cells.xy, starts, every_cell, every_cell, width, height, edges[-1], sums)
-        sums /= np.maximum(np.diff(starts), 1)[:, None]
-        terms = np.column_stack([sums[:, :-1] @ smoothing, sums[:, -1], sums[:, -1] > 0])
-        for image in np.unique(grid.image[batch]):
-            in_image = grid.image[batch] == image
-            totals[image] += weights[:, batch][:, in_image] @ terms[in_image]
-    return r[:N_SHOWN], (totals[..., :-2], totals[..., -2], totals[..., -1])
-
-
-def _rings(grid: Grid, cells: SortedCells) -> tuple[np.ndarray, ...]:
-    """The rings' edges, middles and areas (in squares), and the matrix from pairs to a smooth g."""
-    edges = np.arange(N_RINGS + 1) * grid.pcf_range / N_SHOWN
-    r = (edges[1:] + edges[:-1]) / 2
-    sigma = float(np.clip(_pixel_pitch(cells.xy) / edges[1], SMOOTHING, N_SHOWN / 8))
-    smoothing = gaussian_filter1d(np.eye(N_RINGS), sigma)[:, :N_SHOWN]
-    rings = np.pi * np.diff(edges**2) / grid.region_area
-    smoothing /= rings @ smoothing
-    return edges, r, rings, smoothing
+def pcf_of(observed: np.ndarray, expected: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """g from sums over any set of images; NaN where they have too little ground."""
+    return observed / np.where((expected > 0) & (cells >= FEWEST_CELLS), expected, np.nan)
 
 
 def count_draws(counts: np.ndarray, draws: int) -> np.ndarray:
@@ -114,20 +143,84 @@ def count_draws(counts: np.ndarray, draws: int) -> np.ndarray:
     return gammaincinv(counts + levels, levels)
 
 
-def _memberships(grid: Grid, probabilities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """(regimes, regions): the share of a square's cells in each regime, and the mean probability
-    of the cells in the squares beside it."""
-    slots, size = grid.cell_region + 1, len(grid) + 1
-    labels, cells = probabilities.argmax(axis=1), np.bincount(slots, minlength=size).clip(1)
-    mapped = [np.bincount(slots[labels == m], minlength=size) for m in range(len(probabilities.T))]
-    beside = grid.neighbours() + 1  # slot 0 holds the cells outside, which have no probability
-    around = np.array(
-        [np.bincount(slots, column, size)[beside].sum(axis=1) for column in probabilities.T]
+def _pair_sums(
+    ground: Ground, xy: np.ndarray, first: np.ndarray, second: np.ndarray, monitor: Monitor
+) -> PairSums:
+    """`first` and `second` mark the same cells, or cells that have none in common."""
+    xy, under = ground.placed(xy)
+    smoothing = _smoothing(round(_pixel_pitch(xy[:, 0]) / ground.reach * N_RINGS, 1))
+    alike = np.array_equal(first, second)
+    n_cells, n_first, n_second = (
+        np.bincount(each, minlength=ground.n_regimes + 1)[1:, None]
+        for each in (under, under[first], under[second])
     )
-    return (mapped / cells)[:, 1:], around / np.maximum(around.sum(axis=0), 1e-30)
+    paired, kinds = (first | second) & (under > 0), first.astype(np.int8) - second
+    pairs = ground.pairs(xy[paired], under[paired], kinds[paired], N_RINGS, monitor)
+    from_first = ground.around(xy[first], monitor)
+    from_second = from_first if alike else ground.around(xy[second], monitor)
+    (first_parts, first_total), (second_parts, second_total), (parts, total) = map(
+        _by_ring, (from_first, from_second, ground.around_anywhere(monitor))
+    )
+
+    # The chance that a pair lies in each ring: of places, and of these cells.
+    rings = _RING_AREAS * ground.reach**2
+    of_places = _ratio(rings * total, ground.areas[:, None] ** 2)
+    near = (of_places.cumsum(axis=1) <= MOST_NEAR) & (total > 0)
+    chance = near * _ratio(rings * first_total * second_total, total * n_first * n_second)
+    pairs *= near[:, None]
+    # The image's intensity comes from its far pairs. All n(n - 1) would hold the clusters' own
+    # pairs too, and pull g down in small windows. Each side is multiplied by the other's share of
+    # far pairs, as in a Mantel-Haenszel ratio, so that no image divides by a small count.
+    every = n_first * (n_first - 1) / 2 if alike else n_first * n_second
+    far_pairs = (every - pairs.sum(axis=(1, 2))[:, None]).round(6)
+    far_chance = (1 - chance.sum(axis=1, keepdims=True)).clip(0)
+
+    observed = far_chance[:, None] * (pairs @ smoothing) * near[:, None]
+    expected = (far_pairs * chance) @ smoothing * near
+    # How far each block moves DR DR / RR.
+    by_block = expected[:, None] * (first_parts + second_parts - parts)
+    scatter = np.array(
+        [_dot(observed, observed), _dot(observed, by_block), _dot(by_block, by_block)]
+    )
+    scatter[2] += _ratio(expected**2, far_pairs)
+    rim_ring = np.searchsorted(_MIDDLES, RIM * ground.grid.spacing / ground.reach)
+    return PairSums(
+        observed=observed.sum(axis=1),
+        expected=expected,
+        cells=near * n_cells,
+        poisson=(far_chance * far_pairs * chance) @ smoothing**2 * near,
+        scatter=scatter,
+        sizes=expected**2 * _dot(parts, parts),
+        rim=expected * (1 - _ratio(total[:, rim_ring], ground.areas))[:, None],
+    )
 
 
-def _pixel_pitch(xy: np.ndarray) -> float:
+def _by_ring(sums: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """From sums at `RADII`: each block's part of the total in each ring, and that total."""
+    sums = sums @ _TO_RINGS
+    total = sums.sum(axis=1)
+    return sums * _ratio(1.0, total)[:, None], total
+
+
+@lru_cache(maxsize=16)
+def _smoothing(pitch: float) -> np.ndarray:
+    """(rings, rings), for coordinates that are rounded to `pitch` rings."""
+    sigma = float(np.clip(pitch, SMOOTHING, N_RINGS / 8))
+    return gaussian_filter1d(np.eye(N_RINGS), sigma, mode="constant", truncate=2.4)
+
+
+def _pixel_pitch(x: np.ndarray) -> float:
     """Coordinates rounded to whole pixels allow only some distances, which rings would alias."""
-    gaps = np.diff(np.unique(xy[:5000, 0]))
+    lowest = np.partition(x, PITCH_CELLS)[:PITCH_CELLS] if len(x) > PITCH_CELLS else x
+    gaps = np.diff(np.unique(lowest))
     return float(gaps.min()) if len(gaps) > 10 else 0.0
+
+
+def _dot(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Products, summed over blocks."""
+    return np.einsum("mbr,mbr->mr", first, second)
+
+
+def _ratio(top: np.ndarray | float, bottom: np.ndarray) -> np.ndarray:
+    """0 where there is nothing to divide by."""
+    return top / np.where(bottom > 0, bottom, np.inf)

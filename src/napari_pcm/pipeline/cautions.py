@@ -88,9 +88,9 @@ def about_regimes(regime_stats: RegimeStats, image_areas: np.ndarray) -> list[Me
     if len(blank):
         notes.append(
             warning(
-                f"There is no PCF for regime {', '.join(map(str, blank))}: none of its squares "
-                "lies wholly in the tissue and holds two cells.",
-                "For narrow tissue, use smaller squares.",
+                f"There is no PCF for regime {', '.join(map(str, blank))}: no image has a patch "
+                "of it with enough cells.",
+                "Ask for fewer regimes, or merge it with another.",
                 kind=Kind.REGIMES,
             )
         )

@@ -8,15 +8,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from napari_pcm.base.progress import Monitor
-from napari_pcm.features.pooled import count_draws, pooled_pcf
+from napari_pcm.features.pooled import PcfEstimator, count_draws
 from napari_pcm.features.regional import Features
 from napari_pcm.features.tally import Tally
-from napari_pcm.result.maps import COARSE, FINE, paint_cells
+from napari_pcm.result.maps import fineness_for, paint_cells, paint_squares
 from napari_pcm.result.regime_stats import Curves, Estimate, RegimeStats
 
 DRAWS = 200
-MOST_FINE_CELLS = 50_000
-"""Above this, areas are counted on coarser pixels than the map is drawn with."""
 UNSEEN = 0.5
 """In squares: the SD of the area that every labelling may have missed, in each image."""
 
@@ -37,18 +35,21 @@ def measure_map(
     features: Features, regions: np.ndarray, cells: np.ndarray | None, monitor: Monitor
 ) -> MeasuredMap:
     """Of the map that follows the cells, or of the plain squares without `cells`."""
-    cohort, n_regimes = features.cohort, regions.shape[1]
+    cohort, grid, n_regimes = features.cohort, features.grid, regions.shape[1]
     areas = Tally.of_squares(features, regions.argmax(axis=1), n_regimes).areas
-    fineness = FINE if len(cohort) <= MOST_FINE_CELLS else COARSE
-    for image in range(len(cohort.images)) if cells is not None else ():
+    estimator, sums = PcfEstimator(cohort, grid, regions), []
+    for image in range(len(cohort.images)):
         monitor.report("Measuring the map", image / len(cohort.images))
-        assert cells is not None
-        painted = paint_cells(cohort, features.grid, regions, cells, image, fineness).regimes
-        if painted.any():
-            areas[image] = np.bincount(painted.ravel(), minlength=n_regimes + 1)[1:]
-    cells = regions[features.grid.cell_region] if cells is None else cells
-    r, g, draws = pooled_pcf(cohort, features.grid, cells, None, monitor)
-    return MeasuredMap(_shares(areas), Curves(r, Estimate(g, draws.astype(np.float32))))
+        if cells is None:
+            painted = paint_squares(grid, regions, image).regimes
+        else:
+            painted = paint_cells(cohort, grid, regions, cells, image, fineness_for(cohort)).regimes
+            if painted.any():
+                areas[image] = np.bincount(painted.ravel(), minlength=n_regimes + 1)[1:]
+        sums.append(estimator.sums(image, painted, None, monitor))
+    g, draws = estimator.pooled(sums)
+    pcf = Curves(estimator.r, Estimate(g, draws.astype(np.float32)))
+    return MeasuredMap(_shares(areas), pcf)
 
 
 def measure_regimes(

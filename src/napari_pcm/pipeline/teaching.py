@@ -23,11 +23,10 @@ from napari_pcm.model.teaching.learner import Learner
 from napari_pcm.model.teaching.start import Start
 from napari_pcm.model.teaching.strokes import strokes_of
 from napari_pcm.pipeline.examples import Examples, with_free_colours
-from napari_pcm.pipeline.regime_stats import MOST_FINE_CELLS
 from napari_pcm.pipeline.remapping import features_of, merged_probabilities, remapped, square_means
 from napari_pcm.result.corrections import Corrections, Step
 from napari_pcm.result.fit import Fit
-from napari_pcm.result.maps import COARSE, FINE, RegimeMap, paint_cells
+from napari_pcm.result.maps import COARSE, FINE, MOST_FINE_CELLS, RegimeMap, paint_cells
 from napari_pcm.result.names import default_names
 
 FEWEST_TO_SPLIT = 20

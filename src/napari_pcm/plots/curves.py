@@ -132,7 +132,7 @@ def _bands(
     figure: Figure, fit: Fit, table: pd.DataFrame, title: str, theme: Theme, highlight: int | None
 ) -> None:
     if table["mean"].isna().all():
-        say(figure, theme, "No whole grid square holds a pair of these cells.")
+        say(figure, theme, "No regime holds enough of these cells.")
         return
     with sheet(figure, theme, named(fit, table[["regime", "r", "mean", "lower", "upper"]])) as (
         axes,

@@ -59,7 +59,7 @@ def group_pcfs(figure: Figure, analysis: Analysis, regime: int, *, theme: Theme 
     fit, table = analysis.fit, analysis.tables["pcf_by_group"]
     table, title = table[table["regime"] == regime], f"Spacing in {fit.names[regime - 1]}"
     if table["mean"].isna().all():
-        return say(figure, theme, f"{title}: no subject has a whole square of it.")
+        return say(figure, theme, f"{title}: no subject has enough of it.")
     if "pcf_tests" in analysis.tables:
         test = analysis.tables["pcf_tests"].iloc[regime - 1]
         title += ": not tested" if test["note"] else f": whole curve {q_is(test['q_value'])}"

@@ -125,8 +125,8 @@ def _measuring(fit: Fit) -> str:
         return "Shares, intensities and pair correlations are posterior means over the regions."
     return (
         "Shares, intensities and composition were measured on the resulting map. Each regime's "
-        "pair correlation function was pooled over the regions that it fills, with translation "
-        "correction."
+        "pair correlation function was estimated with its mapped area as the window and "
+        "Hamilton's edge correction, and pooled over images, each with its own intensity."
     )
 
 

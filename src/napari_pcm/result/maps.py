@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy.ndimage import gaussian_filter
+from scipy.ndimage import correlate1d
 
 from napari_pcm.base.cohort import Cohort
 from napari_pcm.features.grid import Grid
@@ -15,6 +15,8 @@ from napari_pcm.result.fit import Fit, entropy, most_probable
 
 FINE, COARSE = 4, 2
 """Pixels per cell spacing."""
+MOST_FINE_CELLS = 50_000
+"""Above this, the map is measured on coarser pixels than it is drawn with."""
 EDGE_STEPS = 20
 """Pixels along a plain square, where the tissue's edge cuts some."""
 MAX_VALUES = 24_000_000
@@ -43,6 +45,11 @@ class RegimeMap:
     @cached_property
     def uncertainty(self) -> np.ndarray:
         return np.clip(entropy(self.probabilities), 0, 1)
+
+
+def fineness_for(cohort: Cohort) -> int:
+    """The fineness at which a result's shares and PCFs are measured."""
+    return FINE if len(cohort) <= MOST_FINE_CELLS else COARSE
 
 
 def paint(fit: Fit, image: int, smooth: bool | None = None, fineness: int = FINE) -> RegimeMap:
@@ -90,8 +97,8 @@ def paint_cells(
         density = np.bincount(spots, weights, height * width).astype(np.float32)
         density = density.reshape(height, width) * np.float32(spacing**2 / pixel.prod())
         square = squares[..., regime].repeat(steps, axis=0).repeat(steps, axis=1)
-        wide = gaussian_filter(density + np.float32(GRID_WEIGHT) * square, 2 * sigma)
-        return gaussian_filter(density, sigma) + np.float32(0.02) * wide
+        wide = _blur(density + np.float32(GRID_WEIGHT) * square, 2 * sigma)
+        return _blur(density, sigma) + np.float32(0.02) * wide
 
     def probabilities() -> np.ndarray:
         found = np.empty((height, width, squares.shape[-1]), np.float32)
@@ -108,6 +115,20 @@ def paint_cells(
         regimes[weight > top] = regime + 1
         np.maximum(top, weight, out=top)
     return RegimeMap(regimes * tissue, _pair(origin), _pair(pixel), probabilities)
+
+
+def _blur(picture: np.ndarray, sigma: np.ndarray) -> np.ndarray:
+    """As `gaussian_filter`, which on small images spends much of its time making the weights."""
+    for axis, width in enumerate(sigma.tolist()):
+        picture = correlate1d(picture, _bell(width), axis)
+    return picture
+
+
+@lru_cache(maxsize=16)
+def _bell(sigma: float) -> np.ndarray:
+    radius = int(4 * sigma + 0.5)
+    weights = np.exp(-0.5 / sigma**2 * np.arange(-radius, radius + 1) ** 2)
+    return weights / weights.sum()
 
 
 def _on_tissue(grid: Grid, image: int, steps: int) -> np.ndarray:

@@ -82,7 +82,8 @@ def _density(ratio: float) -> str:
 
 def _patterns(pcf: Curves, shares: np.ndarray) -> list[str]:
     """From g at short range, leaving out the shortest distances, where its estimate spikes."""
-    near = pcf.g.value[:, (pcf.r >= pcf.r[-1] / 50) & (pcf.r <= pcf.r[-1] / 4)].mean(axis=1)
+    short = pcf.g.value[:, (pcf.r >= pcf.reach / 100) & (pcf.r <= pcf.reach / 8)]
+    near = np.ma.masked_invalid(short).mean(axis=1).filled(np.nan)
     known = np.isfinite(near) & (shares > 0)
     # Cells cannot overlap, so in tissue every regime is more even than chance.
     usual = min(np.average(near[known], weights=shares[known]), 1) if known.any() else 1

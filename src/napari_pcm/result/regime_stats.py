@@ -24,7 +24,12 @@ class Curves:
     r: np.ndarray
     """(distances,)"""
     g: Estimate
-    """(regimes, distances); NaN for a regime without pairs."""
+    """(regimes, distances); NaN where a regime has too little ground, or no pairs."""
+
+    @property
+    def reach(self) -> float:
+        """The longest distance that the evenly spaced `r` stand for."""
+        return float(len(self.r) * (self.r[1] - self.r[0]))
 
 
 @dataclass(frozen=True, eq=False)

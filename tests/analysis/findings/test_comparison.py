@@ -7,8 +7,10 @@ import pandas as pd
 import pytest
 
 from napari_pcm import InputError, Result
+from napari_pcm.analysis.cross_pcf import cross_pcf
 from napari_pcm.analysis.findings.survival import cox
-from napari_pcm.features.pooled import pcf_sums_by_image, pooled_pcf
+from napari_pcm.analysis.geometry.measurements import measure_maps
+from napari_pcm.features.pooled import pcf_of
 
 from ...made_up import images_of, make_fit, two_groups
 
@@ -49,10 +51,16 @@ def test_an_empty_regime_is_one_test_in_both_tables():
 
 
 def test_pcfs_of_images_pool_to_the_regimes_own():
-    fit = make_fit()
-    _, (close, pairs, _) = pcf_sums_by_image(fit.cohort, fit.grid, fit.cell_probabilities)
-    expected = pooled_pcf(fit.cohort, fit.grid, fit.cell_probabilities)[1]
-    assert close.sum(axis=0) / pairs.sum(axis=0)[:, None] == pytest.approx(expected)
+    fit = make_fit(types=("T",))
+    g = pcf_of(*(sums.sum(axis=0) for sums in measure_maps(fit).pcf_sums))
+    np.testing.assert_allclose(g.ravel(), cross_pcf(fit, "T", "T")["mean"])
+
+
+def test_curves_that_end_early_are_tested_where_all_subjects_have_them():
+    found = Result(make_fit(two_groups(8), regimes=4)).compare()
+    known = found["pcf_by_subject"].groupby("r")["g"].count()
+    assert known.iloc[0] > known.iloc[-1]
+    assert found["pcf_tests"]["p_value"].notna().all()
 
 
 def test_survival_names_who_is_missing_and_is_for_one_sd(result, people):

@@ -16,6 +16,8 @@ from napari_pcm.analysis.summaries import LEVEL
 
 CONTRAST = ["mean", "reference_mean", "difference", "difference_lower", "difference_upper"]
 CONTRAST += ["effect", "lower", "upper", "p_value"]
+SHORTEST_CURVE = 0.4
+"""The share of the distances that a subject needs: two cell spacings, on the usual grid."""
 
 
 def feature_tests(measures: Measures, grouping: Grouping) -> pd.DataFrame:
@@ -64,15 +66,18 @@ def _contrast(
 def curve_tests(curves: np.ndarray, grouping: Grouping) -> pd.DataFrame:
     """One test per regime, with all distances weighted equally.
 
-    `curves` is (subjects, regimes, distances).
+    `curves` is (subjects, regimes, distances). Small patches give short curves, so the test takes
+    the subjects whose curves are not too short, and the distances that they all have.
     """
     results = []
     for index in range(curves.shape[1]):
-        has_curve = grouping.usable & np.isfinite(curves[:, index]).all(axis=1)
+        known = np.isfinite(curves[:, index])
+        has_curve = grouping.usable & (known.mean(axis=1) >= SHORTEST_CURVE)
         rows, model, note = grouping.model(np.flatnonzero(has_curve))
         p = explained = np.array([np.nan])
         if model is not None:
-            p, explained = model.shuffle_test(np.sqrt(curves[rows, index]), grouping.seed, True)
+            shared = curves[rows, index][:, known[rows].all(axis=0)]
+            p, explained = model.shuffle_test(np.sqrt(shared), grouping.seed, True)
         results.append((index + 1, "curves", grouping.count(rows), explained[0], p[0], note))
     columns = ["regime", "family", "subjects", "eta_squared", "p_value", "note"]
     return with_q_values(pd.DataFrame(results, columns=columns))

@@ -14,6 +14,7 @@ from napari_pcm.analysis.grouping import on_the_test_scale
 from napari_pcm.analysis.shares import tested_shares
 from napari_pcm.analysis.subjects import Subjects
 from napari_pcm.analysis.summaries import density_unit, image_areas
+from napari_pcm.features.pooled import pcf_of
 from napari_pcm.result.fit import Fit
 
 SHARES = "shares"
@@ -49,9 +50,8 @@ def densities(fit: Fit, counts: np.ndarray, areas: np.ndarray) -> np.ndarray:
 
 
 def subject_pcfs(measurements: MapMeasurements, subjects: Subjects) -> np.ndarray:
-    """(subjects, regimes, distances); NaN where a subject has under one square of the regime."""
-    close, pairs, squares = map(subjects.total, measurements.pcf_sums)
-    return close / np.where(squares >= 1, pairs, np.nan)[..., None]
+    """(subjects, regimes, distances); NaN where a subject has too little of the regime."""
+    return pcf_of(*map(subjects.total, measurements.pcf_sums))
 
 
 def measure(

@@ -110,11 +110,7 @@ class ComparisonSpec:
             cohort = regrouped(cohort, known, group, read, takes_subjects=not has_no_subjects)
         fit = replace(fit, cohort=in_stated_order(cohort, group_order))
 
-        at = (
-            [min(r, fit.grid.pcf_range) for r in default_distances(fit)]
-            if distances is None
-            else distances
-        )
+        at = default_distances(fit) if distances is None else distances
         g_at(fit, at)
         spec = cls(fit, known, adjust, outcome, tuple(at), source, tuple(read))
         subjects = Subjects.of(fit, across_groups=bool(outcome))

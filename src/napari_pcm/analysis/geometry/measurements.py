@@ -13,7 +13,7 @@ from napari_pcm.analysis.geometry.label_raster import LabelRaster
 from napari_pcm.analysis.geometry.patches import find_patches
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.progress import SILENT, Monitor
-from napari_pcm.features.pooled import pcf_sums_by_image
+from napari_pcm.features.pooled import PcfEstimator
 from napari_pcm.result.fit import Fit
 
 BANDS = 5
@@ -41,7 +41,8 @@ class MapMeasurements:
     profiles: dict[int, Profile]
     """By regime, from 1."""
     r: np.ndarray
-    pcf_sums: tuple[np.ndarray, np.ndarray, np.ndarray]
+    pcf_sums: tuple[np.ndarray, ...]
+    """What `pcf_of` takes, each (images, regimes, distances)."""
 
 
 def band_width(fit: Fit, band: float | None) -> float:
@@ -76,6 +77,7 @@ def measure_maps(
         for regime in regimes or range(1, fit.n_regimes + 1)
     }
     tables, contacts, cell_patches = [], [], np.zeros(len(cohort), np.int32)
+    estimator, pcf_sums = PcfEstimator(cohort, fit.grid, fit.region_probabilities), []
     for image in range(n_images):
         monitor.report("Measuring borders and patches", image / n_images)
         raster = LabelRaster.of(fit, image)
@@ -83,6 +85,8 @@ def measure_maps(
         tables.append(in_image.table.assign(image=image))
         contacts.append(in_image.contacts)
         cell_patches[raster.cells] = in_image.of_cells
+        sums = estimator.sums(image, raster.regimes, None, monitor)
+        pcf_sums.append((sums.observed, sums.expected, sums.cells))
         for regime, profile in profiles.items():
             monitor.check()
             if in_image.contacts[regime - 1].any():
@@ -90,9 +94,9 @@ def measure_maps(
                 profile.distances[raster.cells] = cell_distances = at_cells(raster, distances)
                 profile.areas[image] = band_areas(raster, distances, edges)
                 profile.counts[image] = band_counts(raster, cell_distances, types, n_types, edges)
-    r, sums = pcf_sums_by_image(cohort, fit.grid, fit.cell_probabilities, monitor)
+    r, by_image = estimator.r, tuple(np.stack(pcf_sums, axis=1))
     patches = pd.concat(tables, ignore_index=True)
-    return MapMeasurements(patches, cell_patches, np.array(contacts), profiles, r, sums)
+    return MapMeasurements(patches, cell_patches, np.array(contacts), profiles, r, by_image)
 
 
 class MeasurementCache:

@@ -64,8 +64,8 @@ class GridPage(QWidget):
         self.figures, self.advice = Note(), Note(tone="warning")
         explain(
             self.figures,
-            "Lost cells lie outside the tissue or in discarded squares. The pair correlation "
-            "function (PCF) measures the spacing of cells up to half the side of a square.",
+            "Lost cells lie outside the tissue or in discarded squares. A square's own pair "
+            "correlation function (PCF) measures the spacing of its cells up to half its side.",
         )
         self.exact = OptionsForm(Settings, ("grid", "window"), self._change_exactly)
         self.features = FeaturePanel(controller, layers)
