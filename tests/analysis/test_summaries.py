@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
 
+from napari_pcm import load
 from napari_pcm.analysis import summaries
 from napari_pcm.base.errors import InputError
 
 from ..made_up import make_fit
+from ..storage.make_format_1 import HOME
 
 
 def test_g_at_a_distance_follows_the_curves():
@@ -21,6 +23,13 @@ def test_g_at_a_distance_follows_the_curves():
 def test_distances_out_of_range_are_refused(distances):
     with pytest.raises(InputError, match="up to 5 µm"):
         summaries.pcf_at(make_fit(), distances)
+
+
+@pytest.mark.parametrize("folder", ["format_1/counts", "format_1/paper", "format_2/counts"])
+def test_older_results_keep_their_range_of_distances(folder):
+    fit = load(HOME.parent / folder)._fit
+    assert fit.regime_stats.pcf.reach == pytest.approx(fit.grid.pcf_range)
+    assert summaries.pcf_at(fit, [fit.grid.pcf_range])["mean"].notna().any()
 
 
 def test_enrichment_is_relative_to_all_tissue():

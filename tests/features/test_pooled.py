@@ -42,12 +42,13 @@ def clusters(side, seed=0):
 
 
 def test_pairs_are_those_of_a_plain_count_in_any_batches(monkeypatch):
-    monkeypatch.setattr(ground_module, "BATCH", 70)
+    monkeypatch.setattr(ground_module, "PAIRS_PER_BATCH", 2000)
     rng = np.random.default_rng(0)
     cohort = cohort_of(rng.random((500, 2)) * (90, 60))
     grid = pipeline.extract(cohort, Settings(grid=(4, 5))).grid
-    ground = Ground(grid, 0, rng.integers(1, 3, (8, 10), np.uint8), 2, 11.0)
-    xy, under = ground.placed(cohort.xy)
+    ground = Ground(grid, 0, rng.integers(0, 3, (8, 10), np.uint8), 2, 11.0)
+    xy = ground.placed(cohort.xy)
+    under = ground.under(xy)
     found = ground.pairs(xy, under, np.zeros(500, np.int8), 10, SILENT).sum(axis=(1, 2))
     close = np.triu(np.hypot(*(xy[:, None] - xy).T) < 11, 1) & (under[:, None] == under)
     assert found == pytest.approx([close[under == regime].sum() for regime in (1, 2)])
@@ -131,9 +132,10 @@ def test_a_hole_is_ground_only_where_clusters_could_leave_it(process, is_exclude
         cohort = replace(cohort, images=(ImageInfo("i", "i", excluded=hole.buffer(70)),))
     grid = pipeline.extract(cohort, Settings()).grid
     ground = Ground(grid, 0, paint_squares(grid, np.ones((len(grid), 1)), 0).regimes, 1, 70.0)
-    filled = with_gaps(ground, cohort, cohort.xy, gap_radii(grid, 0 * grid.row, 1), SILENT)
-    middle = shapely.get_coordinates(hole)
-    assert (ground.placed(middle)[1][0], filled.placed(middle)[1][0]) == (0, is_filled)
+    xy = ground.placed(cohort.xy)
+    filled = with_gaps(ground, cohort, xy, gap_radii(grid, 0 * grid.row, 1), SILENT)
+    middle = ground.placed(shapely.get_coordinates(hole))
+    assert (ground.under(middle)[0], filled.under(middle)[0]) == (0, is_filled)
 
 
 def test_it_can_be_cancelled_within_an_image():

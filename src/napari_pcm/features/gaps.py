@@ -54,13 +54,13 @@ def gap_radii(grid: Grid, labels: np.ndarray, n_regimes: int) -> np.ndarray:
 def with_gaps(
     ground: Ground, cohort: Cohort, xy: np.ndarray, radii: np.ndarray, monitor: Monitor
 ) -> Ground:
-    """Give each clustered regime its gaps. No cell of `xy` passes from one regime to another."""
+    """Give each clustered regime its gaps. No placed cell of `xy` passes to another regime."""
     if not radii.any():
         return ground
     grid, regimes = ground.grid, ground.regimes.copy()
     window, excluded = grid.windows[ground.image], cohort.images[ground.image].excluded
     occupied = np.zeros(regimes.shape, bool)
-    occupied[ground.pixels_of(ground.placed(xy)[0])] = True
+    occupied[ground.pixels_of(xy)] = True
     unclustered = np.r_[False, radii == 0][regimes]
 
     def distance_to(mask: np.ndarray) -> np.ndarray:

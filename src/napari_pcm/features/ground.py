@@ -9,6 +9,7 @@ import numpy as np
 
 from napari_pcm.base.progress import Monitor
 from napari_pcm.features.grid import Grid
+from napari_pcm.features.pcf import PAIRS_PER_BATCH
 from napari_pcm.features.rings import count_ground, count_pairs
 
 BLOCK = 2
@@ -53,27 +54,36 @@ class Ground:
     def block(self) -> float:
         return max(BLOCK * self.reach, float(np.sqrt(self.extent.prod() / MOST_BLOCKS)))
 
-    def placed(self, xy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Positions from the map's corner, and the regime under each."""
-        xy = np.clip(xy - self.grid.origins[self.image], 0, self.extent * (1 - 1e-12))
-        return xy, self.regimes[self.pixels_of(xy)]
+    def placed(self, xy: np.ndarray) -> np.ndarray:
+        """Positions from the map's corner."""
+        xy = xy - self.grid.origins[self.image]
+        return np.clip(xy, 0, self.extent * (1 - 1e-12), out=xy)
+
+    def under(self, xy: np.ndarray) -> np.ndarray:
+        """The regime under each placed point."""
+        return self.regimes[self.pixels_of(xy)]
 
     def pixels_of(self, xy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The row and column of each placed point."""
-        column, row = (xy / self.pixel).astype(np.intp).T
+        column, row = ((xy[:, axis] / self.pixel[axis]).astype(np.int32) for axis in (0, 1))
         return row, column
 
     def pairs(
         self, xy: np.ndarray, regimes: np.ndarray, kinds: np.ndarray, rings: int, monitor: Monitor
     ) -> np.ndarray:
-        """Pairs of placed cells of one regime whose `kinds` sum to 0, in equal rings."""
+        """Pairs of placed cells of one regime whose `kinds` sum to 0, in equal rings. Cells of
+        regime 0 are left out."""
         strips, stride = self.extent[1] // self.reach + 3, self.extent[0] + 3 * self.reach
         keys = (regimes * strips + np.floor(xy[:, 1] / self.reach)) * stride + xy[:, 0]
-        order = np.argsort(keys)
-        cells, sums = (xy[order], regimes[order], kinds[order], keys[order]), self._zeros(rings)
-        for start in range(0, len(xy), BATCH):
+        monitor.check()
+        order = np.argsort(keys)[np.count_nonzero(regimes == 0) :]
+        monitor.check()
+        keys = keys[order]
+        cells, sums = (xy[order], regimes[order], kinds[order], keys), self._zeros(rings)
+        batch = 1 + int(PAIRS_PER_BATCH * (self.grid.spacing / self.reach) ** 2 / np.pi)
+        for start in range(0, len(keys), batch):
             monitor.check()
-            stop = min(start + BATCH, len(xy))
+            stop = min(start + batch, len(keys))
             count_pairs(*cells, stride, start, stop, self.reach, self.block, sums)
         return sums.reshape(self.n_regimes, -1, rings)
 

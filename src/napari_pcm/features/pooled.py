@@ -86,7 +86,8 @@ class PcfEstimator:
         cohort, grid = self.cohort, self.grid
         cells = cohort.cells_by_image[image]
         cells = cells[grid.cell_region[cells] >= 0]
-        xy, ground = cohort.xy[cells], Ground(grid, image, regimes, self.n_regimes, self.reach)
+        ground = Ground(grid, image, regimes, self.n_regimes, self.reach)
+        xy = ground.placed(cohort.xy[cells])
         ground = with_gaps(ground, cohort, xy, self.gaps, monitor)
         if types is None:
             first = second = cohort.modelled_type_index[cells] >= 0
@@ -147,15 +148,16 @@ def _pair_sums(
     ground: Ground, xy: np.ndarray, first: np.ndarray, second: np.ndarray, monitor: Monitor
 ) -> PairSums:
     """`first` and `second` mark the same cells, or cells that have none in common."""
-    xy, under = ground.placed(xy)
+    monitor.check()
+    under = ground.under(xy)
     smoothing = _smoothing(round(_pixel_pitch(xy[:, 0]) / ground.reach * N_RINGS, 1))
     alike = np.array_equal(first, second)
     n_cells, n_first, n_second = (
         np.bincount(each, minlength=ground.n_regimes + 1)[1:, None]
         for each in (under, under[first], under[second])
     )
-    paired, kinds = (first | second) & (under > 0), first.astype(np.int8) - second
-    pairs = ground.pairs(xy[paired], under[paired], kinds[paired], N_RINGS, monitor)
+    kinds = first.astype(np.int8) - second
+    pairs = ground.pairs(xy, under * (first | second), kinds, N_RINGS, monitor)
     from_first = ground.around(xy[first], monitor)
     from_second = from_first if alike else ground.around(xy[second], monitor)
     (first_parts, first_total), (second_parts, second_total), (parts, total) = map(
