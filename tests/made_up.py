@@ -7,7 +7,8 @@ from napari_pcm.base.palette import regime_colours
 from napari_pcm.base.settings import Settings
 from napari_pcm.features.grid import lay_grid
 from napari_pcm.features.window import find_tissue
-from napari_pcm.result.fit import Candidate, Diagnostics, Draws, Fit, Quantity, RegimeChoice
+from napari_pcm.result.diagnostics import Candidate, Diagnostics, Draws, Quantity, RegimeChoice
+from napari_pcm.result.fit import Fit
 from napari_pcm.result.regime_stats import Curves, Estimate, RegimeStats
 
 AWKWARD = ("=SUM(A1)", "<b>x</b>", "$a_$", "../x", "_first", "NA", "CD8+", 'a,"b"\nc', "long " * 40)

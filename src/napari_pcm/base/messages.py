@@ -35,6 +35,8 @@ class Kind(Enum):
     SPARSE = auto()
     RIVALS = auto()
     SEARCHES = auto()
+    EMPTY = auto()
+    """Fewer regimes were found than were asked for."""
     REGIMES = auto()
     UNITS = auto()
     EXAMPLES = auto()

@@ -26,7 +26,9 @@ class Settings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     regimes: RegimeCount | Literal["auto"] = Field(
-        default=3, description="How many kinds of tissue to look for (2 to 30), or 'auto'."
+        default=3,
+        description="How many kinds of tissue to look for (2 to 30), or 'auto' for a tree of "
+        "nested levels, of which one is suggested.",
     )
     detail: int = Field(
         default=3,
@@ -62,6 +64,11 @@ class Settings(BaseModel):
         description="The imaged rectangle X0, Y0, X1, Y1. "
         "Without it the tissue outline is inferred from the cells.",
     )
+    image_density: Literal["fitted", "equal"] = Field(
+        default="fitted",
+        description="'fitted' gives each image a density factor, so that a thin section has the "
+        "same regimes as a thick one. 'equal' takes every difference in density for biology.",
+    )
     refine: bool | None = Field(
         default=None,
         description="Let borders follow the cells, not the squares of one grid. "
@@ -88,11 +95,11 @@ class Settings(BaseModel):
         "Without it this is estimated.",
     )
     max_regimes: RegimeCount = Field(
-        default=10, description="The most regimes that 'auto' will try."
+        default=10, description="The most regimes that 'auto' will look for."
     )
     regime_rule: Literal["fit", "paper"] = Field(
         default="fit",
-        description="How 'auto' chooses. 'fit': add regimes while they clearly improve the fit. "
+        description="How 'auto' chooses. 'fit': add regimes while each clearly tells more. "
         "'paper': add regimes until one holds under 1% of the squares.",
     )
 
@@ -107,6 +114,14 @@ class Settings(BaseModel):
         if self.iterations is not None and (self.burn_in or 0) > self.iterations - 10:
             raise ValueError("iterations include burn-in, so give at least 10 more than burn-in")
         return self
+
+    @property
+    def grows_tree(self) -> bool:
+        return (self.regimes, self.model, self.regime_rule) == ("auto", "counts", "fit")
+
+    @property
+    def fits_density(self) -> bool:
+        return self.model == "counts" and self.image_density == "fitted"
 
     @property
     def refines(self) -> bool:

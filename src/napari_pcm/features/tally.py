@@ -42,5 +42,9 @@ class Tally:
         counts = np.bincount((labels * n_types + types)[types >= 0], None, n_regimes * n_types)
         return cls(scale * areas.reshape(-1, n_regimes), scale * counts.reshape(n_regimes, -1))
 
+    def summed(self, members: np.ndarray) -> Tally:
+        """For each (unions, regimes) mask of regimes."""
+        return Tally(self.areas @ members.T, members @ self.counts)
+
     def reordered(self, order: np.ndarray) -> Tally:
         return Tally(self.areas[:, order], self.counts[order])

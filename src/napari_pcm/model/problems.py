@@ -16,6 +16,10 @@ from napari_pcm.model.likelihoods.emission import Emission
 from napari_pcm.model.likelihoods.gaussian import GaussianEmission
 from napari_pcm.model.prior.offsets import estimate_offsets
 from napari_pcm.model.sampling.chain import Problem
+from napari_pcm.model.sampling.posterior import thinned
+from napari_pcm.result.diagnostics import Draws
+
+OFFSET_MAPS = 8
 
 
 def counts_of(
@@ -23,8 +27,9 @@ def counts_of(
 ) -> CountEmission:
     """`strata` are a saved model's."""
     grid, pairs = features.grid, features.measure_pairs(monitor)
-    emission = CountEmission.of(features.type_counts, pairs, grid.cover, grid.whole)
-    return emission if strata is None else replace(emission, strata=strata)
+    emission = CountEmission.of(features.type_counts, pairs, grid.cover, grid.whole, grid.image)
+    strata = emission.strata if strata is None else strata
+    return replace(emission, strata=strata, n_images=len(grid.windows))
 
 
 def emission_of(features: Features, model: str, monitor: Monitor) -> Emission:
@@ -58,6 +63,11 @@ def group_offsets(
     (groups, image_group), grid = offset_groups(features.cohort), features.grid
     shape = len(groups), n_regimes
     return estimate_offsets(labels, grid.neighbours(), image_group[grid.image], shape, psi, seed)
+
+
+def with_group_offsets(draws: Draws, features: Features, n_regimes: int, seed: int) -> Draws:
+    labels, psi = thinned(draws.labels, OFFSET_MAPS), float(draws.psi.mean())
+    return replace(draws, offsets=group_offsets(features, labels, n_regimes, psi, seed))
 
 
 def problem_on(

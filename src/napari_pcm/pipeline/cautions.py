@@ -2,17 +2,34 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from napari_pcm.base.messages import Kind, Message, Severity, warning
 from napari_pcm.base.text import listed
 from napari_pcm.features.regional import Features
 from napari_pcm.model.sampling.relabel import TINY_SHARE
-from napari_pcm.result.fit import Diagnostics
+from napari_pcm.pipeline.verdict import about_firmness
+from napari_pcm.result.diagnostics import Diagnostics
+from napari_pcm.result.fit import Fit
 from napari_pcm.result.regime_stats import RegimeStats
 
 SPARSE_GRID = 8
 STABLE = 0.9
+OF_THE_MAP = (Kind.UNCONVERGED, Kind.RIVALS, Kind.REGIMES)
+
+
+def with_cautions(fit: Fit) -> Fit:
+    """The fit with the warnings about its map made afresh. Those about its input stay."""
+    notes = []
+    if fit.corrections is None and not fit.is_applied:
+        notes = [] if fit.diagnostics.converged else [unconverged(fit.diagnostics)]
+        notes += about_firmness(fit.diagnostics.halves)
+    if fit.corrections is not None or not fit.is_applied:
+        notes += about_regimes(fit.regime_stats, fit.grid.cover_by_image)
+    kept = [each for each in fit.warnings if each.kind not in OF_THE_MAP]
+    return replace(fit, warnings=(*notes, *kept))
 
 
 def about_cells(features: Features, observed: np.ndarray) -> list[Message]:

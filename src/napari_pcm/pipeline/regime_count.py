@@ -11,7 +11,7 @@ from napari_pcm.base.settings import Settings
 from napari_pcm.model.sampling.chain import Problem
 from napari_pcm.model.sampling.relabel import TINY_SHARE
 from napari_pcm.model.search.modes import Searches, run_searches
-from napari_pcm.result.fit import Candidate, RegimeChoice
+from napari_pcm.result.diagnostics import Candidate, RegimeChoice
 
 CLEAR_GAIN = 0.02
 """A further regime must add this share of what the regimes before it gained over a single one."""

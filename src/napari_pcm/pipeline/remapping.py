@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from napari_pcm.base.messages import Kind
 from napari_pcm.base.progress import Monitor
 from napari_pcm.features.regional import Features
 from napari_pcm.features.tally import Tally
@@ -69,10 +68,7 @@ def remapped(
     labels = regions.argmax(axis=1).astype(np.uint8)[None]
     psi = float(fit.draws.psi.mean())
     offsets = group_offsets(features, labels.repeat(4, axis=0), n_regimes, psi, seed)
-    areas = grid.cover_by_image
-    # Warnings that count regimes are about the old numbering.
-    kept = [each for each in fit.warnings if each.kind not in (Kind.REGIMES, Kind.RIVALS)]
-    return replace(
+    changed = replace(
         fit,
         region_probabilities=regions,
         cell_probabilities=cells,
@@ -83,5 +79,5 @@ def remapped(
         colours=tuple(style[1]),
         rebuilt_pcf=None,
         corrections=corrections,
-        warnings=(*kept, *cautions.about_regimes(regime_stats, areas)),
     )
+    return cautions.with_cautions(changed)

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
+from napari_pcm.features.grid import Grid
 from napari_pcm.features.regional import Features
 from napari_pcm.model.averaging.grids import GridModel, GridPlacement
+from napari_pcm.model.cells.refinement import Refinement
 from napari_pcm.model.likelihoods.counts import CountEmission
 from napari_pcm.model.likelihoods.gaussian import GaussianEmission
 from napari_pcm.model.sampling.posterior import thinned
-from napari_pcm.pipeline.solving import Solution
+from napari_pcm.pipeline.mapping import Solution
 
 SAVED_DRAWS = 200
 RARITY = 0.001
@@ -23,7 +25,8 @@ def model_state(features: Features, solution: Solution) -> dict[str, np.ndarray]
     # New images get the groups' average offsets, so that their own group cannot sway their labels.
     sizes = np.diff(problem.graph.group_starts)
     offsets = np.average(thinned(record["offsets"], SAVED_DRAWS), axis=1, weights=sizes)
-    whole = grid.n_cells[grid.whole] if grid.whole.any() else grid.n_cells
+    cells = cells_at_usual_density(grid, solution.posterior.factors)
+    whole = cells[grid.whole] if grid.whole.any() else cells
     best_fit = solution.posterior.log_likelihood.max(axis=1)
     state = {
         "parameters": parameters,
@@ -49,7 +52,29 @@ def model_state(features: Features, solution: Solution) -> dict[str, np.ndarray]
     ]
     if rows:
         state |= dict(zip(GRID_KEYS, map(np.array, zip(*rows, strict=True)), strict=True))
-    return state | ({} if solution.refinement is None else solution.refinement.state())
+    for index, refinement in enumerate(solution.refinements):
+        state |= {_numbered(key, index): value for key, value in refinement.state().items()}
+    return state
+
+
+def refinements(state: dict[str, np.ndarray]) -> list[Refinement]:
+    """The cell step, or that of each level of a tree; none where the map was not refined."""
+    found: list[Refinement] = []
+    while _numbered("composition", index := len(found)) in state:
+        keys = (
+            key for key in ("composition", "anchor", "coupling") if _numbered(key, index) in state
+        )
+        found.append(Refinement.saved_in({key: state[_numbered(key, index)] for key in keys}))
+    return found
+
+
+def _numbered(key: str, index: int) -> str:
+    return f"{key}_{index}" if index else key
+
+
+def cells_at_usual_density(grid: Grid, factors: np.ndarray | None) -> np.ndarray:
+    """(regions,)"""
+    return grid.n_cells if factors is None else grid.n_cells / factors[grid.image]
 
 
 def grid_models(state: dict[str, np.ndarray]) -> list[GridModel]:

@@ -19,9 +19,14 @@ from napari_pcm.base.tasks import executor_or_threads
 from napari_pcm.features.grid import lay_grid
 from napari_pcm.features.regional import Features
 from napari_pcm.features.window import Tissue, find_tissue
-from napari_pcm.model.problems import emission_of, group_offsets, offset_groups, problem_on
+from napari_pcm.model.averaging.consensus import Consensus
+from napari_pcm.model.problems import (
+    emission_of,
+    offset_groups,
+    problem_on,
+    with_group_offsets,
+)
 from napari_pcm.model.sampling.chain import Problem
-from napari_pcm.model.sampling.posterior import thinned
 from napari_pcm.model.search.modes import (
     SEARCHED_REGIONS,
     Searches,
@@ -30,14 +35,18 @@ from napari_pcm.model.search.modes import (
     run_searches,
 )
 from napari_pcm.pipeline import cautions, verdict
+from napari_pcm.pipeline.levels import at_suggested_level
+from napari_pcm.pipeline.mapping import Solution, leaves_led
 from napari_pcm.pipeline.regime_count import choose_regimes
 from napari_pcm.pipeline.regime_stats import measure_regimes
 from napari_pcm.pipeline.saved_model import model_state
 from napari_pcm.pipeline.solving import by_averaging, by_the_paper
-from napari_pcm.result.fit import Fit, RegimeChoice
+from napari_pcm.result.diagnostics import Diagnostics, RegimeChoice
+from napari_pcm.result.fit import Fit
 from napari_pcm.result.names import default_names
 
-OFFSET_MAPS = 8
+AGREEING = 0.8
+"""A run found the map if its ARI with the runs' mean is at least this."""
 
 
 def extract(
@@ -71,12 +80,14 @@ def run(
     problem, consensus = problem_on(grid, emission, settings.psi), None
     with executor_or_threads(executor) as pool:
         n_regimes, choice, candidate_maps, found, middle = settings.regimes, None, None, None, 0.08
-        if n_regimes == "auto":
+        if settings.grows_tree:
+            n_regimes = most
+        elif n_regimes == "auto":
             choice, candidate_maps, found = _choose(
                 features, problem, most, settings, pool, monitor.part(middle, 0.5)
             )
             n_regimes, middle = choice.suggested, 0.5
-        solving = monitor.part(middle, 0.95)
+        solving = monitor.part(middle, 0.93)
         if settings.model == "counts":
             solution, found, consensus = by_averaging(
                 features, problem, n_regimes, settings, pool, solving
@@ -88,32 +99,20 @@ def run(
             solution = by_the_paper(features, problem, found, settings, pool, solving.part(0.25, 1))
     sampled = perf_counter()
 
-    monitor.report("Summarising", 0.95)
-    areas = grid.cover_by_image
-    order = np.argsort(-(areas @ solution.measured.shares), kind="stable")
-    solution = solution.reordered(order)
-    posterior, repeats = solution.posterior, solution.repeats(features)
-    regime_stats = measure_regimes(
-        features, solution.measured, solution.cells, repeats, settings.seed
-    )
+    monitor.report("Summarising", 0.93)
+    posterior, repeats, seed = solution.posterior, solution.repeats(features), settings.seed
+    cells, n_found = leaves_led(solution.cells, solution.branching), solution.cells.shape[1]
+    regime_stats = measure_regimes(features, solution.measured, cells, repeats, seed)
     regime_stats = replace(regime_stats, blind_shares=solution.blind_shares)
     draws, groups = posterior.draws(), offset_groups(cohort)[0]
     if consensus is None:
         diagnostics = posterior.diagnostics(found, groups)
-        rivals = cautions.about_searches(diagnostics)
+        notes = cautions.about_searches(diagnostics)
     else:
-        diagnostics = posterior.diagnostics(found, [""])
-        diagnostics = verdict.from_halves(
-            diagnostics, consensus.halves, settings.iterations is not None
-        )
-        rivals = verdict.about_rivals(consensus, order, features)
-        if len(groups) > 1:
-            labels, psi = thinned(draws.labels, OFFSET_MAPS), float(draws.psi.mean())
-            offsets = group_offsets(features, labels, n_regimes, psi, settings.seed)
-            draws = replace(draws, offsets=offsets)
-    notes = [] if diagnostics.converged else [cautions.unconverged(diagnostics)]
-    notes += rivals + cautions.about_regimes(regime_stats, areas)
-    notes += cautions.about_cells(features, observed)
+        diagnostics, notes = _judged(solution, found, consensus, settings), []
+        if solution.branching is None:
+            notes = verdict.about_empty(n_regimes, n_found)
+            draws = with_group_offsets(draws, features, n_found, seed) if len(groups) > 1 else draws
     with suppress(OSError):
         (cache_folder() / f"{settings.model}.compiled").touch()
     fit = Fit(
@@ -122,26 +121,39 @@ def run(
         grid=grid,
         observed=observed,
         region_probabilities=posterior.probabilities,
-        cell_probabilities=solution.cells,
+        cell_probabilities=cells,
         refined=settings.refines,
         regime_stats=regime_stats,
         draws=draws,
         diagnostics=diagnostics,
         model_state=model_state(features, solution),
-        names=default_names(cohort.modelled_types, regime_stats, areas),
-        colours=regime_colours(n_regimes),
+        names=default_names(cohort.modelled_types, regime_stats, grid.cover_by_image),
+        colours=regime_colours(n_found),
         choice=choice,
         candidate_maps=candidate_maps,
         rebuilt_pcf=posterior.rebuilt_pcf(features),
-        warnings=tuple(notes),
-        seconds={
-            "features": measured - started,
-            "sampling": sampled - measured,
-            "total": perf_counter() - started,
-        },
+        density_factors=posterior.factors,
+        warnings=(*notes, *cautions.about_cells(features, observed)),
     )
+    if solution.branching is None or consensus is None:
+        fit = cautions.with_cautions(fit)
+    else:
+        fit = at_suggested_level(fit, solution, consensus, features, monitor.part(0.95, 1))
+    seconds = {"features": measured - started, "sampling": sampled - measured}
     monitor.report("Done", 1)
-    return fit
+    return replace(fit, seconds=seconds | {"total": perf_counter() - started})
+
+
+def _judged(
+    solution: Solution, found: Searches, consensus: Consensus, settings: Settings
+) -> Diagnostics:
+    """The default model's diagnostics, which rest on its runs and not on its short chains."""
+    squares = solution.posterior.probabilities[consensus.problem.regions]
+    halves = consensus.halves(squares.argmax(axis=1))
+    agreeing = int((consensus.agreements >= AGREEING).sum())
+    diagnostics = solution.posterior.diagnostics(found, [""])
+    diagnostics = diagnostics.model_copy(update={"searches_agreeing": agreeing})
+    return verdict.from_halves(diagnostics, halves, squares.shape[1], settings)
 
 
 def _choose(

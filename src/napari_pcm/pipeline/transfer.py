@@ -17,31 +17,43 @@ from napari_pcm.features.grid import lay_grid_of_size
 from napari_pcm.features.regional import Features
 from napari_pcm.features.window import Bounds, find_tissue
 from napari_pcm.model.averaging.grids import AREAS, GridFit, fit_on
-from napari_pcm.model.cells.refinement import Refinement
 from napari_pcm.model.likelihoods.emission import Emission
 from napari_pcm.model.likelihoods.gaussian import GaussianEmission
 from napari_pcm.model.problems import counts_of, offset_groups, problem_on
 from napari_pcm.model.sampling.chain import Chain, Problem
 from napari_pcm.model.sampling.posterior import Posterior
 from napari_pcm.model.sampling.record import Alignment, Record
+from napari_pcm.model.search.factors import with_best_factors
 from napari_pcm.pipeline import cautions
+from napari_pcm.pipeline.levels import cut, leaves_of
+from napari_pcm.pipeline.mapping import Mapper
 from napari_pcm.pipeline.regime_stats import measure_regimes
-from napari_pcm.pipeline.saved_model import RARITY, grid_models
-from napari_pcm.pipeline.solving import mapped
+from napari_pcm.pipeline.saved_model import RARITY, cells_at_usual_density, grid_models, refinements
 from napari_pcm.pipeline.teaching import repeat_corrections
 from napari_pcm.reading.units.cells import DENSITY_RATIO
 from napari_pcm.result.fit import Fit
+from napari_pcm.result.kinship import remembered
+from napari_pcm.result.tree import Tree
 
 BURN_IN = 100
 SWEEPS_PER_DRAW = 4
+FACTOR_PASSES = 2
+"""The first finds how widely the new images' factors spread, which sets the prior of the next."""
 MAX_UNKNOWN_SHARE = 0.25
 
 
 def apply(fit: Fit, cohort: Cohort, monitor: Monitor = SILENT, window: Bounds | None = None) -> Fit:
     """Labels are sampled under the saved draws of every other parameter."""
-    if fit.corrections is not None:
-        untaught = apply(replace(fit, corrections=None), cohort, monitor.part(0, 0.6), window)
-        return repeat_corrections(untaught, fit, monitor.part(0.6, 1))
+    if fit.corrections is None:
+        return _untaught(fit, fit.tree and remembered(fit), cohort, monitor, window)
+    untaught = replace(fit, corrections=None)
+    untaught = _untaught(untaught, fit.tree, cohort, monitor.part(0, 0.6), window)
+    return repeat_corrections(untaught, fit, monitor.part(0.6, 1))
+
+
+def _untaught(
+    fit: Fit, tree: Tree | None, cohort: Cohort, monitor: Monitor, window: Bounds | None
+) -> Fit:
     started, state = perf_counter(), fit.model_state
     notes = [
         note for note in cohort.notes if note.severity > Severity.NOTE and note.kind is Kind.UNITS
@@ -66,13 +78,11 @@ def apply(fit: Fit, cohort: Cohort, monitor: Monitor = SILENT, window: Bounds | 
     emission = _emission(fit, features, observed, monitor.part(0.1, 0.3))
     problem = problem_on(grid, emission, None)
     measured = perf_counter()
-    record = _label(fit, problem, features, monitor.part(0.3, 0.5))
-    posterior = Posterior(problem, {0: record}, 1, 0, 0, "pseudolikelihood")
+    posterior = _label(fit, problem, features, monitor.part(0.3, 0.5))
     fits = _on_other_grids(fit, features, posterior, monitor.part(0.5, 0.75))
-    levels = [Refinement.saved_in(state)] if "composition" in state else []
-    solution = mapped(
-        features, posterior, fits, levels, fit.settings.detail, monitor.part(0.75, 0.95)
-    )
+    steps, branching = refinements(state), tree.branching if tree else None
+    mapper = Mapper(features, bool(steps), fit.settings.detail, monitor.part(0.75, 0.75))
+    solution = mapper.mapped(posterior, fits, monitor.part(0.75, 0.95), branching, steps)
     sampled = perf_counter()
 
     repeats, seed = solution.repeats(features), fit.settings.seed
@@ -80,7 +90,7 @@ def apply(fit: Fit, cohort: Cohort, monitor: Monitor = SILENT, window: Bounds | 
     unfamiliar = _unfamiliar(fit, features, posterior, unknown) & observed
     notes += _about_novelty(fit, features, unknown, unfamiliar)
     draws, n_groups = posterior.draws(), len(offset_groups(cohort)[0])
-    return replace(
+    applied = replace(
         fit,
         cohort=cohort,
         settings=fit.settings.model_copy(update={"window": window}),
@@ -88,9 +98,10 @@ def apply(fit: Fit, cohort: Cohort, monitor: Monitor = SILENT, window: Bounds | 
         observed=observed,
         region_probabilities=posterior.probabilities,
         cell_probabilities=solution.cells,
-        refined=bool(levels),
+        refined=bool(steps),
         regime_stats=regime_stats,
         candidate_maps=None,
+        density_factors=posterior.factors,
         draws=replace(draws, offsets=draws.offsets.repeat(n_groups, axis=1)),
         unfamiliar=unfamiliar,
         warnings=(*notes, *cautions.about_cells(features, observed)),
@@ -100,6 +111,11 @@ def apply(fit: Fit, cohort: Cohort, monitor: Monitor = SILENT, window: Bounds | 
             "total": perf_counter() - started,
         },
     )
+    if tree is None:
+        return applied
+    # The fitted areas stay, so that regimes keep their numbers at every level.
+    leaves = replace(leaves_of(applied, solution, features), areas=tree.leaves.areas)
+    return cut(applied, replace(tree, leaves=leaves), tree.level, monitor.part(0.95, 1))
 
 
 def usually_unfamiliar(fit: Fit) -> float:
@@ -164,9 +180,8 @@ def _on_other_grids(
     fit: Fit, features: Features, posterior: Posterior, monitor: Monitor
 ) -> list[GridFit]:
     models, grid = grid_models(fit.model_state), features.grid
-    main_fit = GridFit(
-        posterior.probabilities, grid.cell_region, posterior.tallies(features)[0], None
-    )
+    tally = posterior.tallies(features)[0]
+    main_fit = GridFit(posterior.probabilities, grid.cell_region, tally, None, posterior.factors)
     tasks = [
         (features.cohort, features.tissue, main_fit, model, None, [fit.settings.seed, index])
         for index, model in enumerate(models)
@@ -179,12 +194,17 @@ def _on_other_grids(
     return [each for run in runs for each in run]
 
 
-def _label(fit: Fit, problem: Problem, features: Features, monitor: Monitor) -> Record:
+def _label(fit: Fit, problem: Problem, features: Features, monitor: Monitor) -> Posterior:
     parameters, thetas = fit.model_state["parameters"], fit.model_state["theta"]
     grid, nodes = features.grid, problem.regions
     chain = Chain.under(problem, parameters[0], fit.settings.seed)
     chain.monitor = monitor
     chain.theta[:] = thetas[0]
+    if fit.settings.fits_density:
+        start = replace(chain.state(), factors=np.ones(len(grid.windows)))
+        for _ in range(FACTOR_PASSES):
+            start = with_best_factors(problem, start, monitor)
+        chain = Chain(problem, problem.pseudolikelihood, start, monitor)
     chain.run(BURN_IN, learn=False)
     alignment = Alignment(
         chain.labels[:-1], grid.image[nodes], grid.cover[nodes], len(grid.windows)
@@ -195,7 +215,7 @@ def _label(fit: Fit, problem: Problem, features: Features, monitor: Monitor) -> 
         chain.emission.parameters[:], chain.theta[:] = drawn, theta
         chain.run(SWEEPS_PER_DRAW, learn=False)
         record.add_draw(chain, alignment, with_labels=True, relabel=False)
-    return record
+    return Posterior(problem, {0: record}, 1, 0, 0, "pseudolikelihood", chain.factors)
 
 
 def _unfamiliar(
@@ -203,13 +223,14 @@ def _unfamiliar(
 ) -> np.ndarray:
     grid, state = features.grid, fit.model_state
     fewest, most = state["cell_range"]
+    cells = cells_at_usual_density(grid, posterior.factors)
     unknown_cells = np.bincount(
         grid.cell_region[unknown & (grid.cell_region >= 0)], minlength=len(grid)
     )
     return (
         (posterior.log_likelihood.max(axis=1) < state["lowest_fit"])
-        | (grid.whole & (grid.n_cells < fewest))
-        | (grid.n_cells > most)
+        | (grid.whole & (cells < fewest))
+        | (cells > most)
         | (unknown_cells > MAX_UNKNOWN_SHARE * (unknown_cells + grid.n_cells))
     )
 

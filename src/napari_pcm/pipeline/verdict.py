@@ -1,62 +1,83 @@
-"""Whether the default model's map can be trusted, and where its runs differ, in plain words."""
+"""Whether the default model's map can be trusted, and which of its regimes, in plain words."""
 
 from __future__ import annotations
 
-import numpy as np
+from collections.abc import Sequence
 
 from napari_pcm.base.messages import Kind, Message, warning
-from napari_pcm.base.text import listed
-from napari_pcm.features.regional import Features
-from napari_pcm.model.averaging.consensus import Consensus
-from napari_pcm.result.fit import HALVES_ARI, HALVES_GAP, Diagnostics, SplitHalfAgreement
-
-NOTABLE_RIVALS = 0.25
-NAMED_IMAGES = 3
+from napari_pcm.base.settings import Settings
+from napari_pcm.result.diagnostics import FIRM, HALVES_ARI, Diagnostics, SplitHalfAgreement
 
 
 def from_halves(
-    diagnostics: Diagnostics, halves: SplitHalfAgreement, could_run_longer: bool
+    diagnostics: Diagnostics, halves: SplitHalfAgreement, n_regimes: int, settings: Settings
 ) -> Diagnostics:
     """The diagnostics, with a verdict from the split-half agreement in place of R-hat and ESS."""
-    compared = (
-        f"two independent halves of the work give {halves.same_cells:.0%} of the cells the same "
-        f"regime (ARI {halves.ari:.2f}), and shares within {100 * halves.share_gap:.1f} points"
+    halves = halves.model_copy(
+        update={name: getattr(halves, name)[:n_regimes] for name in ("by_regime", "trades_with")}
     )
+    grids = ", each on another grid," if settings.refines else ""
+    compared = (
+        f"two halves of {diagnostics.searches} independent runs{grids} give "
+        f"{halves.same_cells:.0%} of the cells the same regime (ARI {halves.ari:.2f})"
+    )
+    firm = [m for m, share in enumerate(halves.by_regime, 1) if share >= FIRM]
+    if len(firm) == n_regimes:
+        regimes = "Every regime is firm."
+    else:
+        regimes = f"{_regimes(firm)} firm." if firm else "No regime is firm."
     if halves.collapsed:
         verdict = (
             "Not converged: all the tissue fell into one regime. It may be uniform. If it is not, "
             "check the cell types, or use smaller squares."
         )
     elif halves.agree:
-        verdict = f"Converged: {compared}."
+        verdict = f"Converged: {compared}. {regimes}"
     else:
-        remedy = "Leave the iterations unset" if could_run_longer else "Use less Detail"
+        remedy = "Use more chains" if settings.iterations is None else "Leave the iterations unset"
         verdict = (
-            f"Not converged: {compared}. That should be an ARI of {HALVES_ARI} and "
-            f"{100 * HALVES_GAP:.0f} points. The Uncertainty map shows where they differ. "
-            f"{remedy}, or use fewer regimes."
+            f"Not converged: another seed may give another map. Here {compared}, where "
+            f"{HALVES_ARI} is needed. {regimes} {remedy}, or try another number of regimes."
         )
     update = {"converged": halves.agree, "verdict": verdict, "halves": halves}
     return diagnostics.model_copy(update=update)
 
 
-def about_rivals(consensus: Consensus, order: np.ndarray, features: Features) -> list[Message]:
-    """`order` lists the consensus's regimes as the user sees them numbered."""
-    is_rival, cohort, grid = consensus.is_rival, features.cohort, features.grid
-    if is_rival.mean() < NOTABLE_RIVALS:
+def about_firmness(halves: SplitHalfAgreement | None) -> list[Message]:
+    if halves is None:
         return []
-    regimes = np.flatnonzero(consensus.disputed[is_rival].any(axis=0)[order]) + 1
-    maps = np.array([run.fits[0].probabilities for run in consensus.runs])
-    gaps = np.abs(maps[is_rival].mean(axis=0) - maps[~is_rival].mean(axis=0)).sum(axis=1)
-    by_image = np.bincount(grid.image, gaps * grid.cover, len(cohort.images))
-    worst = np.argsort(-by_image, kind="stable")[: min(NAMED_IMAGES, len(by_image) // 2)]
-    where = f", most of all in {listed(cohort.images[n].name for n in worst)}" if len(worst) else ""
+    loose = {
+        regime: f"{1 - share:.0%} of regime {regime}"
+        + (f" (mostly to regime {other})" if other <= len(halves.by_regime) else "")
+        for regime, (share, other) in enumerate(
+            zip(halves.by_regime, halves.trades_with, strict=True), 1
+        )
+        if share < FIRM
+    }
+    if not loose:
+        return []
     return [
         warning(
-            f"There are rival maps: {is_rival.sum()} of {len(is_rival)} runs fit about as well "
-            f"with regime{'s' * (len(regimes) > 1)} {', '.join(map(str, regimes))} placed "
-            f"otherwise{where}. The map follows the majority, and the rivals show as uncertainty "
-            "and wider intervals.",
+            f"{_regimes(list(loose))} not firm: the tissue can be divided there in more than one "
+            f"way. Another seed could move up to about {', '.join(loose.values())}. Let no finding "
+            "rest on that alone.",
             kind=Kind.RIVALS,
         )
     ]
+
+
+def about_empty(asked: int, found: int) -> list[Message]:
+    if found == asked:
+        return []
+    return [
+        warning(
+            f"You asked for {asked} regimes, but the tissue has only {found} that this model can "
+            f"tell apart. The rest stayed empty, so the result has {found}.",
+            kind=Kind.EMPTY,
+        )
+    ]
+
+
+def _regimes(numbers: Sequence[int]) -> str:
+    *first, last = map(str, numbers)
+    return f"Regimes {', '.join(first)} and {last} are" if first else f"Regime {last} is"

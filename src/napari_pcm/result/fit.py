@@ -4,10 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal
 
 import numpy as np
-from pydantic import BaseModel
 from scipy.special import entr
 
 from napari_pcm.base.cohort import Cohort
@@ -15,96 +13,9 @@ from napari_pcm.base.messages import Message
 from napari_pcm.base.settings import Settings
 from napari_pcm.features.grid import Grid
 from napari_pcm.result.corrections import Corrections
+from napari_pcm.result.diagnostics import Diagnostics, Draws, RegimeChoice
 from napari_pcm.result.regime_stats import Curves, RegimeStats
-
-HALVES_ARI = 0.8
-HALVES_GAP = 0.03
-
-Normaliser = Literal["exchange", "quadratic", "pseudolikelihood"]
-"""How the Potts model's normalising constant was handled."""
-
-
-@dataclass(frozen=True, eq=False)
-class Draws:
-    """Thinned, relabelled posterior draws on the user's grid, chain after chain."""
-
-    chain: np.ndarray
-    """(draws,) the chain that each came from."""
-    psi: np.ndarray
-    """(draws,)"""
-    offsets: np.ndarray
-    """(draws, groups, regimes), 0 for the first regime. One group where the cohort has none."""
-    log_likelihood: np.ndarray
-    """(draws,)"""
-    square_shares: np.ndarray
-    """(draws, regimes): shares of the squares' tissue area."""
-    labels: np.ndarray
-    """(snapshots, regions) uint8: whole maps, from fewer draws."""
-
-
-class Quantity(BaseModel):
-    """Convergence of one monitored quantity. None where it does not vary."""
-
-    name: str
-    r_hat: float | None
-    ess: float | None
-
-
-class SplitHalfAgreement(BaseModel):
-    """The maps that two independent halves of the runs give, compared cell by cell."""
-
-    grids: int
-    """Fits in both halves together."""
-    same_cells: float
-    ari: float
-    share_gap: float
-    """The largest difference in a regime's share of the cells."""
-    collapsed: bool
-    """Whether all cells fell into one regime, so that the halves agree trivially."""
-
-    @property
-    def agree(self) -> bool:
-        return self.ari >= HALVES_ARI and self.share_gap <= HALVES_GAP and not self.collapsed
-
-
-class Diagnostics(BaseModel):
-    converged: bool
-    verdict: str
-    """In plain words."""
-    quantities: list[Quantity]
-    iterations: int
-    """Of each chain, burn-in included."""
-    burn_in: int
-    chains: int
-    chains_kept: int
-    """Chains in the best mode. The others are left out of every summary."""
-    searches: int
-    searches_agreeing: int
-    """Independent searches that found the reported map."""
-    stability: float
-    """Mean ARI between the reported map and what the searches found."""
-    normaliser: Normaliser
-    dic: float
-    waic: float
-    halves: SplitHalfAgreement | None = None
-    """What the default model's verdict rests on. The paper's rests on `quantities`."""
-
-
-class Candidate(BaseModel):
-    """One number of regimes that 'auto' tried."""
-
-    regimes: int
-    criterion: float
-    """Penalised fit; lower is better."""
-    stability: float
-    smallest_share: float
-
-
-class RegimeChoice(BaseModel):
-    rule: Literal["fit", "paper"]
-    suggested: int
-    reason: str
-    candidates: list[Candidate]
+from napari_pcm.result.tree import Tree
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,6 +46,10 @@ class Fit:
     """The paper's model only: curves rebuilt from each regime's mean scores."""
     candidate_maps: np.ndarray | None = None
     """(candidates, regions) uint8: the map that each of `choice.candidates` was scored on."""
+    tree: Tree | None = None
+    """The other levels, where the number of regimes was left to the default model."""
+    density_factors: np.ndarray | None = None
+    """(images,) None where the model has none."""
     corrections: Corrections | None = None
     """Where it is set, `diagnostics` and the chains' traces are those of the untaught run."""
     unfamiliar: np.ndarray | None = None

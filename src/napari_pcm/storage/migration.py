@@ -47,6 +47,8 @@ def message_from_text(text: str) -> Message:
 
 def upgraded(described: dict[str, Any], arrays: Arrays, version: int) -> Arrays:
     """Change the description of a fit in place, and return the arrays that it now refers to."""
+    if version < 3:
+        described["settings"]["image_density"] = "equal"
     return _from_format_1(described, arrays) if version == 1 else arrays
 
 

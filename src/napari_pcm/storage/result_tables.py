@@ -17,7 +17,7 @@ from napari_pcm.result.fit import Fit, entropy
 from napari_pcm.result.regime_stats import Estimate
 
 FORMAT = "napari-pcm result"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def cells(fit: Fit, **more: np.ndarray) -> pd.DataFrame:
@@ -105,7 +105,8 @@ def images(fit: Fit) -> pd.DataFrame:
         "n_cells": np.bincount(cohort.image_index, minlength=len(cohort.images)),
         "area": areas,
     }
-    return pd.DataFrame(columns | _share_columns(estimate))
+    factors = 1.0 if fit.density_factors is None else fit.density_factors
+    return pd.DataFrame(columns | _share_columns(estimate)).assign(density_factor=factors)
 
 
 def subjects(fit: Fit) -> pd.DataFrame:

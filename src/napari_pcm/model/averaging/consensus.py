@@ -1,50 +1,120 @@
-"""Adding runs until two independent halves of them give the same map and shares."""
+"""Adding runs until independent halves of them give the same map.
+
+Real tissue has many maps that fit about equally, so the best of a few searches is a matter of
+luck. The mean of many is not.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from napari_pcm.base.progress import Monitor
 from napari_pcm.base.settings import Settings
 from napari_pcm.features.regional import Features
-from napari_pcm.model.averaging.grids import average
-from napari_pcm.model.averaging.runs import SearchRun, aligned, contenders, fits_of, make_runs
-from napari_pcm.model.cells.graph import CellGraph
-from napari_pcm.model.cells.refinement import Refinement, sample_graph, tune
+from napari_pcm.model.averaging.matching import Maps
+from napari_pcm.model.averaging.runs import make_runs
+from napari_pcm.model.problems import problem_on
 from napari_pcm.model.sampling.chain import Problem
-from napari_pcm.model.sampling.relabel import agreement, cosines
-from napari_pcm.result.fit import SplitHalfAgreement
+from napari_pcm.model.sampling.relabel import adjusted_rand, best_order
+from napari_pcm.model.search.modes import SEARCHED_REGIONS, patches
+from napari_pcm.model.search.split_merge import Mode
+from napari_pcm.result.diagnostics import SplitHalfAgreement
 
-ROUNDS = (2, 5)
-CELLS_OVER_ROUNDS = 150_000
-"""The most rounds of runs is this over the number of cells, clipped to `ROUNDS`."""
-RIVAL_COSINE = 0.6
-RIVAL_SHARE = 0.02
-"""A run disputes a regime of at least this share if its map of it and the average's have a cosine
-under `RIVAL_COSINE`."""
+RUNS_PER_CHAIN = 3
+ROUNDS = 3
+"""Each round doubles the runs."""
+ENOUGH = 0.9
+"""A little above what the verdict asks, so that stopping at a lucky moment does not earn it."""
+SCORE_SCALE = 2
+"""A run's weight falls by e as its score does by this many roots of the number of squares. Chance
+and the grid move a score by under one root, so only a plainly worse map is outweighed."""
+DEALS = 8
+"""Ways in which the runs are dealt into halves."""
 
 
 @dataclass(frozen=True, eq=False)
 class Consensus:
-    runs: list[SearchRun]
-    """Those that are averaged, with their regimes matched."""
-    tried: int
-    """Runs made, with those that scored too low to be averaged."""
-    levels: list[Refinement]
-    """Settings for the cell step, from `tune`. Empty where the map is not refined."""
-    halves: SplitHalfAgreement
-    disputed: np.ndarray
-    """(runs, regimes) whether a run puts a sizeable regime somewhere else than the average does."""
-    agreements: np.ndarray
-    """(runs,) each run's ARI with the average."""
+    problem: Problem
+    """The squares that every run labelled."""
+    cells: np.ndarray
+    """(nodes,) in each of them."""
+    runs: list[Mode]
 
-    @property
-    def is_rival(self) -> np.ndarray:
-        """(runs,) whether a run disputes any regime. The run nearest the average never counts."""
-        return self.disputed.any(axis=1) & (self.agreements < self.agreements.max())
+    @cached_property
+    def maps(self) -> Maps:
+        scores = np.array([run.score for run in self.runs])
+        # From the second best, so that one lucky run cannot decide the map.
+        lost = (np.sort(scores)[-2] - scores) / (SCORE_SCALE * np.sqrt(len(self.problem)))
+        weights = np.exp(-lost.clip(0, 50))
+        return Maps([run.probabilities for run in self.runs], weights, self.cells)
+
+    @cached_property
+    def orders(self) -> np.ndarray:
+        """(runs, regimes) each run's regime for each of the mean's."""
+        return self.maps.matched(np.arange(len(self.runs)))
+
+    @cached_property
+    def mean(self) -> np.ndarray:
+        """(regimes, nodes)"""
+        return self.maps.mean(np.arange(len(self.runs)), self.orders)
+
+    @cached_property
+    def factors(self) -> np.ndarray | None:
+        """(images,) the runs' geometric mean."""
+        found = [run.state.factors for run in self.runs if run.state.factors is not None]
+        return np.exp(np.average(np.log(found), 0, self.maps.weights)) if found else None
+
+    @cached_property
+    def half_maps(self) -> list[np.ndarray]:
+        """Pair after pair, the means of two halves of the runs. Each half is matched on its own."""
+        rng, n = np.random.default_rng(0), len(self.runs)
+        deals = [rng.permutation(n) for _ in range(DEALS)]
+        return [self.maps.mean(deal[half::2]) for deal in deals for half in range(2)]
+
+    @cached_property
+    def agreements(self) -> np.ndarray:
+        """(runs,) each run's ARI with the mean."""
+        mean, labels = self.mean.argmax(axis=0), self.maps.maps.argmax(axis=1)
+        return np.array([adjusted_rand(self._table(mean, each)) for each in labels])
+
+    def halves(
+        self, whole: np.ndarray, labelled: Sequence[np.ndarray] | None = None
+    ) -> SplitHalfAgreement:
+        """Means over the deals, with regimes numbered as in the (nodes,) labels `whole`.
+
+        `labelled` has labels for each of `half_maps`, if not its most probable.
+        """
+        if labelled is None:
+            labelled = [each.argmax(axis=0) for each in self.half_maps]
+        matched = [np.argsort(best_order(self._table(whole, each)))[each] for each in labelled]
+        tables = np.array(
+            [self._table(*pair) for pair in zip(matched[::2], matched[1::2], strict=True)]
+        )
+        gaps = np.abs(tables.sum(axis=2) - tables.sum(axis=1)).max(axis=1)
+        pooled = tables.sum(axis=0) + tables.sum(axis=0).T
+        same = pooled.diagonal()
+        return SplitHalfAgreement(
+            grids=len(self.runs),
+            same_cells=float(same.sum() / pooled.sum()),
+            ari=float(np.mean([adjusted_rand(each) for each in tables])),
+            share_gap=float(gaps.mean() / self.cells.sum()),
+            collapsed=len(np.unique(whole[self.cells > 0])) == 1,
+            by_regime=((same + 1e-9) / (pooled.sum(axis=1) + 1e-9)).tolist(),
+            trades_with=((pooled - np.diag(same + 1)).argmax(axis=1) + 1).tolist(),
+        )
+
+    def _table(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        n = len(self.mean)
+        return np.bincount(first.astype(int) * n + second, self.cells, n * n).reshape(n, n)
+
+
+def _agreement(consensus: Consensus) -> float:
+    return consensus.halves(consensus.mean.argmax(axis=0)).ari
 
 
 def find_consensus(
@@ -54,57 +124,22 @@ def find_consensus(
     settings: Settings,
     executor: Executor,
     monitor: Monitor,
+    agreement: Callable[[Consensus], float] | None = None,
 ) -> Consensus:
-    sample = sample_graph(features, monitor.part(0, 0.02))
-    each = max(settings.chains, 2)
-    allowed = int(np.clip(CELLS_OVER_ROUNDS // len(features.cohort), *ROUNDS))
-    runs: list[SearchRun] = []
-    monitor = monitor.part(0.02, 1)
-    for done in range(allowed if settings.iterations is None else 1):
+    """`agreement` gives the halves' ARI, where it is not that of all the regimes."""
+    grid, common = features.grid, problem
+    if len(grid) > SEARCHED_REGIONS:
+        regions = patches(grid, SEARCHED_REGIONS, settings.seed)
+        common = problem_on(grid, problem.emission_by_region, problem.psi, regions)
+    runs: list[Mode] = []
+    for done in range(ROUNDS if settings.iterations is None else 1):
         # No one knows how many rounds will be needed, so each takes most of the bar that is left.
-        part, monitor = monitor.part(0, 0.7), monitor.part(0.7, 1)
-        numbers = range(done * each, (done + 1) * each)
-        runs += make_runs(
-            features, problem, n_regimes, numbers, settings, executor, part.part(0, 0.9)
+        part, monitor = monitor.part(0, 0.6), monitor.part(0.6, 1)
+        numbers = range(len(runs), RUNS_PER_CHAIN * max(settings.chains, 2) * 2**done)
+        runs = runs + make_runs(
+            features, problem, common, n_regimes, numbers, settings, executor, part
         )
-        consensus = _consensus_of(runs, features, sample, settings, part.part(0.9, 1))
-        # With few runs, each half may hold the same mix of rival maps and agree by luck.
-        if consensus.halves.agree and (done or not consensus.is_rival.any()):
+        consensus = Consensus(common, grid.n_cells[common.regions], runs)
+        if (agreement or _agreement)(consensus) >= ENOUGH:
             break
     return consensus
-
-
-def _consensus_of(
-    tried: list[SearchRun],
-    features: Features,
-    sample: CellGraph,
-    settings: Settings,
-    monitor: Monitor,
-) -> Consensus:
-    runs = aligned(contenders(tried), sample.cells)
-    prior, levels = average(fits_of(runs), sample.cells), []
-    halves = [average(fits_of(runs[half::2]), sample.cells) for half in range(2)]
-    if settings.refines:
-        n_types = len(features.cohort.modelled_types)
-        levels = tune(sample, prior, n_types, settings.detail, monitor)
-        halves = [levels[-1].beliefs(sample, half, monitor.part(1, 1)) for half in halves]
-    first, second = (half.argmax(axis=1) for half in halves)
-    shares = [np.bincount(half, minlength=prior.shape[1]) / len(half) for half in (first, second)]
-    maps = [average(run.fits, sample.cells) for run in runs]
-    sizeable = prior.mean(axis=0) >= RIVAL_SHARE
-    return Consensus(
-        runs=runs,
-        tried=len(tried),
-        levels=levels,
-        halves=SplitHalfAgreement(
-            grids=len(fits_of(runs)),
-            same_cells=float((first == second).mean()),
-            ari=agreement(first, second),
-            share_gap=float(np.abs(shares[0] - shares[1]).max()),
-            collapsed=bool(np.count_nonzero(shares[0] + shares[1]) == 1),
-        ),
-        disputed=np.array([(cosines(each.T, prior.T) < RIVAL_COSINE) & sizeable for each in maps]),
-        agreements=np.array(
-            [agreement(each.argmax(axis=1), prior.argmax(axis=1)) for each in maps]
-        ),
-    )

@@ -17,6 +17,7 @@ from napari_pcm.model.likelihoods.counts import CountEmission
 from napari_pcm.model.prior.graph import smoothed
 from napari_pcm.model.problems import counts_of, problem_on
 from napari_pcm.model.sampling.chain import ChainState, Problem, reordered_theta
+from napari_pcm.model.sampling.relabel import completed, of_regimes
 from napari_pcm.model.search.split_merge import Mode, settle
 
 AREAS = (0.25, 0.6, 1.5)
@@ -61,6 +62,8 @@ class GridFit:
     """Of one draw of the labels."""
     model: GridModel | None
     """None on the user's own grid."""
+    factors: np.ndarray | None = None
+    """(images,) density factors."""
 
     @classmethod
     def of(
@@ -79,16 +82,22 @@ class GridFit:
             features.grid.cell_region,
             Tally.of_squares(features, problem.by_region(state.labels[:-1]), state.n_regimes),
             model,
+            state.factors,
         )
 
+    def summed(self, members: np.ndarray) -> GridFit:
+        """With the probabilities of each (unions, regimes) mask of regimes, and no model."""
+        probabilities = self.probabilities @ members.T.astype(np.float32)
+        return GridFit(probabilities, self.cell_region, self.tally.summed(members), None)
+
     def reordered(self, order: np.ndarray) -> GridFit:
-        model = self.model and replace(
-            self.model,
-            parameters=self.model.parameters[order],
-            theta=reordered_theta(self.model.theta, order),
-        )
-        probabilities = np.ascontiguousarray(self.probabilities[:, order])
-        return GridFit(probabilities, self.cell_region, self.tally.reordered(order), model)
+        """`order` may leave regimes out."""
+        model, every = self.model, completed(order, self.probabilities.shape[1])
+        if model is not None:
+            theta = reordered_theta(model.theta, every)[: 1 + len(order)]
+            model = replace(model, parameters=model.parameters[order], theta=theta)
+        probabilities, tally = of_regimes(self.probabilities, order), self.tally.reordered(order)
+        return replace(self, probabilities=probabilities, tally=tally, model=model)
 
 
 def placements(grid: Grid, n_regimes: int, detail: int, run: int, seed: int) -> list[GridPlacement]:
@@ -106,6 +115,19 @@ def placements(grid: Grid, n_regimes: int, detail: int, run: int, seed: int) -> 
     ]
 
 
+def problem_at(
+    cohort: Cohort,
+    tissue: Tissue,
+    placement: GridPlacement,
+    psi: float | None,
+    strata: np.ndarray | None,
+    monitor: Monitor,
+) -> tuple[Features, Problem]:
+    grid = lay_grid_of_size(cohort, tissue, placement.size, tuple(placement.offset))
+    features = Features(cohort, tissue, grid)
+    return features, problem_on(grid, counts_of(features, monitor, strata), psi)
+
+
 def fit_on(
     cohort: Cohort,
     tissue: Tissue,
@@ -118,12 +140,11 @@ def fit_on(
     """Fit the grid `wanted`, from the map of `start`. A saved model's parameters stay fixed."""
     saved = wanted if isinstance(wanted, GridModel) else None
     placement = wanted.placement if isinstance(wanted, GridModel) else wanted
-    grid = lay_grid_of_size(cohort, tissue, placement.size, tuple(placement.offset))
-    features = Features(cohort, tissue, grid)
-    emission = counts_of(features, monitor, None if saved is None else saved.strata)
-    problem = problem_on(grid, emission, psi)
-    labels, rng = _carried_labels(start, grid, problem), np.random.default_rng(seed)
-    state = ChainState.from_labels(problem, labels, start.probabilities.shape[1], rng, WARM_PSI)
+    strata = None if saved is None else saved.strata
+    features, problem = problem_at(cohort, tissue, placement, psi, strata, monitor)
+    labels, rng = _carried_labels(start, features.grid, problem), np.random.default_rng(seed)
+    n_regimes = start.probabilities.shape[1]
+    state = ChainState.from_labels(problem, labels, n_regimes, rng, WARM_PSI, start.factors)
     if saved is not None:
         state.parameters, state.theta = saved.parameters, saved.theta
     mode = settle(problem, state, SETTLING, AVERAGED, monitor, learn=saved is None)

@@ -46,7 +46,9 @@ class CellGraph:
                 monitor.report("Finding each cell's neighbours", start / len(types))
                 cells = np.arange(start, min(start + BATCH, last))
                 _, nearest = tree.query(ordered.xy[cells], NEIGHBOURS + 1)
-                found = np.append(sources, -1)[nearest[:, 1:]]
+                # A modelled cell finds itself first; one that is left out does not.
+                nearest = np.where(types[cells, None] >= 0, nearest[:, 1:], nearest[:, :-1])
+                found = np.append(sources, -1)[nearest]
                 neighbours[cells] = np.where(found < 0, cells[:, None], found)
         return cls(ordered.cells, types, neighbours)
 

@@ -5,6 +5,8 @@ factor's log-likelihood is a sum of log rising factorials, one for each category
 total. Call each of those a column, and each distinct value in a column an entry. A node is then a
 list of entries, its log-likelihood a sum of table lookups, and a regime's data a histogram.
 
+The total's mean also depends on the node's exposure, so that part is looked up by exposure step.
+
 `fill` and `update` are compiled into the loop of `iteration`.
 """
 
@@ -16,10 +18,18 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_pcm.base.compiled import helper
+from napari_pcm.model.likelihoods.density import (
+    EXPOSURE_STEPS,
+    MOST_STEPS,
+    Squares,
+    exposure_step,
+    update_factors,
+)
 from napari_pcm.model.numerics import accepts, f32, log_gamma, normal, uniform
 from napari_pcm.model.prior.graph import NO_LABEL
 
 RATE, SHAPE = 0, 1
+NODES, CELLS = 0, 1
 FIRST_FACTOR = 2
 TYPES = 0
 LOG_RATE_SD = 2.0
@@ -45,8 +55,7 @@ class CountState(NamedTuple):
     """(nodes,) the part of the log-likelihood that no parameter touches."""
     values: np.ndarray
     """(entries,) counts."""
-    exposures: np.ndarray
-    """The tissue share of the first entries, which are the negative binomial's (column SHAPE)."""
+    squares: Squares
     column_starts: np.ndarray
     """(columns + 1,) into the entries."""
     factor_starts: np.ndarray
@@ -63,25 +72,20 @@ class CountState(NamedTuple):
     """(regimes / LANES, entries, LANES) each entry's term of the log-likelihood."""
     tabulated: np.ndarray
     """The parameters that `table` reflects."""
-
-
-@helper
-def _negative_binomial(count: float, mean: float, shape: float) -> float:
-    """Without the terms -log(count!) and -log(Gamma(shape))."""
-    odds = mean / shape
-    return log_gamma(shape + count) + count * math.log(odds) - (count + shape) * math.log1p(odds)
+    factors: np.ndarray
+    """(images,) density factors."""
+    fits_factors: bool
 
 
 @helper
 def _tabulate(state: CountState, regime: int) -> None:
     """Bring a regime's part of the table up to date with the parameters that have moved."""
-    values, starts, exposures = state.values, state.column_starts, state.exposures
+    values, starts = state.values, state.column_starts
     weights, tabulated = state.parameters[regime], state.tabulated[regime]
     table, lane, factor_starts = state.table[regime // LANES], regime % LANES, state.factor_starts
     at_zero = log_gamma(weights[SHAPE])
-    for entry in range(len(exposures)):
-        mean = weights[RATE] * exposures[entry]
-        table[entry, lane] = _negative_binomial(values[entry], mean, weights[SHAPE]) - at_zero
+    for entry in range(starts[SHAPE + 1]):
+        table[entry, lane] = log_gamma(weights[SHAPE] + values[entry]) - at_zero
     for factor in range(len(factor_starts) - 1):
         for column in range(factor_starts[factor], factor_starts[factor + 1]):
             weight = weights[column]
@@ -92,16 +96,33 @@ def _tabulate(state: CountState, regime: int) -> None:
                     table[entry, lane] = sign * (log_gamma(weight + values[entry]) - at_zero)
 
 
+@helper
+def _exposure_terms(rate: float, shape: float, step: int) -> tuple[float, float]:
+    """The negative binomial's terms that hold its mean: one for each cell, one for the node."""
+    odds = rate * step / EXPOSURE_STEPS / shape
+    return math.log(odds) - math.log1p(odds), -shape * math.log1p(odds)
+
+
 def fill(state: CountState, out: np.ndarray) -> None:
     node_starts, node_entries, constants = state.node_starts, state.node_entries, state.constants
-    n_regimes = len(out)
+    n_regimes, squares, factors = len(out), state.squares, state.factors
+    per_cell, per_node = np.zeros((MOST_STEPS + 1, LANES)), np.zeros((MOST_STEPS + 1, LANES))
+    cells, cover, image = squares.cells, squares.cover, squares.image
     for regime in range(n_regimes):
         _tabulate(state, regime)
     for base in range(0, n_regimes, LANES):
         table = state.table[base // LANES].reshape(-1)
+        for lane in range(min(LANES, n_regimes - base)):
+            rate, shape = state.parameters[base + lane, RATE], state.parameters[base + lane, SHAPE]
+            for step in range(1, MOST_STEPS + 1):
+                per_cell[step, lane], per_node[step, lane] = _exposure_terms(rate, shape, step)
         # Four running sums stay in registers; a loop over any number of regimes would not.
         for node in range(len(constants)):
-            a = b = c = d = constants[node]
+            step, count = exposure_step(cover[node] * factors[image[node]]), cells[node]
+            a = constants[node] + per_node[step, 0] + count * per_cell[step, 0]
+            b = constants[node] + per_node[step, 1] + count * per_cell[step, 1]
+            c = constants[node] + per_node[step, 2] + count * per_cell[step, 2]
+            d = constants[node] + per_node[step, 3] + count * per_cell[step, 3]
             for position in range(node_starts[node], node_starts[node + 1]):
                 entry = np.uint64(node_entries[position]) * np.uint64(LANES)
                 a += table[entry]
@@ -137,14 +158,17 @@ def _concentration_prior(concentration: float, sd_below: float) -> float:
 
 
 @helper
-def _totals_posterior(state: CountState, histogram: np.ndarray, rate: float, shape: float) -> float:
+def _totals_posterior(
+    state: CountState, regime: int, by_step: np.ndarray, rate: float, shape: float
+) -> float:
     z = math.log(rate / state.prior[RATE]) / LOG_RATE_SD
-    total, at_zero = _concentration_prior(shape, MAIN_SD_BELOW) - z * z / 2, log_gamma(shape)
-    values, exposures = state.values, state.exposures
-    for entry in range(len(exposures)):
-        if histogram[entry]:
-            term = _negative_binomial(values[entry], rate * exposures[entry], shape)
-            total += histogram[entry] * (term - at_zero)
+    total = _concentration_prior(shape, MAIN_SD_BELOW) - z * z / 2
+    last = state.column_starts[SHAPE + 1]
+    total += _column_term(state.values, state.histogram[regime], 0, last, shape)
+    for step in range(1, MOST_STEPS + 1):
+        if by_step[step, NODES]:
+            per_cell, per_node = _exposure_terms(rate, shape, step)
+            total += by_step[step, CELLS] * per_cell + by_step[step, NODES] * per_node
     return total
 
 
@@ -159,23 +183,25 @@ def _rescaling(generator: np.ndarray, nodes: float, attempt: int, afresh: bool) 
 
 
 @helper
-def _update_totals(state: CountState, regime: int, afresh: bool, generator: np.ndarray) -> None:
-    histogram, parameters = state.histogram[regime], state.parameters[regime]
-    cells, area = state.prior[RATE] / 100, 0.01
-    for entry in range(len(state.exposures)):
-        cells += histogram[entry] * state.values[entry]
-        area += histogram[entry] * state.exposures[entry]
+def _update_totals(
+    state: CountState, regime: int, by_step: np.ndarray, afresh: bool, generator: np.ndarray
+) -> None:
+    """`by_step` (steps, 2) has the regime's nodes and cells at each exposure."""
+    parameters, cells, area = state.parameters[regime], state.prior[RATE] / 100, 0.01
+    for step in range(1, MOST_STEPS + 1):
+        cells += by_step[step, CELLS]
+        area += by_step[step, NODES] * step / EXPOSURE_STEPS
     if afresh:
         parameters[RATE], parameters[SHAPE] = cells / area, math.exp(LOG_CONCENTRATION_MEAN)
-    current = _totals_posterior(state, histogram, parameters[RATE], parameters[SHAPE])
+    current = _totals_posterior(state, regime, by_step, parameters[RATE], parameters[SHAPE])
     for attempt in range(11 if afresh else 2):
         rate, shape = parameters[RATE], parameters[SHAPE]
         if attempt:
             shape *= _rescaling(generator, area, attempt - 1, afresh)
         else:
-            step = min(2.4 * math.sqrt(1 / cells + 1 / (shape * area)), 4.0)
-            rate *= math.exp(step * normal(generator))
-        proposed = _totals_posterior(state, histogram, rate, shape)
+            stride = min(2.4 * math.sqrt(1 / cells + 1 / (shape * area)), 4.0)
+            rate *= math.exp(stride * normal(generator))
+        proposed = _totals_posterior(state, regime, by_step, rate, shape)
         if accepts(generator, proposed - current):
             parameters[RATE], parameters[SHAPE], current = rate, shape, proposed
 
@@ -283,10 +309,19 @@ def update(state: CountState, labels: np.ndarray, phase: int, generator: np.ndar
                 if old != NO_LABEL:
                     histogram[old, node_entries[position]] -= 1
     seen, n_regimes = np.empty(len(state.prior)), len(histogram)
+    if state.fits_factors and phase == BURNING:
+        rates, shapes = state.parameters[:, RATE], state.parameters[:, SHAPE]
+        update_factors(state.squares, labels, rates, shapes, state.factors, True)
+    by_step, factors = np.zeros((n_regimes, MOST_STEPS + 1, 2)), state.factors
+    cells, cover, image = state.squares.cells, state.squares.cover, state.squares.image
+    for node in range(len(counted)):
+        step = exposure_step(cover[node] * factors[image[node]])
+        by_step[labels[node], step, NODES] += 1
+        by_step[labels[node], step, CELLS] += cells[node]
     for repeat in range(MAIN_MOVES):
         jump = phase == FRESH and repeat == 0
         for regime in range(n_regimes):
-            _update_totals(state, regime, jump, generator)
+            _update_totals(state, regime, by_step[regime], jump, generator)
             _update_shares(state, regime, TYPES, jump, generator, seen)
             for factor in range(TYPES + 1, 1 if repeat else len(state.factor_starts) - 1):
                 if phase == FRESH or uniform(generator) < PAIR_RATE:

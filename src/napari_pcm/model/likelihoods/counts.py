@@ -6,16 +6,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy.special import gammaln
 
 from napari_pcm.model.likelihoods.count_kernels import FIRST_FACTOR, LANES, RATE, CountState
+from napari_pcm.model.likelihoods.density import Squares
 from napari_pcm.model.prior.graph import NO_LABEL
 
-EXPOSURE_STEPS = 32
-"""Tissue shares are rounded to this many steps, so that they can be looked up."""
 CATEGORY_WEIGHT = 0.5
 MAX_TYPE_WEIGHT = 10.0
 """The Dirichlet prior of a regime's types is worth at most this many cells."""
@@ -36,18 +35,27 @@ class CountEmission:
     typical_rate: float
     strata: np.ndarray
     """The numbers of pairs that divide sparse regions from crowded ones."""
+    image: np.ndarray
+    """(regions,)"""
+    n_images: int = 1
 
     sweeps: ClassVar[int] = 2
 
     @classmethod
     def of(
-        cls, type_counts: np.ndarray, pairs: np.ndarray, cover: np.ndarray, whole: np.ndarray
+        cls,
+        type_counts: np.ndarray,
+        pairs: np.ndarray,
+        cover: np.ndarray,
+        whole: np.ndarray,
+        image: np.ndarray | None = None,
     ) -> Self:
         # The distances in a part of a square depend on that part's shape, so they are not used.
         rate = float(type_counts.sum() / cover.sum())
         levels = np.arange(1, N_STRATA) / N_STRATA
         strata = np.quantile(pairs[whole, 0], levels) if whole.any() else np.zeros(len(levels))
-        return cls(type_counts, pairs * whole[:, None], cover, rate, strata)
+        image = np.zeros(len(cover), np.uint32) if image is None else image.astype(np.uint32)
+        return cls(type_counts, pairs * whole[:, None], cover, rate, strata, image, image.max() + 1)
 
     @property
     def parameters_per_regime(self) -> int:
@@ -60,7 +68,12 @@ class CountEmission:
             type_counts=self.type_counts[regions],
             pairs=self.pairs[regions],
             cover=self.cover[regions],
+            image=self.image[regions],
         )
+
+    @cached_property
+    def squares(self) -> Squares:
+        return Squares(self.type_counts.sum(axis=1).astype(float), self.cover, self.image)
 
     def _factors(self) -> Iterator[np.ndarray]:
         """The counts of each Dirichlet-multinomial factor, (regions, categories)."""
@@ -74,14 +87,12 @@ class CountEmission:
                 yield counts
 
     @cached_property
-    def _data(self) -> tuple[np.ndarray, ...]:
+    def _data(self) -> tuple[Any, ...]:
         """The fields of `CountState` that chains share."""
         totals = self.type_counts.sum(axis=1)
-        steps = np.maximum(np.round(self.cover * EXPOSURE_STEPS), 1).astype(np.int64)
-        keys, entry = _distinct(totals * (EXPOSURE_STEPS + 1) + steps)
-        counts, exposures = np.divmod(keys, EXPOSURE_STEPS + 1)
+        counts, entry = _distinct(totals)
         values, entries = [counts], [entry.astype(np.int32)]
-        column_starts, factor_starts = [0, 0, len(keys)], [FIRST_FACTOR]
+        column_starts, factor_starts = [0, 0, len(counts)], [FIRST_FACTOR]
         prior = [self.typical_rate, 0.0]
         constants = -gammaln(totals + 1.0)
         for factor in self._factors():
@@ -102,31 +113,33 @@ class CountEmission:
             table[used].astype(np.uint32),
             constants,
             np.concatenate(values).astype(float),
-            exposures / EXPOSURE_STEPS,
+            self.squares,
             np.array(column_starts, np.int64),
             np.array(factor_starts, np.int64),
             np.array(prior),
         )
 
-    def state(self, n_regimes: int) -> CountState:
+    def state(self, n_regimes: int, factors: np.ndarray | None = None) -> CountState:
         values, prior = self._data[3], self._data[-1]
         parameters = np.ones((n_regimes, len(prior)))
         counted = np.full(len(self.cover), NO_LABEL, np.uint8)
         histogram = np.zeros((n_regimes, len(values)), np.int32)
         table = np.zeros((-(-n_regimes // LANES), len(values), LANES))
         per_chain = (parameters, counted, histogram, table, np.zeros_like(parameters))
-        return CountState._make((*self._data, *per_chain))
+        density = np.ones(self.n_images) if factors is None else factors
+        return CountState._make((*self._data, *per_chain, density, factors is not None))
 
-    def embedding(self) -> np.ndarray:
+    def embedding(self, factors: np.ndarray | None = None) -> np.ndarray:
         """Residuals on a square-root scale, where counting noise is about equal in each column."""
         totals = self.type_counts.sum(axis=1, keepdims=True)
         shares = self.type_counts.sum(axis=0) / max(totals.sum(), 1)
         expected = self.pairs[:, :-1] * (
             self.pairs[:, 1:].sum(axis=0) / np.maximum(self.pairs[:, :-1].sum(axis=0), 1)
         )
+        scaled = totals if factors is None else totals / factors[self.image, None]
         columns = np.hstack(
             [
-                np.sqrt(totals) - np.sqrt(self.typical_rate * self.cover[:, None]),
+                np.sqrt(scaled) - np.sqrt(self.typical_rate * self.cover[:, None]),
                 np.sqrt(self.type_counts + 0.25) - np.sqrt(totals * shares + 0.25),
                 np.sqrt(self.pairs[:, 1:] + 0.25) - np.sqrt(expected + 0.25),
             ]

@@ -18,10 +18,10 @@ class Emission(Protocol):
     def take(self, regions: np.ndarray) -> Self:
         """The same model for these regions, in this order."""
 
-    def state(self, n_regimes: int) -> EmissionState:
-        """What the kernels work on, for one chain."""
+    def state(self, n_regimes: int, factors: np.ndarray | None = None) -> EmissionState:
+        """What the kernels work on, for one chain. It fits the density `factors` in place."""
 
-    def embedding(self) -> np.ndarray:
+    def embedding(self, factors: np.ndarray | None = None) -> np.ndarray:
         """(regions, columns) centred coordinates in which to guess first labels."""
 
     def cells_per_region(self, parameters: np.ndarray) -> np.ndarray:

@@ -53,7 +53,7 @@ class GaussianEmission:
         present = np.ascontiguousarray(~np.isnan(scaled), np.float32)
         return values, present, (values.astype(float) ** 2).sum(axis=1)
 
-    def state(self, n_regimes: int) -> GaussianState:
+    def state(self, n_regimes: int, factors: np.ndarray | None = None) -> GaussianState:
         size = self.parameters_per_regime
         varies = self.scale > 0
         is_count = np.flatnonzero(varies) >= self.n_scores
@@ -66,7 +66,7 @@ class GaussianEmission:
             counts=np.zeros((n_regimes, size)),
         )
 
-    def embedding(self) -> np.ndarray:
+    def embedding(self, factors: np.ndarray | None = None) -> np.ndarray:
         return np.ascontiguousarray(self._data[0].T)
 
     def means(self, parameters: np.ndarray) -> np.ndarray:

@@ -89,6 +89,8 @@ class ChainState:
     """The Metropolis step size for each element of `theta`."""
     generator: np.ndarray
     n_regimes: int
+    factors: np.ndarray | None = None
+    """(images,) density factors, which move during burn-in. None where images have none."""
 
     @classmethod
     def from_labels(
@@ -98,11 +100,12 @@ class ChainState:
         n_regimes: int,
         rng: np.random.Generator,
         psi: float = FIRST_PSI,
+        factors: np.ndarray | None = None,
     ) -> ChainState:
         theta = np.zeros(1 + problem.n_groups * n_regimes)
         theta[0] = min(psi, problem.most_psi) if problem.psi is None else problem.psi
         steps = np.full(len(theta), 0.1 + 5 / np.sqrt(len(problem)))
-        return cls(padded(labels), None, theta, steps, new_generator(rng), n_regimes)
+        return cls(padded(labels), None, theta, steps, new_generator(rng), n_regimes, factors)
 
     def permuted(self, order: np.ndarray, rng: np.random.Generator) -> ChainState:
         """A copy with its own random stream, whose regime i is this state's `order[i]`."""
@@ -113,6 +116,7 @@ class ChainState:
             steps=self.steps.copy(),
             generator=new_generator(rng),
             n_regimes=self.n_regimes,
+            factors=self.factors,
         )
 
 
@@ -136,17 +140,24 @@ class Chain:
         self.problem, self.prior, self.n_regimes = problem, prior, start.n_regimes
         self.labels, self.theta = start.labels.copy(), start.theta.copy()
         self.steps, self.generator = start.steps.copy(), start.generator.copy()
-        self.emission = problem.emission.state(start.n_regimes)
+        self.factors = None if start.factors is None else start.factors.copy()
+        self.emission = problem.emission.state(start.n_regimes, self.factors)
         self._afresh = start.parameters is None
         if start.parameters is not None:
             self.emission.parameters[:] = start.parameters
         self.log_likelihood = np.empty((start.n_regimes, len(problem)), np.float32)
 
     @classmethod
-    def under(cls, problem: Problem, parameters: np.ndarray, seed: int = 0) -> Chain:
+    def under(
+        cls,
+        problem: Problem,
+        parameters: np.ndarray,
+        seed: int = 0,
+        factors: np.ndarray | None = None,
+    ) -> Chain:
         """A chain with these parameters, whose labels have been drawn without coupling."""
         rng, n_regimes = np.random.default_rng(seed), len(parameters)
-        start = ChainState.from_labels(problem, np.zeros(len(problem)), n_regimes, rng, psi=0)
+        start = ChainState.from_labels(problem, np.zeros(len(problem)), n_regimes, rng, 0, factors)
         start.parameters = parameters
         chain = cls(problem, problem.pseudolikelihood, start)
         chain.run(1, learn=False)
@@ -195,4 +206,5 @@ class Chain:
             self.steps.copy(),
             self.generator.copy(),
             self.n_regimes,
+            None if self.factors is None else self.factors.copy(),
         )

@@ -7,7 +7,7 @@ import numpy as np
 from napari_pcm.model.likelihoods.emission import Emission
 from napari_pcm.model.sampling.record import Record
 from napari_pcm.model.sampling.relabel import TINY_SHARE, matching_order
-from napari_pcm.result.fit import Quantity
+from napari_pcm.result.diagnostics import Quantity
 
 MAX_R_HAT = 1.02
 MIN_ESS = 300

@@ -18,7 +18,7 @@ from napari_pcm.model.prior.graph import padded
 from napari_pcm.model.prior.potts import trace_statistics
 from napari_pcm.model.prior.theta import EXCHANGE, MAX_OFFSET, QUADRATIC, Prior
 from napari_pcm.model.sampling.chain import Chain, ChainState, Problem
-from napari_pcm.result.fit import Normaliser
+from napari_pcm.result.diagnostics import Normaliser
 
 NAMES: tuple[Normaliser, ...] = ("pseudolikelihood", "quadratic", "exchange")
 MAX_EXCHANGE_WORK = 3000

@@ -16,7 +16,7 @@ from napari_pcm.model.sampling.chain import Chain, Problem
 from napari_pcm.model.sampling.record import Record
 from napari_pcm.model.sampling.relabel import best_order
 from napari_pcm.model.search.modes import Searches
-from napari_pcm.result.fit import Diagnostics, Draws, Normaliser
+from napari_pcm.result.diagnostics import Diagnostics, Draws, Normaliser
 from napari_pcm.result.regime_stats import Curves, Estimate
 
 PCF_DRAWS = 200
@@ -33,6 +33,8 @@ class Posterior:
     iterations: int
     burn_in: int
     normaliser: Normaliser
+    factors: np.ndarray | None = None
+    """(images,) the density factors that the draws are conditional on."""
 
     @cached_property
     def record(self) -> Record:
@@ -51,7 +53,7 @@ class Posterior:
     def log_likelihood(self) -> np.ndarray:
         """(regions, regimes) under one draw of the parameters."""
         drawn = self.record.series["parameters"]
-        chain = Chain.under(self.problem, drawn[len(drawn) // 2])
+        chain = Chain.under(self.problem, drawn[len(drawn) // 2], factors=self.factors)
         return self.problem.by_region(chain.log_likelihood).T
 
     def alone(self) -> np.ndarray:

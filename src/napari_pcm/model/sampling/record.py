@@ -9,7 +9,7 @@ import numpy as np
 from napari_pcm.base.progress import SILENT, Monitor
 from napari_pcm.model.prior.theta import Prior
 from napari_pcm.model.sampling.chain import Chain, ChainState, Problem, reordered_offsets
-from napari_pcm.model.sampling.relabel import undo_switch
+from napari_pcm.model.sampling.relabel import completed, undo_switch
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,16 +82,27 @@ class Record:
             self.series.setdefault(name, []).extend(values)
 
     def reordered(self, order: np.ndarray) -> Record:
-        """A record whose regime i is this one's `order[i]`."""
-        offsets = self["offsets"][..., order]
+        """A record whose regime i is this one's `order[i]`.
+
+        A label that is left out becomes its node's most probable.
+        """
+        offsets, probabilities = (
+            self["offsets"][..., order],
+            self.probabilities[order] + np.float32(1e-20),
+        )
+        labels = np.argsort(completed(order, len(self.probabilities))).astype(np.uint8)
+        labels = labels[self["labels"]]
+        labels = np.where(
+            labels < len(order), labels, probabilities.argmax(axis=0).astype(np.uint8)
+        )
         series = self.series | {
             "offsets": list(offsets - offsets[..., :1]),
             "parameters": list(self["parameters"][:, order]),
             "areas": list(self["areas"][..., order]),
-            "labels": [np.argsort(order).astype(np.uint8)[each] for each in self.series["labels"]],
+            "labels": list(labels),
         }
         sums = (self.log_density, self.squared_log_density, self.pooled_density)
-        return Record(self.probabilities[order], *sums, series)
+        return Record(probabilities, *sums, series)
 
     def information_criteria(self) -> tuple[float, float]:
         """DIC (Celeux et al.'s third) and WAIC, with each region's own label summed out."""

@@ -21,6 +21,20 @@ def best_order(overlap: np.ndarray) -> np.ndarray:
     return linear_sum_assignment(overlap + 1e-6 * np.eye(len(overlap)), maximize=True)[1]
 
 
+def completed(order: np.ndarray, n_regimes: int) -> np.ndarray:
+    """The order, and then the regimes that it leaves out."""
+    return np.append(order, np.setdiff1d(np.arange(n_regimes), order))
+
+
+def of_regimes(probabilities: np.ndarray, order: np.ndarray) -> np.ndarray:
+    """(rows, regimes) in this order. If it leaves regimes out, the rest share their probability."""
+    kept = probabilities.take(order, axis=1)
+    if len(order) < probabilities.shape[1]:
+        kept += np.float32(1e-20)
+        kept /= kept.sum(axis=1, keepdims=True)
+    return kept
+
+
 def undo_switch(reference: np.ndarray, labels: np.ndarray, n_regimes: int) -> np.ndarray:
     """The order that matches a draw to a chain's earlier labels, if regimes clearly swapped.
 

@@ -90,7 +90,11 @@ def sample(
             break
         ess = convergence.worst(quantities)[1].ess or 1
         length = min(int(length * np.clip(1.7 * convergence.MIN_ESS / ess, 2, 10)), cap - done)
-    return Posterior(problem, kept, settings.chains, done, done - length, run.treatment.name)
+    fitted = [state.factors for state in run.states if state.factors is not None]
+    factors = np.mean(fitted, axis=0) if fitted else None
+    return Posterior(
+        problem, kept, settings.chains, done, done - length, run.treatment.name, factors
+    )
 
 
 @dataclass(eq=False)

@@ -81,7 +81,7 @@ def spread(
 ) -> ChainState:
     """Label the whole problem with parameters `found` on part of it, or without its groups."""
     guess = rng.integers(found.n_regimes, size=len(problem))
-    state = ChainState.from_labels(problem, guess, found.n_regimes, rng)
+    state = ChainState.from_labels(problem, guess, found.n_regimes, rng, factors=found.factors)
     state.parameters = found.parameters
     state.theta = np.append(found.theta[0], np.tile(found.theta[1:], problem.n_groups))
     chain = Chain(problem, problem.pseudolikelihood, state, monitor)

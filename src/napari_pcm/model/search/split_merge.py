@@ -13,6 +13,7 @@ import numpy as np
 from napari_pcm.base.progress import SILENT, Monitor
 from napari_pcm.model.sampling.chain import Chain, ChainState, Problem
 from napari_pcm.model.sampling.relabel import matching_order
+from napari_pcm.model.search.factors import log_prior
 from napari_pcm.model.search.starts import first_labels, split_in_two
 
 STARTS = 6
@@ -20,22 +21,14 @@ RIVALS = 2
 """Losing candidates of each round that get a longer run."""
 MAX_ROUNDS = 6
 ADAPTATION = 0.3
-
-
-@dataclass(frozen=True)
-class Effort:
-    settling: int
-    """Iterations before a candidate is scored."""
-    scored_draws: int
-    polishing: int
-    """Iterations for the best candidates."""
-    fruitless_rounds: int
-    """Rounds in a row without a clear gain that end the search."""
-    clustered: int
-    """The most regions that a first guess is fitted to."""
-
-
-THOROUGH = Effort(settling=16, scored_draws=4, polishing=60, fruitless_rounds=2, clustered=16_000)
+SETTLING, SCORED_DRAWS = 16, 4
+"""Iterations before a candidate is scored, and while it is."""
+POLISHING = 60
+"""Iterations for the best candidates."""
+FRUITLESS_ROUNDS = 2
+"""Rounds in a row without a clear gain that end the search."""
+CLUSTERED = 16_000
+"""The most regions that a first guess is fitted to."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,27 +42,32 @@ class Mode:
     log_likelihood: np.ndarray
     """(regimes, nodes)"""
 
+    def labels_merging(self, gone: int, kept: int) -> np.ndarray:
+        """(nodes,) with one regime fewer. The last takes the number that is freed."""
+        labels = self.probabilities.argmax(axis=0)
+        labels[labels == gone] = kept
+        labels[labels == len(self.probabilities) - 1] = gone
+        return labels
+
 
 def search(
     problem: Problem,
     n_regimes: int,
     seed: list[int],
     monitor: Monitor = SILENT,
-    effort: Effort = THOROUGH,
 ) -> Mode:
     rng = np.random.default_rng(seed)
     embedding = problem.emission.embedding()
 
     def fitted(labels: np.ndarray, regimes: int, psi: float) -> Mode:
         state = ChainState.from_labels(problem, labels, regimes, rng, psi)
-        return settle(problem, state, effort.settling, effort.scored_draws, monitor)
+        return settle(problem, state, SETTLING, SCORED_DRAWS, monitor)
 
     starts = (
-        first_labels(problem.graph, embedding, n_regimes, i, effort.clustered, rng)
-        for i in range(STARTS)
+        first_labels(problem.graph, embedding, n_regimes, i, CLUSTERED, rng) for i in range(STARTS)
     )
     best = max((fitted(labels, n_regimes, 0.5) for labels in starts), key=lambda mode: mode.score)
-    best = settle(problem, best.state, effort.polishing, effort.scored_draws, monitor)
+    best = settle(problem, best.state, POLISHING, SCORED_DRAWS, monitor)
     fruitless = 0
     for attempt in range(MAX_ROUNDS if n_regimes > 1 else 0):
         before = best
@@ -81,20 +79,18 @@ def search(
             split = fitted(labels, n_regimes + 1, psi)
             candidate = fitted(_merged(split, just_split=(regime, n_regimes)), n_regimes, psi)
             if candidate.score > best.score:
-                best = settle(
-                    problem, candidate.state, effort.settling, effort.scored_draws, monitor
-                )
+                best = settle(problem, candidate.state, SETTLING, SCORED_DRAWS, monitor)
             elif matching_order(best.probabilities, candidate.probabilities) is None:
                 rivals = sorted([*rivals, candidate], key=lambda mode: -mode.score)[:RIVALS]
         # Regimes that differ subtly separate slowly, so the nearest misses get more time.
         for rival in rivals:
-            rival = settle(problem, rival.state, effort.polishing, effort.scored_draws, monitor)
+            rival = settle(problem, rival.state, POLISHING, SCORED_DRAWS, monitor)
             best = rival if rival.score > best.score else best
         gained = best.score - before.score > 0.25 * np.sqrt(len(problem)) + 2
         fruitless = 0 if gained else fruitless + 1
-        if fruitless == effort.fruitless_rounds:
+        if fruitless == FRUITLESS_ROUNDS:
             break
-    return settle(problem, best.state, effort.polishing, 5 * effort.scored_draws, monitor)
+    return settle(problem, best.state, POLISHING, 5 * SCORED_DRAWS, monitor)
 
 
 def settle(
@@ -114,6 +110,7 @@ def settle(
         drawn, log_predictive = chain.conditionals()
         score += log_predictive.sum() / draws
         probabilities += drawn / draws
+    score += log_prior(problem, chain.factors)
     return Mode(chain.state(), score, probabilities, chain.log_likelihood)
 
 
@@ -129,6 +126,4 @@ def _merged(mode: Mode, just_split: tuple[int, int]) -> np.ndarray:
     np.fill_diagonal(loss, np.inf)
     loss[just_split] = loss[just_split[::-1]] = np.inf
     gone, kept = np.unravel_index(loss.argmin(), loss.shape)
-    labels[labels == gone] = kept
-    labels[labels == n - 1] = gone
-    return labels
+    return mode.labels_merging(int(gone), int(kept))

@@ -1,0 +1,72 @@
+"""Guesses at the images' density factors, and the jumps that small steps cannot make."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from napari_pcm.base.progress import Monitor
+from napari_pcm.model.likelihoods import density
+from napari_pcm.model.likelihoods.count_kernels import RATE, SHAPE
+from napari_pcm.model.likelihoods.counts import CountEmission
+from napari_pcm.model.likelihoods.density import MOST_FACTOR, Squares
+from napari_pcm.model.sampling.chain import Chain, ChainState, Problem
+
+CANDIDATES = float(MOST_FACTOR) ** np.linspace(-0.8, 0.8, 9)
+SWEEPS = 4
+STEPS = 4
+
+
+def density_ratios(problem: Problem) -> np.ndarray:
+    """(images,) the factors if all differences in density were the images' and none a regime's."""
+    emission = _counts(problem)
+    cells, cover, image = emission.squares
+    seen = np.bincount(image, cells, emission.n_images) + emission.typical_rate
+    expected = emission.typical_rate * (np.bincount(image, cover, emission.n_images) + 1)
+    return np.clip(seen / expected, 1 / MOST_FACTOR, MOST_FACTOR)
+
+
+def log_prior(problem: Problem, factors: np.ndarray | None) -> float:
+    return 0.0 if factors is None else density.log_prior(_counts(problem).squares, factors)
+
+
+def with_best_factors(problem: Problem, state: ChainState, monitor: Monitor) -> ChainState:
+    """Label each image afresh under each candidate factor, and keep the best. Regimes stay fixed.
+
+    Given its labels, an image in the wrong regime has a factor that suits that regime, and given
+    that factor it keeps its labels.
+    """
+    assert state.factors is not None
+    squares = _counts(problem).squares
+    labels, factors = state.labels.copy(), state.factors.copy()
+    precisions = density.prior_precisions(squares, factors)
+    best = np.full(len(factors), -np.inf)
+    for guess in (state.factors, *(np.full(len(factors), each) for each in CANDIDATES)):
+        chain = _relabelled(problem, replace(state, factors=guess), squares, monitor)
+        assert chain.factors is not None
+        scores = np.bincount(squares.image, chain.conditionals()[1], len(factors))
+        scores -= precisions * np.log(chain.factors) ** 2 / 2
+        better = scores > best
+        best[better], factors[better] = scores[better], chain.factors[better]
+        labels[:-1] = np.where(better[squares.image], chain.labels[:-1], labels[:-1])
+    return replace(state, labels=labels, factors=factors)
+
+
+def _relabelled(problem: Problem, state: ChainState, squares: Squares, monitor: Monitor) -> Chain:
+    chain = Chain(problem, problem.pseudolikelihood, state, monitor)
+    assert chain.factors is not None
+    chain.theta[0] = 0  # so that the old labels are forgotten
+    chain.run(1, learn=False)
+    chain.theta[0], parameters = state.theta[0], chain.emission.parameters
+    for _ in range(2):
+        chain.run(SWEEPS, learn=False)
+        rates, shapes = parameters[:, RATE], parameters[:, SHAPE]
+        density.update_factors(squares, chain.labels, rates, shapes, chain.factors, False)
+    chain.run(1, learn=False)
+    return chain
+
+
+def _counts(problem: Problem) -> CountEmission:
+    assert isinstance(problem.emission, CountEmission)
+    return problem.emission

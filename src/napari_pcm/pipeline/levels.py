@@ -1,0 +1,164 @@
+"""A tree's levels: suggesting one, and making any of them a whole result."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from napari_pcm.base.errors import InputError
+from napari_pcm.base.progress import SILENT, Monitor
+from napari_pcm.features.regional import Features
+from napari_pcm.model.averaging.consensus import Consensus
+from napari_pcm.model.averaging.nesting import (
+    TYPES,
+    Contents,
+    halves_by_level,
+    last_clear_level,
+    multinomial_fit,
+)
+from napari_pcm.model.problems import with_group_offsets
+from napari_pcm.pipeline import cautions, verdict
+from napari_pcm.pipeline.mapping import Solution, at_nodes
+from napari_pcm.pipeline.regime_stats import measure_map, measure_regimes
+from napari_pcm.pipeline.remapping import features_of
+from napari_pcm.result import kinship
+from napari_pcm.result.diagnostics import Candidate, RegimeChoice
+from napari_pcm.result.fit import Fit
+from napari_pcm.result.tree import Leaves, Split, Style, Tree
+
+
+def at_level(fit: Fit, level: int, monitor: Monitor = SILENT) -> Fit:
+    """The result with this many regimes, from the same run. The user's names are kept."""
+    if level == fit.n_regimes:
+        return fit
+    return cut(fit, tree_with(fit, level), level, monitor)
+
+
+def tree_with(fit: Fit, level: int) -> Tree:
+    """The fit's tree as the user has styled it, if this level can be taken from it."""
+    if fit.corrections is not None:
+        raise InputError(
+            "This map was taught, so it has no other levels.",
+            "Choose the level in the result that it began from, and teach that.",
+        )
+    if fit.tree is None:
+        raise InputError(
+            f"This result has no tree of levels, only its {fit.n_regimes} regimes.",
+            "Segment the cells again with the default model, and leave the number of regimes to it "
+            "('auto').",
+        )
+    if level not in fit.tree.levels:
+        raise InputError(
+            f"There is no level of {level!r} regimes.", f"Choose from 2 to {fit.tree.levels[-1]}."
+        )
+    return kinship.remembered(fit)
+
+
+def probabilities_at(tree: Tree, level: int) -> tuple[np.ndarray, np.ndarray]:
+    """Of the regions and of the cells. This is quick, so a map can show before it is measured."""
+    nodes, leaves = tree.regimes_at(level), tree.leaves
+    return at_nodes(leaves.regions, tree.branching, nodes), at_nodes(
+        leaves.cells, tree.branching, nodes
+    )
+
+
+def cut(fit: Fit, tree: Tree, level: int, monitor: Monitor) -> Fit:
+    features, seed, nodes = features_of(fit), fit.settings.seed, tree.regimes_at(level)
+    regions, cells = probabilities_at(tree, level)
+    measured = measure_map(features, regions, cells if fit.refined else None, monitor)
+    members = tree.branching.members[nodes]
+    repeats = [[tally.summed(members) for tally in each] for each in tree.leaves.repeats]
+    names, colours = kinship.styled(tree, level)
+    draws, halves = tree.leaves.draws, tree.splits[level - 2].halves
+    draws = replace(
+        draws,
+        square_shares=tree.branching.summed(draws.square_shares, nodes),
+        labels=tree.branching.of_leaves(nodes)[draws.labels],
+    )
+    return cautions.with_cautions(
+        replace(
+            fit,
+            region_probabilities=regions,
+            cell_probabilities=cells,
+            regime_stats=measure_regimes(features, measured, cells, repeats, seed),
+            draws=with_group_offsets(draws, features, level, seed),
+            diagnostics=verdict.from_halves(fit.diagnostics, halves, level, fit.settings),
+            names=names,
+            colours=colours,
+            tree=replace(tree, level=level),
+        )
+    )
+
+
+def leaves_of(fit: Fit, solution: Solution, features: Features) -> Leaves:
+    """`fit` has the solution's leaves as its regimes."""
+    areas = np.average(solution.measured.shares, axis=0, weights=fit.grid.cover_by_image)
+    repeats = tuple(map(tuple, solution.repeats(features)))
+    return Leaves(solution.cells, fit.region_probabilities, areas, fit.draws, repeats)
+
+
+def at_suggested_level(
+    fit: Fit, solution: Solution, consensus: Consensus, features: Features, monitor: Monitor
+) -> Fit:
+    """`fit` has the solution's leaves as its regimes."""
+    branching = solution.branching
+    assert branching is not None
+    tree = Tree(branching, leaves_of(fit, solution, features), (), Style((), (), (), ()), 0)
+    squares = fit.region_probabilities[consensus.problem.regions]
+    leaf = branching.descended(squares)
+    wholes = [branching.of_leaves(tree.regimes_at(level))[leaf] for level in tree.levels]
+    gains = _gains(fit, solution, Contents.of(consensus, squares.T))
+    totals, halves = gains.sum(axis=1).tolist(), halves_by_level(consensus, wholes)
+    tree = replace(tree, splits=tuple(map(Split, totals, halves)))
+    choice = _choice(tree, last_clear_level(gains, consensus.cells.sum()), len(fit.cohort))
+    suggested, areas = tree.regimes_at(choice.suggested), fit.grid.cover_by_image
+    style = kinship.default_style(
+        branching, suggested, fit.cohort.modelled_types, fit.regime_stats, areas
+    )
+    return cut(replace(fit, choice=choice), replace(tree, style=style), choice.suggested, monitor)
+
+
+def _gains(fit: Fit, solution: Solution, contents: Contents) -> np.ndarray:
+    """(levels, 3). Types are counted on the cells, as mixed squares make a border a regime."""
+    branching, n_types = solution.branching, len(fit.cohort.modelled_types)
+    assert branching is not None
+    types = fit.cohort.modelled_type_index
+    counted = (fit.grid.cell_region >= 0) & (types >= 0)
+    slots = (branching.descended(solution.cells).astype(int) * n_types + types)[counted]
+    counts = np.bincount(slots, minlength=branching.n_leaves * n_types).reshape(-1, n_types)
+    first, second = branching.members[branching.children[::-1].T]
+    gains = contents.gains(first, second)
+    parts = [multinomial_fit(each @ counts) for each in (first, second, first | second)]
+    gains[:, TYPES] = (parts[0] + parts[1] - parts[2]).clip(0) / counts.sum()
+    return gains
+
+
+def _choice(tree: Tree, clear: int, n_cells: int) -> RegimeChoice:
+    splits = dict(zip(tree.levels, tree.splits, strict=True))
+    if clear + 1 in splits:
+        reason = (
+            f"A split into {clear + 1} tells little more about the cells: "
+            f"{splits[clear + 1].gain:.3f} nats a cell, where the first split gave "
+            f"{splits[2].gain:.3f}."
+        )
+    else:
+        reason = (
+            f"Each split tells more about the cells, up to the {clear} regimes that were found."
+        )
+    steady = [n for n in (clear, clear + 1, clear - 1) if n in splits and splits[n].halves.agree]
+    suggested = steady[0] if steady else clear
+    if suggested != clear:
+        reason = f"By its gains the tree would stop at {clear}, but the runs differ on that level."
+    explained = np.cumsum([split.gain for split in tree.splits])
+    candidates = [
+        Candidate(
+            regimes=level,
+            criterion=-2 * n_cells * explained[level - 2],
+            stability=split.halves.ari,
+            smallest_share=tree.branching.summed(tree.leaves.areas, tree.regimes_at(level)).min(),
+        )
+        for level, split in splits.items()
+    ]
+    reason = f"{suggested} regimes are suggested. {reason}"
+    return RegimeChoice(rule="fit", suggested=suggested, reason=reason, candidates=candidates)
