@@ -49,13 +49,18 @@ class Window:
 
     def areas(self, x_edges: np.ndarray, y_edges: np.ndarray) -> np.ndarray:
         """Tissue area between grid lines, (rows, columns), from the summed-area table."""
-        table = self._summed
+        lows, weights = [], []
         for axis, edges in ((0, y_edges), (1, x_edges)):
             length = self.mask.shape[axis]
             at = np.clip((edges - self.bounds[1 - axis]) / self.pixel[1 - axis], 0, length)
-            low = np.minimum(at.astype(int), length - 1)
-            weight = np.expand_dims(at - low, 1 - axis)
-            table = table.take(low, axis) * (1 - weight) + table.take(low + 1, axis) * weight
+            lows.append(np.minimum(at.astype(int), length - 1))
+            weights.append(at - lows[-1])
+        rows, (up, across) = lows[0][:, None], (weights[0][:, None], weights[1])
+        left, right = (
+            self._summed[rows, columns] * (1 - up) + self._summed[rows + 1, columns] * up
+            for columns in (lows[1], lows[1] + 1)
+        )
+        table = left * (1 - across) + right * across
         return np.diff(np.diff(table, axis=0), axis=1) * self.pixel.prod()
 
     def contains(self, xy: np.ndarray) -> np.ndarray:

@@ -13,7 +13,7 @@ from napari_pcm.features.grid import Grid
 from napari_pcm.features.regional import Features
 from napari_pcm.model.averaging.carrying import fit_grids
 from napari_pcm.model.averaging.consensus import Consensus, find_consensus
-from napari_pcm.model.averaging.nesting import Contents, agreement_of_clear_levels, grow
+from napari_pcm.model.averaging.nesting import Contents, agreement_of_clear_level, grow
 from napari_pcm.model.problems import offset_groups, problem_on
 from napari_pcm.model.sampling.chain import Problem
 from napari_pcm.model.sampling.relabel import TINY_SHARE
@@ -32,7 +32,7 @@ def by_averaging(
 ) -> tuple[Solution, Searches, Consensus]:
     """The default model. Regimes that end up empty are dropped, and the rest may form a tree."""
     grid, nested = features.grid, settings.grows_tree
-    agreement, searching = agreement_of_clear_levels if nested else None, monitor.part(0, 0.5)
+    agreement, searching = agreement_of_clear_level if nested else None, monitor.part(0, 0.5)
     consensus = find_consensus(
         features, problem, n_regimes, settings, executor, searching, agreement
     )

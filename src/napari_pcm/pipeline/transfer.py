@@ -37,6 +37,7 @@ from napari_pcm.result.tree import Tree
 
 BURN_IN = 100
 SWEEPS_PER_DRAW = 4
+FACTOR_GUESSES = (0.42, 0.56, 0.75, 1, 1.33, 1.8, 2.4)
 FACTOR_PASSES = 2
 """The first finds how widely the new images' factors spread, which sets the prior of the next."""
 MAX_UNKNOWN_SHARE = 0.25
@@ -203,7 +204,7 @@ def _label(fit: Fit, problem: Problem, features: Features, monitor: Monitor) -> 
     if fit.settings.fits_density:
         start = replace(chain.state(), factors=np.ones(len(grid.windows)))
         for _ in range(FACTOR_PASSES):
-            start = with_best_factors(problem, start, monitor)
+            start = with_best_factors(problem, start, FACTOR_GUESSES, monitor)
         chain = Chain(problem, problem.pseudolikelihood, start, monitor)
     chain.run(BURN_IN, learn=False)
     alignment = Alignment(

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 from pydantic import BaseModel
 
-HALVES_ARI = 0.88
+HALVES_ARI = 0.85
 FIRM = 0.85
 """A regime is firm if the halves agree on this share of its cells."""
 

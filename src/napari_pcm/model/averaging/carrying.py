@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from concurrent.futures import Executor
 
 import numpy as np
@@ -35,14 +34,9 @@ def fit_grids(
 ) -> tuple[list[Mode], list[GridFit]]:
     """For each chain: its state on the user's grid; and its fits there and on each other size."""
     chains, seed, n_regimes = range(max(settings.chains, 2)), settings.seed, len(consensus.mean)
-    runs = np.arange(len(consensus.runs))
-    shared = (runs[chain :: len(chains)] for chain in chains)
-    maps = [
-        consensus.maps.mean(each, consensus.orders[each])
-        if os.environ.get("QUART")
-        else consensus.mean
-        for each in shared
-    ]
+    # Each chain starts from its own share of the runs, so that rival maps show as uncertainty.
+    dealt = (np.arange(chain, len(consensus.runs), len(chains)) for chain in chains)
+    maps = [consensus.maps.mean(runs, consensus.orders[runs]) for runs in dealt]
     tasks = [
         (problem, consensus.problem, each, consensus.factors, [seed, chain])
         for chain, each in enumerate(maps)

@@ -23,12 +23,11 @@ from napari_pcm.model.sampling.chain import Problem
 from napari_pcm.model.sampling.relabel import adjusted_rand, best_order
 from napari_pcm.model.search.modes import SEARCHED_REGIONS, patches
 from napari_pcm.model.search.split_merge import Mode
-from napari_pcm.result.diagnostics import SplitHalfAgreement
+from napari_pcm.result.diagnostics import HALVES_ARI, SplitHalfAgreement
 
-RUNS_PER_CHAIN = 3
-ROUNDS = 3
-"""Each round doubles the runs."""
-ENOUGH = 0.9
+RUNS_PER_CHAIN = (4, 6, 9, 14)
+"""After each round."""
+ENOUGH = HALVES_ARI + 0.02
 """A little above what the verdict asks, so that stopping at a lucky moment does not earn it."""
 SCORE_SCALE = 2
 """A run's weight falls by e as its score does by this many roots of the number of squares. Chance
@@ -132,10 +131,10 @@ def find_consensus(
         regions = patches(grid, SEARCHED_REGIONS, settings.seed)
         common = problem_on(grid, problem.emission_by_region, problem.psi, regions)
     runs: list[Mode] = []
-    for done in range(ROUNDS if settings.iterations is None else 1):
+    for each in RUNS_PER_CHAIN if settings.iterations is None else RUNS_PER_CHAIN[:1]:
         # No one knows how many rounds will be needed, so each takes most of the bar that is left.
         part, monitor = monitor.part(0, 0.6), monitor.part(0.6, 1)
-        numbers = range(len(runs), RUNS_PER_CHAIN * max(settings.chains, 2) * 2**done)
+        numbers = range(len(runs), each * max(settings.chains, 2))
         runs = runs + make_runs(
             features, problem, common, n_regimes, numbers, settings, executor, part
         )

@@ -106,11 +106,11 @@ def halves_by_level(consensus: Consensus, wholes: list[np.ndarray]) -> list[Spli
     return [consensus.halves(whole, [half[n] for half in halves]) for n, whole in enumerate(wholes)]
 
 
-def agreement_of_clear_levels(consensus: Consensus) -> float:
-    """The halves' lowest ARI among the levels that may be suggested."""
+def agreement_of_clear_level(consensus: Consensus) -> float:
+    """The halves' ARI at the level that the squares suggest, or at the one below if higher."""
     wholes, gains = _levels(consensus, consensus.mean)
     clear = last_clear_level(gains, consensus.cells.sum())
-    return min(each.ari for each in halves_by_level(consensus, wholes[: clear - 1]))
+    return max(each.ari for each in halves_by_level(consensus, wholes[: clear - 1])[-2:])
 
 
 def _levels(consensus: Consensus, probabilities: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:

@@ -21,7 +21,7 @@ from napari_pcm.model.search.merging import merge_down
 from napari_pcm.model.search.modes import SEARCHED_REGIONS, patches, spread
 from napari_pcm.model.search.split_merge import Mode, settle
 
-SETTLING, AVERAGED = 10, 10
+SETTLING, AVERAGED = 8, 8
 PSI_CAP = 0.9
 """A search keeps psi under this share of its critical value. Above it, patches freeze as they
 first formed, and each search ends with a map of its own."""

@@ -48,9 +48,11 @@ FRESH, BURNING, SAMPLING = range(3)
 
 
 class CountState(NamedTuple):
+    rows: np.ndarray
+    """(nodes,) uint32: the nodes by their number of entries, which spares mispredicted branches."""
     node_starts: np.ndarray
     node_entries: np.ndarray
-    """uint32: the entries of each node, one node after another."""
+    """uint32: the entries of each node, in the order of `rows`."""
     constants: np.ndarray
     """(nodes,) the part of the log-likelihood that no parameter touches."""
     values: np.ndarray
@@ -107,7 +109,7 @@ def fill(state: CountState, out: np.ndarray) -> None:
     node_starts, node_entries, constants = state.node_starts, state.node_entries, state.constants
     n_regimes, squares, factors = len(out), state.squares, state.factors
     per_cell, per_node = np.zeros((MOST_STEPS + 1, LANES)), np.zeros((MOST_STEPS + 1, LANES))
-    cells, cover, image = squares.cells, squares.cover, squares.image
+    cells, cover, image, rows = squares.cells, squares.cover, squares.image, state.rows
     for regime in range(n_regimes):
         _tabulate(state, regime)
     for base in range(0, n_regimes, LANES):
@@ -117,13 +119,14 @@ def fill(state: CountState, out: np.ndarray) -> None:
             for step in range(1, MOST_STEPS + 1):
                 per_cell[step, lane], per_node[step, lane] = _exposure_terms(rate, shape, step)
         # Four running sums stay in registers; a loop over any number of regimes would not.
-        for node in range(len(constants)):
+        for row in range(len(rows)):
+            node = rows[row]
             step, count = exposure_step(cover[node] * factors[image[node]]), cells[node]
             a = constants[node] + per_node[step, 0] + count * per_cell[step, 0]
             b = constants[node] + per_node[step, 1] + count * per_cell[step, 1]
             c = constants[node] + per_node[step, 2] + count * per_cell[step, 2]
             d = constants[node] + per_node[step, 3] + count * per_cell[step, 3]
-            for position in range(node_starts[node], node_starts[node + 1]):
+            for position in range(node_starts[row], node_starts[row + 1]):
                 entry = np.uint64(node_entries[position]) * np.uint64(LANES)
                 a += table[entry]
                 b += table[entry + np.uint64(1)]
@@ -299,12 +302,13 @@ def _update_shares(
 def update(state: CountState, labels: np.ndarray, phase: int, generator: np.ndarray) -> None:
     """Metropolis moves of each parameter. Fresh labels first get rough estimates."""
     counted, histogram = state.counted, state.histogram
-    node_starts, node_entries = state.node_starts, state.node_entries
-    for node in range(len(counted)):
+    node_starts, node_entries, rows = state.node_starts, state.node_entries, state.rows
+    for row in range(len(rows)):
+        node = rows[row]
         old, new = counted[node], labels[node]
         if old != new:
             counted[node] = new
-            for position in range(node_starts[node], node_starts[node + 1]):
+            for position in range(node_starts[row], node_starts[row + 1]):
                 histogram[new, node_entries[position]] += 1
                 if old != NO_LABEL:
                     histogram[old, node_entries[position]] -= 1

@@ -107,8 +107,11 @@ class CountEmission:
                 constants += gammaln(distinct + 1.0)[entry] * (-1 if position else 1)
             factor_starts.append(len(prior))
         table = np.column_stack(entries)
+        rows = np.argsort((table >= 0).sum(axis=1).astype(np.uint16), kind="stable")
+        table = table[rows]
         used = table >= 0
         return (
+            rows.astype(np.uint32),
             np.concatenate([[0], np.cumsum(used.sum(axis=1))]).astype(np.uint32),
             table[used].astype(np.uint32),
             constants,
@@ -120,7 +123,7 @@ class CountEmission:
         )
 
     def state(self, n_regimes: int, factors: np.ndarray | None = None) -> CountState:
-        values, prior = self._data[3], self._data[-1]
+        values, prior = self._data[4], self._data[-1]
         parameters = np.ones((n_regimes, len(prior)))
         counted = np.full(len(self.cover), NO_LABEL, np.uint8)
         histogram = np.zeros((n_regimes, len(values)), np.int32)

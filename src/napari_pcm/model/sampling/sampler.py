@@ -27,7 +27,7 @@ WORK_CAP = 10_000_000_000
 ITERATION_CAPS = (2000, 20_000)
 """A chain stops at `WORK_CAP`, within these numbers of iterations."""
 BRIEF_WORK = 150_000_000
-BRIEF_LENGTHS = (60, 500)
+BRIEF_LENGTHS = (40, 200)
 WORK_PER_TASK = 200_000_000
 SHORTEST_TASK = 25
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,9 +14,7 @@ from napari_pcm.model.likelihoods.counts import CountEmission
 from napari_pcm.model.likelihoods.density import MOST_FACTOR, Squares
 from napari_pcm.model.sampling.chain import Chain, ChainState, Problem
 
-CANDIDATES = float(MOST_FACTOR) ** np.linspace(-0.8, 0.8, 9)
-SWEEPS = 4
-STEPS = 4
+SWEEPS = 3
 
 
 def density_ratios(problem: Problem) -> np.ndarray:
@@ -31,19 +30,23 @@ def log_prior(problem: Problem, factors: np.ndarray | None) -> float:
     return 0.0 if factors is None else density.log_prior(_counts(problem).squares, factors)
 
 
-def with_best_factors(problem: Problem, state: ChainState, monitor: Monitor) -> ChainState:
-    """Label each image afresh under each candidate factor, and keep the best. Regimes stay fixed.
+def with_best_factors(
+    problem: Problem, state: ChainState, guesses: Sequence[float | np.ndarray], monitor: Monitor
+) -> ChainState:
+    """Label each image afresh from its factor and from each guess, and keep the best of them.
 
     Given its labels, an image in the wrong regime has a factor that suits that regime, and given
-    that factor it keeps its labels.
+    that factor it keeps its labels. The regimes themselves stay fixed here.
     """
     assert state.factors is not None
     squares = _counts(problem).squares
     labels, factors = state.labels.copy(), state.factors.copy()
     precisions = density.prior_precisions(squares, factors)
     best = np.full(len(factors), -np.inf)
-    for guess in (state.factors, *(np.full(len(factors), each) for each in CANDIDATES)):
-        chain = _relabelled(problem, replace(state, factors=guess), squares, monitor)
+    for guess in (state.factors, *guesses):
+        chain = _relabelled(
+            problem, replace(state, factors=np.ones_like(factors) * guess), squares, monitor
+        )
         assert chain.factors is not None
         scores = np.bincount(squares.image, chain.conditionals()[1], len(factors))
         scores -= precisions * np.log(chain.factors) ** 2 / 2
@@ -56,7 +59,8 @@ def with_best_factors(problem: Problem, state: ChainState, monitor: Monitor) -> 
 def _relabelled(problem: Problem, state: ChainState, squares: Squares, monitor: Monitor) -> Chain:
     chain = Chain(problem, problem.pseudolikelihood, state, monitor)
     assert chain.factors is not None
-    chain.theta[0] = 0  # so that the old labels are forgotten
+    # Without coupling the old labels are forgotten. Without offsets no regime wins by being common.
+    chain.theta[:] = 0
     chain.run(1, learn=False)
     chain.theta[0], parameters = state.theta[0], chain.emission.parameters
     for _ in range(2):

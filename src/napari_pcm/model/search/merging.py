@@ -6,8 +6,6 @@ it is distinct.
 
 from __future__ import annotations
 
-import os
-
 import numpy as np
 
 from napari_pcm.base.progress import Monitor
@@ -16,12 +14,11 @@ from napari_pcm.model.search.factors import density_ratios, with_best_factors
 from napari_pcm.model.search.split_merge import Mode, settle
 from napari_pcm.model.search.starts import first_labels
 
-EXTRA_REGIMES = int(os.environ.get("EXTRA", 6))
+EXTRA_REGIMES = 6
 CLUSTERED = 3000
 """The most regions that the first guess is fitted to."""
-FIRST, BETWEEN, LAST = 15, 4, int(os.environ.get("LAST", 20))
+FIRST, BETWEEN, LAST = 8, 2, 12
 """Iterations with all the regimes, after each merge, and at the end."""
-SCORED_DRAWS = 2
 WEIGHED_MERGES, TRIED = 2, 3
 """The last merges matter most, so each of them fits its cheapest few pairs and keeps the best."""
 
@@ -38,7 +35,7 @@ def merge_down(
         labels: np.ndarray, n: int, start: tuple[float, np.ndarray | None], iterations: int
     ) -> Mode:
         state = ChainState.from_labels(problem, labels, n, rng, *start)
-        return settle(problem, state, iterations, SCORED_DRAWS, monitor)
+        return settle(problem, state, iterations, 1, monitor)
 
     most = n_regimes + EXTRA_REGIMES
     # Searches differ in how much of an image's density they first put down to the image.
@@ -51,11 +48,9 @@ def merge_down(
         start = mode.state.theta[0], mode.state.factors
         candidates = [fitted(mode.labels_merging(*pair), n, start, BETWEEN) for pair in pairs]
         mode = max(candidates, key=lambda each: each.score)
-    state = (
-        with_best_factors(problem, mode.state, monitor)
-        if fit_factors and os.environ.get("JUMP")
-        else mode.state
-    )
+    state = mode.state
+    if fit_factors:
+        state = with_best_factors(problem, state, (1, density_ratios(problem)), monitor)
     return settle(problem, state, LAST, 1, monitor).state
 
 
@@ -70,10 +65,11 @@ def _cheapest_pairs(problem: Problem, mode: Mode) -> np.ndarray:
     costs = np.maximum(fits.diagonal()[:, None] - fits, 0) * way**2
 
     # Labels no longer have to tell the two apart, which saves most where they are interleaved.
-    one_hot = np.eye(256, n, dtype=np.float32)
-    prior = np.exp(theta[0] * one_hot[labels[problem.graph.neighbours]].sum(axis=0) + theta[1:])
-    for sign, chances in ((-1, prior), (1, probabilities.T + 1e-9)):
-        saved = np.log1p(chances / chances[nodes, labels[:-1], None])
-        costs += sign * one_hot[labels[:-1]].T @ saved
+    slots = labels[problem.graph.neighbours].clip(max=n).astype(np.int64) * len(nodes) + nodes
+    around = np.bincount(slots.ravel(), minlength=(n + 1) * len(nodes)).reshape(n + 1, -1)[:n]
+    prior = np.exp((theta[0] * around + theta[1:, None]).astype(np.float32))
+    members = np.eye(n, dtype=np.float32)[labels[:-1]]
+    for sign, chances in ((-1, prior), (1, probabilities + np.float32(1e-9))):
+        costs += sign * (np.log(1 + chances / chances[labels[:-1], nodes]) @ members).T
     pairs = np.tril_indices(n, -1)
     return np.column_stack(pairs)[np.argsort((costs + costs.T)[pairs], kind="stable")]
