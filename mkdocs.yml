@@ -24,6 +24,7 @@ nav:
       - Open your cells: how-to/open-cells.md
       - Make cell types: how-to/make-types.md
       - Add a table of patients: how-to/patients.md
+      - Choose the number of regimes: how-to/levels.md
       - Compare patients: how-to/compare.md
       - Correct the map: how-to/teaching.md
       - Apply to new images: how-to/apply.md

@@ -1,18 +1,31 @@
 """A `Fit` with chosen contents and no sampling, for testing what is made from one."""
 
+from dataclasses import replace
+
 import numpy as np
+import pandas as pd
 
 from napari_pcm.base.cohort import Cohort, ImageInfo
 from napari_pcm.base.palette import regime_colours
 from napari_pcm.base.settings import Settings
 from napari_pcm.features.grid import lay_grid
 from napari_pcm.features.window import find_tissue
-from napari_pcm.result.diagnostics import Candidate, Diagnostics, Draws, Quantity, RegimeChoice
+from napari_pcm.result import kinship
+from napari_pcm.result.diagnostics import (
+    Candidate,
+    Diagnostics,
+    Draws,
+    Quantity,
+    RegimeChoice,
+    SplitHalfAgreement,
+)
 from napari_pcm.result.fit import Fit
 from napari_pcm.result.regime_stats import Curves, Estimate, RegimeStats
+from napari_pcm.result.tree import Branching, Leaves, Split, Tree
 
 AWKWARD = ("=SUM(A1)", "<b>x</b>", "$a_$", "../x", "_first", "NA", "CD8+", 'a,"b"\nc', "long " * 40)
 DRAWS = 40
+NESTED = ("a", "b", "c", "d")
 
 
 def images_of(*members):
@@ -106,3 +119,35 @@ def make_fit(images=None, types=("T", "B"), regimes=3, shares=None, seed=0):
         ),
         seconds={"features": 0.1, "sampling": 0.2, "total": 0.3},
     )
+
+
+def make_tree(level=3, leaves=6, types=("T", "B", "CK+")):
+    """A fit at this level of a tree of random shape. Only its style and splits make sense."""
+    rng, finest = np.random.default_rng(leaves), make_fit(types=types, regimes=leaves)
+    nodes, children = list(range(leaves)), []
+    for node in range(leaves, 2 * leaves - 1):
+        children.append([nodes.pop(rng.integers(len(nodes))) for _ in range(2)])
+        nodes.append(node)
+    branching, areas = Branching(np.array(children)), finest.regime_stats.shares.value.mean(axis=0)
+    kept = Leaves(finest.cell_probabilities, finest.region_probabilities, areas, finest.draws, ())
+    same = {"grids": 6, "same_cells": 0.9, "share_gap": 0.01, "collapsed": False}
+    splits = [Split(1 / n, SplitHalfAgreement(ari=1.9 / n, **same)) for n in range(2, leaves + 1)]
+    tree = Tree(branching, kept, tuple(splits), None, level)
+    style = kinship.default_style(
+        branching, tree.regimes_at(level), types, finest.regime_stats, finest.grid.cover_by_image
+    )
+    return shown_at(make_fit(types=types, regimes=level), replace(tree, style=style), level)
+
+
+def shown_at(fit, tree, level):
+    names, colours = kinship.styled(tree, level)
+    return replace(fit, tree=replace(tree, level=level), names=names, colours=colours)
+
+
+def nested_cells(seed=0):
+    """Four bands along x, each rich in one type. The first two are kin, as are the last two."""
+    rng = np.random.default_rng(seed)
+    x, y = rng.uniform(0, (320, 120), (1600, 2)).T
+    band = (x // 80).astype(int)
+    types = np.where(rng.random(len(x)) < 0.75, band, band ^ 1)
+    return pd.DataFrame({"x": x, "y": y, "cell_type": np.take(NESTED, types)})

@@ -14,16 +14,17 @@ import numpy as np
 import pandas as pd
 
 from napari_pcm import pipeline
-from napari_pcm.analysis import markers, summaries
+from napari_pcm.analysis import levels, markers, summaries
 from napari_pcm.analysis.annotation import confusion
 from napari_pcm.analysis.geometry.measurements import MeasurementCache
 from napari_pcm.analysis.next_places import next_places
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.messages import Kind, as_flag
 from napari_pcm.base.progress import SILENT, Monitor
-from napari_pcm.base.settings import Settings, validated
+from napari_pcm.base.settings import MAX_REGIMES, Settings, validated
 from napari_pcm.pipeline import teaching
 from napari_pcm.pipeline.examples import annotations_for, checked, coded, with_earlier
+from napari_pcm.pipeline.levels import at_level
 from napari_pcm.reading.cells.cell_types import NO_TYPES, lacks_types
 from napari_pcm.reading.inherited import Fitted
 from napari_pcm.reading.options import DIALECT_OPTIONS, GUESS, NO_COLUMN, ReadOptions
@@ -145,6 +146,14 @@ class Result:
         return result_tables.regimes(self._fit)
 
     @property
+    def levels(self) -> pd.DataFrame:
+        """Each level of the tree: its regimes, gain and stability, and whether it is suggested.
+
+        A result without other levels has one row.
+        """
+        return levels.table(self._fit)
+
+    @property
     def pcf(self) -> pd.DataFrame:
         """Each regime's pair correlation function, with its band. 1 means chance."""
         return result_tables.pcf(self._fit)
@@ -184,6 +193,15 @@ class Result:
     def summary(self) -> dict[str, Any]:
         """psi, convergence, the choice of regimes, settings and warnings."""
         return result_tables.summary(self._fit, self._read_options)
+
+    def level(self, regimes: int, *, progress: OnProgress | None = None) -> Result:
+        """The result with this many regimes, from the tree that `regimes="auto"` grew.
+
+        Nothing is refitted. The map is measured again.
+        """
+        # A number taken from a row of a table may be a float.
+        regimes = int(regimes) if regimes in range(MAX_REGIMES + 1) else regimes
+        return Result(at_level(self._fit, regimes, _monitor(progress)), self._read_options)
 
     def save(self, path: str | Path) -> Path:
         """Write the result folder, whole or not at all."""

@@ -39,6 +39,7 @@ class User:
 
     def _listen(self):
         self.session = self.workbench.session
+        self.workbench.controller.change(regimes=3)  # A tree, the default, takes longer.
         self.session.said.connect(lambda text, error: error and self.errors.append(text))
 
     def wait(self):

@@ -144,7 +144,7 @@ from napari_pcm.gui import app, jobs
 workbench = app.open_window()
 workbench.controller.open([sys.argv[1]])
 app.settle(workbench)
-workbench.controller.change(iterations=300_000, burn_in=10)
+workbench.controller.change(regimes=3, iterations=300_000, burn_in=10)
 workbench.controller.run()
 worker = workbench.jobs.active["run"]
 workbench.session.previewed.connect(lambda: QTimer.singleShot(0, workbench.window().close))

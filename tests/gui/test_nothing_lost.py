@@ -197,7 +197,7 @@ from napari_pcm.gui import app
 workbench = app.open_window()
 workbench.controller.open([sys.argv[1]])
 app.settle(workbench)
-workbench.controller.change(chains=1, iterations=60)
+workbench.controller.change(regimes=3, chains=1, iterations=60)
 workbench.controller.run()
 app.settle(workbench)
 window = workbench.window()

@@ -125,18 +125,3 @@ def test_strokes_alone_teach_a_cohort_and_stay_with_their_image(user, halves, tm
     halves[:900].to_csv(tmp_path / "other.csv", index=False)
     user.open(tmp_path / "other.csv")
     assert not user.layer("strokes").data.any()
-
-
-def test_the_candidates_of_choose_for_me_are_shown_as_maps(user, table):
-    user.open(table)
-    user.workbench.controller.change(regimes="auto")
-    fit, plots = user.run(), user.workbench.results_page.plots
-    plots.plot.setCurrentText("Number of regimes")
-    plots.candidate.setCurrentIndex(2)
-    user.wait()
-    drawn, squares = user.layer("regimes").data, fit.grid.raster(0, fit.candidate_maps[1] + 1)
-    steps = len(drawn) // len(squares)
-    assert (drawn > 0).mean() > 0.8
-    assert (drawn == squares.repeat(steps, 0).repeat(steps, 1))[drawn > 0].all()
-    user.press(plots.use_button)
-    assert user.session.run.fit.n_regimes == 3

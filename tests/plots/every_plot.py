@@ -15,7 +15,7 @@ from napari_pcm.analysis.geometry.measurements import MeasurementCache
 from napari_pcm.base.intensities import Intensities
 from napari_pcm.plots import effects, findings
 
-from ..made_up import images_of, make_fit
+from ..made_up import images_of, make_fit, make_tree
 
 GROUPS = ("onset", "control", "late")
 TYPES = tuple(f"type {letter}" for letter in "abcdefghijklmnopqrstuvwxyzAB")
@@ -60,6 +60,7 @@ def every_plot(order=GROUPS):
         (plots.offsets, of, "x", BAND),
         (plots.traces, of, "y", "log_likelihood|psi|share_of_regime_1"),
         (plots.regime_choice, of, "y", "criterion|stability|smallest_share"),
+        (plots.regime_tree, {"fit": make_tree(4, 10, TYPES)}, "width", "stability"),
         (plots.confusion, {"table": counts, "ari": 0.4}, "colour", "percent"),
         (plots.sensitivity, {"table": grids}, "width", "ari"),
         (plots.regime_map, of | {"image": 1, "over": "cells"}, "legend", "share_of_image"),

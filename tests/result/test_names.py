@@ -10,8 +10,10 @@ def names_for(types, intensities, g, shares=None):
     shares = np.full(len(g), 1 / len(g)) if shares is None else np.array(shares)
     r = np.linspace(0.1, 5, 50)
     pcf = Curves(r, estimate_of(np.array(g)[None, :, None] * np.ones(len(r))))
-    own = estimate_of(np.array([intensities], float))
-    return default_names(types, RegimeStats(estimate_of(shares[None, None]), own, pcf), np.ones(1))
+    cells = estimate_of(np.array([intensities], float))
+    return default_names(
+        types, RegimeStats(estimate_of(shares[None, None]), cells, pcf), np.ones(1)
+    )
 
 
 def test_names_say_what_a_regime_mostly_is_and_then_what_sets_it_apart():
@@ -21,13 +23,20 @@ def test_names_say_what_a_regime_mostly_is_and_then_what_sets_it_apart():
     assert names_for(tuple("abcde"), [[40, 15, 15, 15, 15]] * 2, [1, 1])[0] == "a mix (1)"
 
 
+def test_namesakes_are_told_apart_by_what_differs_most():
+    mixes = [[97, 1, 1, 1], [85, 12, 2, 1], [85, 2, 12, 1], [5, 45, 45, 5]]
+    names = names_for(("CK+", "CD68+", "B", "T"), mixes, [0.5] * 4, [0.2, 0.1, 0.1, 0.6])
+    assert names[:3] == ("Mostly CK+, purer", "Mostly CK+, CD68+ rich", "Mostly CK+, B rich")
+    assert names_for("ab", [[90, 10], [45, 5]], [1, 1]) == ("Mostly a, dense", "Mostly a, sparse")
+
+
 def test_spacing_is_named_only_where_it_tells_regimes_apart():
-    names = names_for(("acinar", "NK"), [[97, 3], [100, 0]], [1, 0.4])
-    assert names == ("Mostly acinar", "Mostly acinar, evenly spaced")
+    names = names_for(("acinar", "NK"), [[99, 1], [100, 0]], [1, 0.4])
+    assert names == ("Mostly acinar, unevenly spaced", "Mostly acinar, evenly spaced")
 
 
 def test_one_type_is_named_by_density():
-    assert names_for(("cell",), [[9], [1]], [1, 2]) == ("Dense", "Sparse, clustered")
+    assert names_for(("cell",), [[9], [1]], [1, 2]) == ("Dense", "Sparse")
 
 
 def test_empty_regimes_and_those_without_cells():

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from itertools import cycle, islice
+import colorsys
+from collections.abc import Collection, Sequence
+from itertools import cycle, islice, product
+
+import numpy as np
 
 # Six colours of Okabe and Ito. Each later one is the farthest from those before it, in CIELAB,
 # under normal, protan, deutan and tritan vision, among colours that show on black and on white.
@@ -27,6 +30,12 @@ _TYPES = """
     #c35aa5 #78870f #5a7896 #c300e1 #3c87ff #1e69e1 #a57878 #78a54b #788769 #3c783c
 """
 DISTINCT = 8
+SHADE_TURNS = (-0.04, -0.02, 0, 0.02, 0.04)
+"""How far round the circle of hues a shade may go."""
+SHADE_LIGHTNESS = (0.46, 0.86)
+"""In Oklab. Within this, a colour shows on black and on white."""
+_TO_CONES = [[0.4122, 0.5363, 0.0514], [0.2119, 0.6807, 0.1074], [0.0883, 0.2817, 0.63]]
+_TO_OKLAB = [[0.2105, 0.7936, -0.0041], [1.978, -2.4286, 0.4506], [0.0259, 0.7828, -0.8087]]
 
 
 def regime_colours(n: int) -> tuple[str, ...]:
@@ -45,6 +54,26 @@ def colours_by_count(counts: Sequence[int]) -> tuple[str, ...]:
     order = sorted(by_count[:DISTINCT]) + sorted(by_count[DISTINCT:])
     colours = dict(zip(order, type_colours(len(counts)), strict=True))
     return tuple(colours[index] for index in range(len(counts)))
+
+
+def shade_of(colour: str, taken: Collection[str]) -> str:
+    """The colour of about this hue that is farthest from those `taken`."""
+    hue, _, saturation = colorsys.rgb_to_hls(*_rgb(colour))
+    ways = product(SHADE_TURNS, np.linspace(0.15, 0.9, 16), saturation * np.array([0.5, 0.75]))
+    shades = np.array([colorsys.hls_to_rgb(hue + turn, *rest) for turn, *rest in ways])
+    places, others = _oklab(shades), _oklab(np.array([_rgb(each) for each in (colour, *taken)]))
+    apart = np.linalg.norm(places[:, None] - others, axis=2).min(axis=1)
+    shows = (places[:, 0] > SHADE_LIGHTNESS[0]) & (places[:, 0] < SHADE_LIGHTNESS[1])
+    return "#" + bytes(round(255 * part) for part in shades[(apart * shows).argmax()]).hex()
+
+
+def _rgb(colour: str) -> list[float]:
+    return [part / 255 for part in bytes.fromhex(colour[1:7])]
+
+
+def _oklab(rgb: np.ndarray) -> np.ndarray:
+    """Ottosson's space, in which distance is about the difference that the eye sees."""
+    return np.cbrt(rgb**2.2 @ np.transpose(_TO_CONES)) @ np.transpose(_TO_OKLAB)
 
 
 def _first(colours: str, n: int) -> tuple[str, ...]:

@@ -10,7 +10,16 @@ import click
 
 from napari_pcm import __version__
 from napari_pcm.base.errors import InputError
-from napari_pcm.cli import figure, findings, from_cells, from_result, simulate, teaching, viewer
+from napari_pcm.cli import (
+    figure,
+    findings,
+    from_cells,
+    from_result,
+    levels,
+    simulate,
+    teaching,
+    viewer,
+)
 from napari_pcm.cli.flags import expand_paths
 from napari_pcm.cli.terminal import in_the_terminal, say, stop_on_signal
 
@@ -41,6 +50,7 @@ app = _Commands(
         viewer.view,
         from_cells.inspect,
         from_cells.segment,
+        levels.level,
         from_cells.apply,
         teaching.teach,
         teaching.agreement,

@@ -43,7 +43,7 @@ def figure(
     """Save a map or a plot, or the numbers that it shows.
 
     NAME is map, uncertainty, composition, enrichment, density, markers, pcf, pcf-at, rebuilt-pcf,
-    subjects, groups, offsets, regime-count or convergence.
+    subjects, groups, offsets, tree, regime-count or convergence.
     """
     from napari_pcm.exports.figures import named_plot, save_plot
     from napari_pcm.plots.export import Size

@@ -10,7 +10,8 @@ import click
 
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.executors import open_executor
-from napari_pcm.base.settings import Settings
+from napari_pcm.base.messages import Message
+from napari_pcm.base.settings import MAX_REGIMES, Settings
 from napari_pcm.cli.flags import (
     executor_flags,
     files_argument,
@@ -44,17 +45,35 @@ def inspect(files: tuple[Path, ...], as_json: bool, **flags: Any) -> None:
 @files_argument
 @out_folder
 @flags_of(Settings)
+@click.option(
+    "--level",
+    type=click.IntRange(2, MAX_REGIMES),
+    metavar="N",
+    help="With --regimes auto, save the level of N regimes.  [default: the suggested one]",
+)
 @flags_of(ReadOptions)
 @executor_flags
 def segment(
-    files: tuple[Path, ...], out: Path, workers: int | None, scheduler: str | None, **flags: Any
+    files: tuple[Path, ...],
+    out: Path,
+    level: int | None,
+    workers: int | None,
+    scheduler: str | None,
+    **flags: Any,
 ) -> None:
     """Find the regimes and save a result folder.
 
     Lengths are in the table's units, or in µm where the pixel size is known.
     """
     settings, options = from_flags(Settings, flags), from_flags(ReadOptions, flags)
+    if level is not None and not settings.grows_tree:
+        raise InputError(
+            "This run would grow no tree, so it has no levels.",
+            "Give --regimes auto with the default model and rule.",
+            "Leave out --level.",
+        )
     from napari_pcm import pipeline
+    from napari_pcm.pipeline.levels import at_level
     from napari_pcm.reading.cells.cell_types import NO_TYPES, lacks_types
     from napari_pcm.reading.read import read_cells
     from napari_pcm.report.saving import save_result
@@ -67,8 +86,14 @@ def segment(
         if lacks_types(cohort) and options.type != NO_COLUMN:
             tell_of("Warning", [NO_TYPES])
         fit = pipeline.run(cohort, settings, monitor.part(read, 0.97), executor)
+        if level is not None and fit.tree is not None:
+            # A long run is not thrown away for a level that it lacks.
+            fit = at_level(fit, min(level, fit.tree.levels[-1]), monitor.part(0.97, 0.97))
         monitor.report("Saving", 0.97)
         save_result(fit, out, options)
+    if level not in (None, fit.n_regimes):
+        finest = f"There is no level of {level} regimes. The finest, {fit.n_regimes}, was saved."
+        tell_of("Warning", [Message(finest)])
     tell(fit, out)
 
 
@@ -76,15 +101,21 @@ def segment(
 @result_argument
 @files_argument
 @out_folder
+@click.option(
+    "--level", type=int, metavar="N", help="Use this level of RESULT's tree.  [default: its own]"
+)
 @flags_of(Settings, "window")
 @flags_of(ReadOptions)
-def apply(result: Path, files: tuple[Path, ...], out: Path, **flags: Any) -> None:
+def apply(
+    result: Path, files: tuple[Path, ...], out: Path, level: int | None, **flags: Any
+) -> None:
     """Label new images with a fitted model.
 
     They inherit its cell types, and its columns and units where they have no others.
     """
     window, options = from_flags(Settings, flags).window, from_flags(ReadOptions, flags)
     from napari_pcm import pipeline
+    from napari_pcm.pipeline.levels import at_level
     from napari_pcm.reading.inherited import Fitted
     from napari_pcm.reading.read import read
     from napari_pcm.report.saving import save_result
@@ -94,6 +125,8 @@ def apply(result: Path, files: tuple[Path, ...], out: Path, **flags: Any) -> Non
     model = folder.load(result)
     fitted = Fitted(model.cohort, folder.read_options(result))
     with progress_monitor() as monitor:
+        if level is not None:
+            model = at_level(model, level, monitor.part(0, 0))
         share = _share_of_reading(options)
         reading = read(files, options, monitor.part(0, share), fitted)
         fit = pipeline.apply(model, reading.cohort, monitor.part(share, 0.97), window)
@@ -116,7 +149,7 @@ def check_beside(result: Path, out: Path) -> None:
 
 
 def tell(fit: Fit, out: Path) -> None:
-    from napari_pcm.analysis import trust
+    from napari_pcm.analysis import levels, trust
     from napari_pcm.analysis.summaries import regime_shares
 
     tell_of("Note", (note for note in fit.cohort.notes if note not in fit.warnings))
@@ -127,8 +160,11 @@ def tell(fit: Fit, out: Path) -> None:
         f"{len(fit.cohort):,} cells in {images:,} image{'s' * (images != 1)}, on "
         f"{len(fit.grid):,} squares of {width:.3g} x {height:.3g} {fit.cohort.units}."
     )
-    if fit.choice is not None:
+    if fit.choice is not None and fit.corrections is None:
         click.echo(fit.choice.reason)
+    if fit.has_levels:
+        click.echo("\n".join(levels.lines(fit)))
+        click.echo(f"This is level {fit.n_regimes}. 'napari-pcm level' saves another.")
     shares = regime_shares(fit).value
     for number, (name, share) in enumerate(zip(fit.names, shares, strict=True), start=1):
         click.echo(f"  Regime {number:<2} {share:6.1%}  {name}")

@@ -58,6 +58,8 @@ def named_plot(
     group_order: Sequence[str] = (),
 ) -> Callable[[Figure], None]:
     """A checked request for one of the plots that need nothing but a result."""
+    if name == "regime-count" and fit.tree is not None:
+        name = "tree"
     offered = [key for key, plot in BY_NAME.items() if applies(plot, fit)]
     if name not in offered:
         raise InputError(

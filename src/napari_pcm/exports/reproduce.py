@@ -21,13 +21,17 @@ def as_command(
     settings: Settings,
     out: str = "pcm-result",
     applied: Path | None = None,
+    level: int | None = None,
 ) -> str:
-    """`applied` is the saved model, for a run that labelled new images with one."""
+    """`applied` is the saved model, for a run that labelled new images with one.
+
+    `level` is that of a tree, where it must be stated.
+    """
     command = ["segment"] if applied is None else ["apply", *_absolute([applied])]
     words = ["napari-pcm", *command, *_absolute(paths), "--out", out]
     for name, value in _chosen(options, settings, applied).items():
         words += _flag_words(name, value)
-    return _joined(words)
+    return _joined(words if level is None else [*words, "--level", str(level)])
 
 
 def as_python(
@@ -36,13 +40,16 @@ def as_python(
     settings: Settings,
     out: str = "pcm-result",
     applied: Path | None = None,
+    level: int | None = None,
 ) -> str:
     call = "segment" if applied is None else f"load({str(applied.absolute())!r}).apply"
     lines = ["import napari_pcm", "", f"result = napari_pcm.{call}(", f"    {_absolute(paths)!r},"]
     lines += [
         f"    {name}={value!r}," for name, value in _chosen(options, settings, applied).items()
     ]
-    return "\n".join([*lines, ")", f"result.save({out!r})", ""])
+    return "\n".join(
+        [*lines, ")" if level is None else f").level({level})", f"result.save({out!r})", ""]
+    )
 
 
 def teaching_command(start: Path, examples: Path | None, flags: Sequence[str]) -> str:

@@ -73,7 +73,7 @@ class Workbench(QWidget):
         for page, title, tip in (
             (self.cells_page, "1 Cells", "Open cells and their picture."),
             (self.grid_page, "2 Grid", "Size and place the squares."),
-            (self.run_page, "3 Run", "Choose how many regimes to look for."),
+            (self.run_page, "3 Run", "Choose how to look for the regimes."),
             (self.results_page, "4 Results", "Maps and plots of each run."),
             (self.keep_page, "5 Keep", "Save, export and reuse a result."),
         ):

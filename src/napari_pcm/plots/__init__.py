@@ -9,6 +9,7 @@ from napari_pcm.plots.maps import regime_map, uncertainty_map
 from napari_pcm.plots.markers import cluster_levels, marker_levels
 from napari_pcm.plots.regimes import regime_of
 from napari_pcm.plots.style import PRINT, Theme
+from napari_pcm.plots.tree import regime_tree
 
 __all__ = [
     "PRINT",
@@ -30,6 +31,7 @@ __all__ = [
     "regime_choice",
     "regime_map",
     "regime_of",
+    "regime_tree",
     "region_pcf",
     "sensitivity",
     "subject_shares",

@@ -4,7 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from napari_pcm.plots import checks, composition, curves, effects, findings, groups, maps, markers
+from napari_pcm.plots import (
+    checks,
+    composition,
+    curves,
+    effects,
+    findings,
+    groups,
+    maps,
+    markers,
+    tree,
+)
 from napari_pcm.result.fit import Fit
 
 Plot = Callable[..., None]
@@ -22,6 +32,7 @@ BY_NAME: dict[str, Plot] = {
     "subjects": groups.subject_shares,
     "groups": groups.group_tests,
     "offsets": groups.offsets,
+    "tree": tree.regime_tree,
     "regime-count": checks.regime_choice,
     "convergence": checks.traces,
 }
@@ -43,7 +54,8 @@ def applies(plot: Plot, fit: Fit) -> bool:
         effects.contrasts: has_subjects,
         effects.hazard_ratios: has_subjects,
         effects.kaplan_meier: has_subjects,
-        checks.regime_choice: fit.choice is not None,
+        checks.regime_choice: fit.choice is not None and fit.tree is None,
+        tree.regime_tree: fit.tree is not None,
         checks.traces: is_own_fit,
         checks.sensitivity: is_own_fit,
     }.get(plot, True)

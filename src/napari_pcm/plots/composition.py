@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize, to_rgb
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
@@ -19,6 +19,7 @@ from napari_pcm.plots.style import (
     decimal,
     fitted,
     heading,
+    ink_on,
     legend,
     name_ticks,
     plain,
@@ -31,7 +32,6 @@ from napari_pcm.result.fit import Fit
 MOST_ENRICHED = 3
 TYPES_PER_INCH = 2.2
 REST = "#6e6e6e"
-LUMINANCE = (0.3, 0.59, 0.11)
 
 
 def density_label(unit: str) -> str:
@@ -66,7 +66,7 @@ def percentages(
     for (row, column), part in np.ndenumerate(parts):
         text = _on_bar(names[column] if column < len(shown) else "", part, room * part / 100)
         if text and highlight in (None, 0, row + 1):
-            ink = "black" if np.dot(to_rgb(colours[column]), LUMINANCE) > 0.5 else "white"
+            ink = ink_on(colours[column])
             write_on(axes, lefts[row, column] + part / 2, row + 1, text, ink)
 
 

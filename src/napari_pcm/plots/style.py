@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, fontManager
 from matplotlib.legend import Legend
@@ -26,6 +27,7 @@ FONT_SIZE, SMALL = 8, 7
 LINE = 0.14
 """Inches from one line of text to the next."""
 LETTERS_PER_INCH = 15
+LUMINANCE = (0.3, 0.59, 0.11)
 FALLBACK_FONTS = ("Noto Sans CJK JP", "Hiragino Sans GB", "Microsoft YaHei", "Arial Unicode MS")
 HANDLE = 2.4 * FONT_SIZE / 72
 """Inches that a legend's column takes besides its text."""
@@ -77,6 +79,10 @@ def write_on(axes: Axes, x: float, y: float, text: str, colour: str) -> None:
     """On a bar or tile. Call it after the sheet, which would give it the theme's colour."""
     look = lettering(colour, SMALL)
     axes.text(x, y, text, ha="center", va="center_baseline", in_layout=False, clip_on=True, **look)
+
+
+def ink_on(colour: str) -> str:
+    return "black" if np.dot(to_rgb(colour), LUMINANCE) > 0.5 else "white"
 
 
 def plain(text: str, letters: int = 30, lines: int = 1) -> str:

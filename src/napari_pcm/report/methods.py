@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from napari_pcm.analysis import levels
 from napari_pcm.analysis.groups import Comparison
 from napari_pcm.base.messages import Kind
 from napari_pcm.base.settings import MAX_DETAIL
 from napari_pcm.base.text import counted
+from napari_pcm.model.search.modes import SEARCHED_REGIONS
 from napari_pcm.result.fit import Fit
 from napari_pcm.storage.result_tables import versions
 
@@ -38,10 +40,11 @@ def methods(fit: Fit, comparison: Comparison) -> str:
         f"clustering model (Sheng et al., arXiv:2412.08828) in napari-pcm "
         f"{versions()['napari-pcm']}.",
         LIKELIHOODS[fit.settings.model],
+        _density(fit),
         *(
             ["The model had been fitted to other images and was applied without refitting."]
             if applied
-            else [_choice(fit), _averaging(fit), *_sampling(fit)]
+            else [_averaging(fit), _choice(fit), *_sampling(fit)]
         ),
         "Cells were then given their own regime probabilities from the squares, their own types "
         f"and their neighbours, at Detail {fit.settings.detail} of {MAX_DETAIL}."
@@ -78,9 +81,28 @@ def _data(fit: Fit) -> str:
     return text
 
 
+def _density(fit: Fit) -> str:
+    if (factors := fit.density_factors) is None:
+        return ""
+    return (
+        "Each image had a density factor, shrunk towards 1, that scaled the expected counts of all "
+        f"its regimes ({factors.min():.2f} to {factors.max():.2f}). Reported densities are the "
+        "observed ones."
+    )
+
+
 def _choice(fit: Fit) -> str:
     if fit.choice is None:
-        return "The number of regimes was set in advance."
+        asked, found = fit.settings.regimes, _untaught_regimes(fit)
+        if asked == found:
+            return "The number of regimes was set in advance."
+        return f"We asked for {asked} regimes, and dropped those that stayed empty."
+    if fit.tree is not None:
+        return (
+            f"The {fit.tree.levels[-1]} finest regimes were merged pair by pair into a tree of "
+            "nested levels, each time losing the least about the cells' types, density and "
+            f"spacing. The number of regimes {levels.how_chosen(fit)}. {fit.choice.reason}"
+        )
     tried = [candidate.regimes for candidate in fit.choice.candidates]
     rule = {
         "fit": "by penalised fit",
@@ -94,15 +116,24 @@ def _averaging(fit: Fit) -> str:
     checks, halves = fit.diagnostics, fit.diagnostics.halves
     if halves is None:
         return ""
-    averaged = (
-        f"The map averages {halves.grids} fits, on this grid and on grids of three other sizes "
-        "with shifted origins."
+    runs = (
+        f"The map is the mean of {checks.searches} independent runs, none of which saw any groups."
     )
+    if fit.settings.refines:
+        # A large cohort's runs search patches of one grid.
+        searched = (
+            "other patches of the tissue"
+            if len(fit.grid) > SEARCHED_REGIONS
+            else "a grid of another origin"
+        )
+        runs += (
+            f" Each searched {searched}, and their mean was then averaged over short fits on this "
+            "grid and on grids of three other sizes."
+        )
     return (
-        f"We made {checks.searches} independent runs, none of which saw any groups. "
-        + (f"{averaged} " if fit.settings.refines else "")
-        + f"Two independent halves of the runs agreed at an adjusted Rand index of "
-        f"{halves.ari:.2f}, with shares within {100 * halves.share_gap:.1f} percentage points."
+        f"{runs} Dealt at random into two halves, the runs gave maps that agreed at a mean "
+        f"adjusted Rand index of {halves.ari:.2f}, with shares within "
+        f"{100 * halves.share_gap:.1f} percentage points."
     )
 
 

@@ -67,6 +67,11 @@ class Fit:
         """Whether a saved model labelled these cells, with no fit of their own."""
         return self.unfamiliar is not None
 
+    @property
+    def has_levels(self) -> bool:
+        """Whether the map is a level of a tree. A taught map keeps its tree only to be applied."""
+        return self.tree is not None and self.corrections is None
+
     @cached_property
     def region_regimes(self) -> np.ndarray:
         """(regions,) uint8: the most probable regime, from 1."""

@@ -102,6 +102,8 @@ class Style:
     colours: tuple[str, ...]
     given_names: tuple[str, ...]
     """The user's; empty for none."""
+    given_colours: tuple[str, ...] = ()
+    """Likewise. It has no entries until the user's choices are first remembered."""
 
 
 @dataclass(frozen=True, eq=False)

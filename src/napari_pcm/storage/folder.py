@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 from pydantic_core import to_json
 
-from napari_pcm.analysis import markers, shares
+from napari_pcm.analysis import levels, markers, shares
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.settings import validated
 from napari_pcm.reading.options import GUESS, ReadOptions
@@ -44,7 +44,8 @@ PAPER_TABLES: dict[str, Callable[[Fit], pd.DataFrame]] = {
     "rebuilt_pcf.csv": result_tables.rebuilt_pcf
 }
 MARKER_TABLES: dict[str, Callable[[Fit], pd.DataFrame]] = {"markers.csv": markers.by_regime}
-EVERY_TABLE = (*TABLES, *MARKER_TABLES, *GROUP_TABLES, *PAPER_TABLES)
+TREE_TABLES: dict[str, Callable[[Fit], pd.DataFrame]] = {"levels.csv": levels.table}
+EVERY_TABLE = (*TABLES, *TREE_TABLES, *MARKER_TABLES, *GROUP_TABLES, *PAPER_TABLES)
 CLUTTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
 
 _saving = threading.Lock()
@@ -143,6 +144,7 @@ def read_options(path: str | Path) -> ReadOptions:
 def _write(fit: Fit, folder: Path, report: bytes | None, options: ReadOptions) -> list[str]:
     tables = TABLES | (GROUP_TABLES if fit.cohort.groups else {})
     tables |= PAPER_TABLES if fit.rebuilt_pcf else {}
+    tables |= TREE_TABLES if fit.has_levels else {}
     tables |= MARKER_TABLES if fit.cohort.intensities else {}
     for name, table in tables.items():
         write_csv(table(fit), folder / name)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from napari_pcm.analysis import summaries
+from napari_pcm.analysis import levels, summaries
 from napari_pcm.analysis.shares import by_subject
 from napari_pcm.analysis.statements.wording import Finding, Sentence, joined, percent
 from napari_pcm.base.text import counted
@@ -79,6 +79,6 @@ def _limits(fit: Fit) -> tuple[str, ...]:
     if fit.is_applied:
         limits.append("The regimes' names are the saved model's, and may not describe these cells.")
     elif fit.corrections is None:
-        how = "was set by the user" if fit.choice is None else "was chosen by a rule"
+        how = levels.how_chosen(fit)
         limits.append(f"The number of regimes {how}. Another number may fit the tissue as well.")
     return tuple(limits)

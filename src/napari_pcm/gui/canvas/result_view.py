@@ -78,6 +78,7 @@ class ResultView:
         session.image_changed.connect(self._change_image)
         session.previewed.connect(self._show_preview)
         session.teaching_previewed.connect(self._show_teaching_preview)
+        session.level_previewed.connect(self._show_level_preview)
         session.style_changed.connect(self._colour)
         session.regime_picked.connect(self._colour)
         session.regime_picked.connect(self._draw_probability)
@@ -118,7 +119,7 @@ class ResultView:
         if shown is None:
             self.jobs.cancel("map")
             self._reveal(None)
-        else:
+        elif self.session.coming_level is None:
             self.jobs.start("map", lambda _: Painting.of(*shown, smooth), self._show_painting)
 
     def _change_image(self) -> None:
@@ -162,6 +163,14 @@ class ResultView:
         reveal = partial(self._reveal, ROLES.get(self.view, "regimes"))
         self.jobs.in_steps("map", partial(self._restyle, (names, colours, 0)), reveal)
 
+    def _show_level_preview(self, painted: maps.RegimeMap, names: tuple, colours: tuple) -> None:
+        """In one step, as the regimes' numbers change. Other views wait for the whole result."""
+        self._preview = self._painting = None
+        place = placement(painted.origin, painted.pixel)
+        self._draw_regimes(painted.regimes, place, self.view == OUTLINES)
+        self._restyle((names, colours, 0))
+        self._reveal("regimes")
+
     def _draw_regimes(self, regimes: np.ndarray, place: Place, outlined: bool) -> None:
         if outlined:
             # napari draws no outline along the edge of an array.
@@ -182,7 +191,7 @@ class ResultView:
         if self._preview is not None:
             count = self._preview[1].shape[1]
             self._restyle((("not final",) * count, regime_colours(count), 0))
-        elif run is not None:
+        elif run is not None and self.session.coming_level is None:
             self._restyle((run.fit.names, run.fit.colours, self.session.regime))
 
     def _restyle(self, style: tuple[tuple, tuple, int]) -> None:

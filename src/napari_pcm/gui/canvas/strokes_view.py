@@ -147,7 +147,9 @@ class StrokesView:
             return
         under = np.asarray(layer.data)[self._cell_pixels]
         changed = np.flatnonzero(under != self._last_labels)
-        if under.max(initial=0) > len(strokes.names):
+        if len(changed) and self.session.coming_level is not None:
+            self._refuse("This level is still being measured. Paint again in a moment.")
+        elif under.max(initial=0) > len(strokes.names):
             self._refuse("That label is no regime. Choose one beside Paint, or name a new one.")
         elif len(changed):
             self._last_labels = under

@@ -9,7 +9,6 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from psygnal import Signal
 
 from napari_pcm import pipeline
@@ -21,7 +20,8 @@ from napari_pcm.base.text import counted
 from napari_pcm.features.grid import Grid, lay_grid
 from napari_pcm.gui.state import recovery
 from napari_pcm.gui.state.cells import Cells
-from napari_pcm.gui.state.label_matching import styled_like
+from napari_pcm.gui.state.label_matching import given_names_of, styled_like
+from napari_pcm.gui.state.levels import Levels
 from napari_pcm.gui.state.order import Order
 from napari_pcm.gui.state.patient_tables import is_small_table, lists_patients
 from napari_pcm.gui.state.runs import Run
@@ -34,7 +34,6 @@ from napari_pcm.reading.options import GUESS, ReadOptions
 from napari_pcm.reading.read import read
 from napari_pcm.reading.units.cells import options_by_pictures
 from napari_pcm.result.fit import Fit
-from napari_pcm.result.names import default_names
 from napari_pcm.storage import folder
 
 if TYPE_CHECKING:
@@ -60,6 +59,7 @@ class Controller:
     def __init__(self, session: Session, jobs: Jobs) -> None:
         self.session, self.jobs = session, jobs
         self.teaching = Teaching(session, jobs)
+        self.levels = Levels(session, jobs)
         self.autosave = recovery.Autosave(session)
         self._run_grid: Grid | None = None
         self._run_lineage: object = None
@@ -186,7 +186,8 @@ class Controller:
             features, fit = outcome
             self._keep_features(features, grid)
             side = f"{fit.grid.size[0]:.3g} {fit.cohort.units}"
-            title = f"{fit.n_regimes} regimes, {side}" + ", paper" * (settings.model == "paper")
+            kind = "tree" if fit.has_levels else f"{fit.n_regimes} regimes"
+            title = f"{kind}, {side}" + ", paper" * (settings.model == "paper")
             latest = dict.fromkeys(filter(None, [session.run, *reversed(session.runs)]))
             earlier = [run.fit for run in latest if run.cells.has_rows_of(cells)]
             self._finish(Run(styled_like(fit, earlier, session.given_names), cells, title))
@@ -217,15 +218,6 @@ class Controller:
             session.previewed.emit(grid, outcome[1].region_probabilities)
 
         self.jobs.start("preview", work, done, "Previewing")
-
-    def show_candidate(self, index: int) -> None:
-        """Preview the rough map of one number of regimes that 'Choose for me' tried."""
-        if (run := self.session.run) and run.fit.candidate_maps is not None and run.fit.choice:
-            regimes, labels = (
-                run.fit.choice.candidates[index].regimes,
-                run.fit.candidate_maps[index],
-            )
-            self.session.previewed.emit(run.fit.grid, np.eye(regimes, dtype=np.float32)[labels])
 
     def apply(
         self,
@@ -280,10 +272,7 @@ class Controller:
             self._stop_run()
             self.opening.emit((), GUESS)
             fit, cells, options = outcome
-            defaults = default_names(
-                fit.cohort.modelled_types, fit.regime_stats, fit.grid.cover_by_image
-            )
-            self.session.given_names.update(set(fit.names) - set(defaults))
+            self.session.given_names.update(given_names_of(fit))
             run = Run(fit, cells, f"reopened from {path.name}")
             run.saved_options = options
             run.mark_saved(path, run.fit)

@@ -9,6 +9,8 @@ import numpy as np
 
 from napari_pcm.pipeline.examples import with_free_colours
 from napari_pcm.result.fit import Fit, most_probable
+from napari_pcm.result.kinship import remembered
+from napari_pcm.result.names import default_names
 
 MOST_COMPARED = 100_000
 LEAST_JACCARD = 0.5
@@ -31,6 +33,14 @@ def styled_like(fit: Fit, earlier: Sequence[Fit], given_names: Collection[str]) 
         if None not in colours:
             break
     return replace(fit, names=tuple(names), colours=with_free_colours(colours))
+
+
+def given_names_of(fit: Fit) -> set[str]:
+    """The names in a saved result that the user chose."""
+    if fit.has_levels:
+        return set(filter(None, remembered(fit).style.given_names))
+    defaults = default_names(fit.cohort.modelled_types, fit.regime_stats, fit.grid.cover_by_image)
+    return set(fit.names) - {*defaults, *(fit.tree.style.names if fit.tree else ())}
 
 
 def agreement(first: Fit, second: Fit) -> float:

@@ -80,8 +80,10 @@ def recipe(run: Run, python: bool) -> str:
     if run.fit.cohort.ordered_groups != run.cells.cohort.ordered_groups:
         options = options.model_copy(update={"group_order": run.fit.cohort.ordered_groups})
     write = as_python if python else as_command
+    level = run.fit.n_regimes if run.fit.has_levels else None
     if not run.fit.is_applied:
-        return write(paths, options, run.fit.settings)
+        is_suggested = run.fit.choice is not None and level == run.fit.choice.suggested
+        return write(paths, options, run.fit.settings, level=None if is_suggested else level)
     if (
         run.applied is None
         or run.applied.saved_in is None
@@ -91,7 +93,7 @@ def recipe(run: Run, python: bool) -> str:
             "This result was labelled by another run's model, which the command needs as a folder.",
             "Save that run, apply it, and copy again.",
         )
-    return write(paths, options, run.fit.settings, applied=run.applied.saved_in)
+    return write(paths, options, run.fit.settings, applied=run.applied.saved_in, level=level)
 
 
 def write_cell_table(run: Run, folder: Path) -> None:

@@ -7,6 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 from weakref import WeakKeyDictionary
 
+from napari_pcm.result.kinship import remembered
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -37,7 +39,8 @@ class Run:
     """The names, colours and order of groups that were saved."""
     applied: Run | None = None
     """The run whose model labelled these cells, where they were not fitted themselves."""
-    sensitivity: pd.DataFrame | None = None
+    sensitivities: dict[int, pd.DataFrame] = field(default_factory=dict)
+    """The checks of the grid, by the number of regimes that each was made for."""
     written_table: tuple[tuple[Path, ...], ReadOptions] | None = None
     """Where cells that are in no file were written, and how to read them back."""
     saved_options: ReadOptions | None = None
@@ -57,6 +60,19 @@ class Run:
         return self.saved_options or self.cells.options
 
     @property
+    def has_levels(self) -> bool:
+        """Strokes belong to one level, so a run that they change has no others."""
+        return self.fit.has_levels and not self.is_taught
+
+    @property
+    def described(self) -> str:
+        return f"{self.fit.n_regimes} regimes, " * self.has_levels + self.title
+
+    @property
+    def sensitivity(self) -> pd.DataFrame | None:
+        return self.sensitivities.get(self.fit.n_regimes)
+
+    @property
     def pending_strokes(self) -> Strokes | None:
         """Those that the map does not follow yet."""
         return self.history[-1][0] if self.history and self.history[-1][1] is None else None
@@ -74,4 +90,8 @@ class Run:
 
 
 def _style(fit: Fit) -> tuple[tuple[str, ...], ...]:
-    return fit.names, fit.colours, fit.cohort.ordered_groups
+    shown = fit.names, fit.colours, fit.cohort.ordered_groups
+    if not fit.has_levels:
+        return shown
+    at_any_level = remembered(fit).style
+    return *shown, at_any_level.given_names, at_any_level.given_colours

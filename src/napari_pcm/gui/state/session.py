@@ -76,6 +76,10 @@ class Session:
     """A grid and its regions' probabilities so far; both None when the preview is over."""
     teaching_previewed = Signal(object, tuple, tuple)
     """This image's taught map, with names and colours, ahead of the whole result."""
+    level_changed = Signal()
+    """`coming_level` was set or cleared."""
+    level_previewed = Signal(object, tuple, tuple)
+    """This image's map at `coming_level`, with names and colours, before it is measured."""
     said = Signal(str, bool)
     """A message, and whether it is an error."""
 
@@ -87,7 +91,7 @@ class Session:
         self.place = WITHOUT_FILES
         """The controls that remedies may name, unless a message has a place of its own."""
         self.group_order: tuple[str, ...] = ()
-        self.settings = Settings()
+        self.settings = Settings(regimes="auto")
         self.machines = Machines()
         self.grid: Grid | None = None
         """None while it is being laid, or cannot be."""
@@ -95,6 +99,8 @@ class Session:
         self.unsaved_edits = UnsavedEdits()
         self.runs: list[Run] = []
         self.run: Run | None = None
+        self.coming_level: int | None = None
+        """The level of the run's tree that is on screen, until it replaces the run's result."""
         self.given_names: set[str] = set()
         """Names of regimes that the user chose."""
         self.regime = 0
@@ -195,10 +201,15 @@ class Session:
         self.run_changed.emit()
 
     def set_fit(self, fit: Fit) -> None:
-        """Replace the chosen run's result, after teaching."""
+        """Replace the chosen run's result, after teaching or a change of level."""
         assert self.run is not None
         self.run.fit, self.regime = self._in_order(fit), 0
         self.run_changed.emit()
+
+    def set_coming_level(self, level: int | None) -> None:
+        if level != self.coming_level:
+            self.coming_level = level
+            self.level_changed.emit()
 
     def restyle(self, regime: int, *, name: str | None = None, colour: str | None = None) -> None:
         if self.run is None:

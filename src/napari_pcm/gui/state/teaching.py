@@ -168,7 +168,7 @@ class Teaching:
         if run.is_taught:
             return run
         title = f"taught from run {session.runs.index(run) + 1}"
-        copy = replace(run, title=title, saved_in=None, sensitivity=None, is_taught=True)
+        copy = replace(run, title=title, saved_in=None, sensitivities={}, is_taught=True)
         copy.history = self.history.copy()
         self._run = copy
         session.runs.append(copy)
@@ -260,7 +260,8 @@ class Teaching:
     def _follow_run(self) -> None:
         run = self.session.run
         self._last_fit = None if run is None else run.fit
-        if run is not None and run is self._run:
+        # A change of level clears the history, as the brushes are the level's regimes.
+        if run is not None and run is self._run and run.history:
             return
         self.jobs.cancel(LANE, "prepare")
         self._run = run

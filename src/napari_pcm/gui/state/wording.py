@@ -20,6 +20,7 @@ LABELS = {
     "grid": "Rows, columns",
     "grid_size": "Side",
     "cells_per_region": "Cells a square",
+    "image_density": "Images' density",
     "refine": "Follow the cells",
     "burn_in": "Burn-in",
     "psi": "Smoothing (psi)",

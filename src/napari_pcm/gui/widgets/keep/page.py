@@ -106,6 +106,7 @@ class KeepPage(QWidget):
         stack(self, top, self.saved, self._needs_result, margin=6, stretch=True)
         self.session.run_changed.connect(self._follow)
         self.session.style_changed.connect(self._follow)
+        self.session.level_changed.connect(self._follow)
         self._follow()
 
     def reopen(self) -> None:
@@ -164,11 +165,13 @@ class KeepPage(QWidget):
         return button(text, tip, ask)
 
     def _follow(self) -> None:
-        run = self.session.run
-        self.save_button.setEnabled(run is not None)
-        self._needs_result.setEnabled(run is not None)
+        run, level = self.session.run, self.session.coming_level
+        for part in (self.save_button, self._needs_result):
+            part.setEnabled(run is not None and level is None)
         if run is None:
             self.saved.say("Nothing to save yet. Press Run.")
+        elif level is not None:
+            self.saved.say(f"The level of {level} regimes is still being measured.")
         elif run.saved_in is None:
             self.saved.say("This run is not saved yet.")
         elif run.saved_corrections is not run.fit.corrections:

@@ -18,6 +18,7 @@ from napari_pcm.gui.widgets.common.parts import (
     row,
     stack,
 )
+from napari_pcm.gui.widgets.results.level_slider import LevelSlider
 from napari_pcm.gui.widgets.results.plot_panel import PlotPanel
 from napari_pcm.gui.widgets.results.regime_legend import RegimeLegend
 from napari_pcm.gui.widgets.results.teach_panel import TeachPanel
@@ -29,10 +30,12 @@ class ResultsPage(QWidget):
         super().__init__()
         self.controller, self.session = controller, controller.session
         self._last_shown: Run | None = None
+        self._shown_before: Run | None = None
         self.empty = Note(
             "No result for these cells yet. Press Run, or teach one from strokes.", "quiet"
         )
         self.runs = Choice("Every run since the window opened. Choose one to see it.", self._choose)
+        self.level = LevelSlider(controller)
         self.stale = Note(tone="warning")
         self.restore_button = button(
             "Restore", "Go back to the cells and settings of this run.", controller.restore_run
@@ -55,11 +58,12 @@ class ResultsPage(QWidget):
             self.scale,
         )
         self.teach = TeachPanel(strokes)
-        layout = stack(self, self.runs, self.empty, self.body, self.teach, margin=6)
+        layout = stack(self, self.runs, self.level, self.empty, self.body, self.teach, margin=6)
         layout.addWidget(self.plots, 100)
         layout.addStretch(1)
         self.session.run_changed.connect(self._follow)
         self.session.settings_changed.connect(self._mark_stale)
+        self.session.level_changed.connect(self._wait_for_level)
         self._follow()
 
     def _show_view(self, view: ResultView) -> None:
@@ -74,7 +78,7 @@ class ResultsPage(QWidget):
     def _follow(self) -> None:
         run, runs = self.session.run, self.session.runs
         self.runs.setPlaceholderText("Earlier runs")
-        names = (f"{n}. {each.cells.name}: {each.title}" for n, each in enumerate(runs, 1))
+        names = (f"{n}. {each.cells.name}: {each.described}" for n, each in enumerate(runs, 1))
         self.runs.fill(names, runs.index(run) if run else 0)
         if run is None:
             self.runs.setCurrentIndex(-1)
@@ -85,19 +89,24 @@ class ResultsPage(QWidget):
         self._mark_stale()
         if run is not None:
             self.verdict.display(run.fit, self.session.place)
-            if run is not self._last_shown or run.is_taught:
-                self._compare(run, None if run.is_taught else self._last_shown)
-            self._last_shown = run
+            if run is not self._last_shown:
+                self._shown_before, self._last_shown = self._last_shown, run
+            self._compare(run, None if run.is_taught else self._shown_before)
+
+    def _wait_for_level(self) -> None:
+        """These are still of the level before."""
+        for part in (self.body, self.teach, self.plots):
+            part.setEnabled(self.session.coming_level is None)
 
     def _compare(self, run: Run, other: Run | None) -> None:
         self.agreement.say("")
         self.controller.jobs.cancel("compare")
         if other is None or not run.cells.has_rows_of(other.cells):
             return
-        number = self.session.runs.index(other) + 1
+        number, fits = self.session.runs.index(other) + 1, (run.fit, other.fit)
         self.controller.jobs.start(
             "compare",
-            lambda _: agreement(run.fit, other.fit),
+            lambda _: agreement(*fits),
             lambda ari: self.agreement.say(
                 f"Agreement with run {number}: {ari:.2f} (ARI; 1 is full)"
             ),

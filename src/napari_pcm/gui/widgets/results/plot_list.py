@@ -18,11 +18,12 @@ from napari_pcm.result.fit import Fit
 CROSS, DISTANCES = "Spacing of two types", "Spacing at chosen distances"
 SQUARE, SENSITIVITY = "The clicked square", "Sensitivity to the grid"
 MAP, UNCERTAINTY = "Map of this image", "Uncertainty of this image"
-NUMBER, ANNOTATION = "Number of regimes", "Against an annotation"
+ANNOTATION = "Against an annotation"
 SECTIONS: dict[str, dict[str, Plot]] = {
     "Regimes": {
         "Cell types: percentages": plots.percentages,
         "Spacing of cells (PCF)": plots.pcfs,
+        "Tree of regimes": plots.regime_tree,
         "Cell types: enrichment": plots.enrichment,
         "Cell types: density": plots.intensities,
         "Markers by regime": plots.marker_levels,
@@ -50,7 +51,7 @@ SECTIONS: dict[str, dict[str, Plot]] = {
         "Patches: sizes": findings.patch_sizes,
     },
     "Checks": {
-        NUMBER: plots.regime_choice,
+        "Number of regimes": plots.regime_choice,
         "Convergence": plots.traces,
         SENSITIVITY: plots.sensitivity,
         "Groups: model offsets": plots.offsets,

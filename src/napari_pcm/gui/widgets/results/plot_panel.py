@@ -39,7 +39,6 @@ from napari_pcm.gui.widgets.results.plot_list import (
     CROSS,
     DISTANCES,
     MAP,
-    NUMBER,
     PLOTS,
     SENSITIVITY,
     SQUARE,
@@ -82,8 +81,6 @@ class PlotPanel(QWidget):
         self.compare_button = button(
             "Choose an annotation…", "QuPath annotations, or a column of a table.", self._compare
         )
-        self.candidate = Choice("Step through the numbers that were tried.", self._show_candidate)
-        self.use_button = button("Run with it", "Fit this number of regimes.", self._use_candidate)
         self.caption = Note()
         self.figure = FigureView(
             controller, "plot", "Click a regime to pick it out, or a subject to open it.", HEIGHT
@@ -93,7 +90,6 @@ class PlotPanel(QWidget):
             MAP: self.backdrop,
             DISTANCES: self.distances,
             ANNOTATION: self.compare_button,
-            NUMBER: row(self.candidate, self.use_button),
             SENSITIVITY: self.check_button,
         }
         top = row(self.plot, self.figure.enlarge_button, self.figure.save_button)
@@ -186,13 +182,14 @@ class PlotPanel(QWidget):
         run, machines = self.session.run, self.session.machines
         if run is None:
             return
+        fit = run.fit
 
         def work(monitor: Monitor) -> pd.DataFrame:
             with open_executor(machines.workers, machines.scheduler) as executor:
-                return grid_sensitivity(run.fit, monitor, executor)
+                return grid_sensitivity(fit, monitor, executor)
 
         def done(table: pd.DataFrame) -> None:
-            run.sensitivity = table
+            run.sensitivities[fit.n_regimes] = table
             self.refresh()
 
         self.jobs.start("sensitivity", work, done, "Refitting")
@@ -217,30 +214,8 @@ class PlotPanel(QWidget):
                     partial(self.session.complain, place=ANNOTATIONS),
                 )
 
-    def _show_candidate(self) -> None:
-        if self.candidate.currentIndex() > 0:
-            self.controller.show_candidate(self.candidate.currentIndex() - 1)
-        else:
-            self.session.previewed.emit(None, None)
-        self.use_button.setEnabled(self.candidate.currentIndex() > 0)
-
-    def _use_candidate(self) -> None:
-        if (run := self.session.run) and run.fit.choice:
-            chosen = run.fit.choice.candidates[self.candidate.currentIndex() - 1]
-            self.controller.change(regimes=chosen.regimes)
-            self.controller.run()
-
     def _follow_run(self) -> None:
         self._cross_pcfs.clear()
-        fit = self.session.run and self.session.run.fit
-        tried = (
-            fit.choice.candidates if fit and fit.choice and fit.candidate_maps is not None else []
-        )
-        self.candidate.fill(
-            ["The result", *(f"Rough map of {n.regimes} regimes" for n in tried)], 0
-        )
-        self.candidate.setEnabled(bool(tried))
-        self.use_button.setEnabled(False)
         if self.plot.currentText() == SQUARE and self.session.spot is None:
             self.plot.setCurrentIndex(0)
         if run := self.session.run:

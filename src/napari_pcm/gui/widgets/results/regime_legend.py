@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from qtpy.QtCore import Qt
 from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QAbstractItemView, QColorDialog, QTreeWidgetItem
 
@@ -19,6 +20,8 @@ class RegimeLegend(Legend):
             most_rows=6,
         )
         self.session = session
+        # Kin differ at the end of their names.
+        self.setTextElideMode(Qt.TextElideMode.ElideMiddle)
         self.setSelectionMode(QAbstractItemView.SelectionMode.MultiSelection)
         self.rename_button = button("Rename", "Rename the picked regime.", self._edit_name)
         self.colour_button = button("Colour…", "Recolour the picked regime.", self.recolour)
@@ -26,6 +29,7 @@ class RegimeLegend(Legend):
         self.itemChanged.connect(self._renamed)
         for signal in (session.run_changed, session.style_changed, session.image_changed):
             signal.connect(self._follow)
+        session.level_previewed.connect(self._show_unmeasured)
         session.regime_picked.connect(self._mark_picked)
 
     def recolour(self) -> None:
@@ -58,6 +62,14 @@ class RegimeLegend(Legend):
         ]
         self.display(rows, headings=("Regime", "#", *shares))
         self._mark_picked()
+
+    def _show_unmeasured(self, _: object, names: tuple, colours: tuple) -> None:
+        rows = [
+            (colour, name, str(number), "…")
+            for number, (colour, name) in enumerate(zip(colours, names, strict=True), 1)
+        ]
+        self.display(rows, headings=("Regime", "#", "Of tissue"))
+        self.clearSelection()
 
     def _mark_picked(self) -> None:
         for row in range(self.topLevelItemCount()):

@@ -13,8 +13,16 @@ from napari_pcm.gui.widgets.common.options_form import OptionsForm
 from napari_pcm.gui.widgets.common.parts import Fold, Note, check_box, explain, labelled, row, stack
 
 GUIDE = (
-    "Start with the number of compartments that you can see, such as tumour, stroma and immune "
-    "aggregates. More regimes split them further. Each run is kept, so you can compare."
+    "Run needs no number. It finds a tree of regimes, and a slider under Results then goes from "
+    "the two broadest to fine niches. Each run is kept, so you can compare."
+)
+GUIDE_WITHOUT_TREE = (
+    "A rule will choose the number of regimes. Only the default model and rule give levels to "
+    "slide through."
+)
+GUIDE_FOR_A_NUMBER = (
+    "Give the number of compartments that you can see, such as tumour, stroma and immune "
+    "aggregates. Such a run has no other levels. Each run is kept, so you can compare."
 )
 DETAILS = ("broad zones", "zones", "patches", "small patches", "fine strands")
 
@@ -26,11 +34,13 @@ class RunPage(QWidget):
         self.regimes = QSpinBox()
         self.regimes.setRange(2, MAX_REGIMES)
         explain(self.regimes, "How many kinds of tissue to look for.")
-        self.automatic = check_box(
-            "Choose for me",
-            "Try several numbers of regimes and keep the best. This takes longer.",
+        self.regimes.setValue(Settings.model_fields["regimes"].default)
+        self.fixed = check_box(
+            "A fixed number",
+            "Look for exactly this many regimes, in place of a tree of levels.",
             lambda _: self._choose_regimes(),
         )
+        self.guide = Note(tone="quiet")
         self.regimes.valueChanged.connect(lambda _: self._choose_regimes())
         self.detail = QSlider(Qt.Orientation.Horizontal)
         self.detail.setRange(1, MAX_DETAIL)
@@ -47,11 +57,11 @@ class RunPage(QWidget):
             self,
             labelled(
                 {
-                    "Regimes": row(self.regimes, self.automatic),
+                    "Regimes": row(self.fixed, self.regimes),
                     "Detail": row(self.detail, self.detail_name),
                 }
             ),
-            Note(GUIDE, "quiet"),
+            self.guide,
             Fold("Expert options", "The model, its seed and its chains.", self.expert),
             Fold("Where to compute", "Threads, or a cluster for a large study.", self.machines),
             margin=6,
@@ -61,9 +71,7 @@ class RunPage(QWidget):
         self._follow()
 
     def _choose_regimes(self) -> None:
-        self.controller.change(
-            regimes="auto" if self.automatic.isChecked() else self.regimes.value()
-        )
+        self.controller.change(regimes=self.regimes.value() if self.fixed.isChecked() else "auto")
 
     def _choose_machines(self, **options: object) -> None:
         with self.session.reporting():
@@ -72,12 +80,14 @@ class RunPage(QWidget):
 
     def _follow(self) -> None:
         regimes = self.session.settings.regimes
-        with signals_blocked(self.regimes), signals_blocked(self.automatic):
-            self.automatic.setChecked(regimes == "auto")
+        with signals_blocked(self.regimes), signals_blocked(self.fixed):
+            self.fixed.setChecked(regimes != "auto")
             self.regimes.setEnabled(regimes != "auto")
             if regimes != "auto":
                 self.regimes.setValue(regimes)
         settings = self.session.settings
+        without_tree = GUIDE_WITHOUT_TREE if regimes == "auto" else GUIDE_FOR_A_NUMBER
+        self.guide.say(GUIDE if settings.grows_tree else without_tree)
         with signals_blocked(self.detail):
             self.detail.setValue(settings.detail)
         self.detail.setEnabled(settings.refines)
