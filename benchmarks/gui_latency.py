@@ -156,6 +156,11 @@ def time_levels(
 
     print(f"{len(session.run.fit.cohort):,} cells, levels 2 to {bar.maximum()}")
     print(f"{'ms':<28}{'wall':>9}{'worst':>9}{'CPU':>9}{'worst':>9}")
+    bar.setSliderDown(True)
+    dragged = [until_shown(level) for level in levels[::-1]]
+    bar.setValue(session.run.fit.n_regimes)
+    bar.setSliderDown(False)
+    app.settle(workbench)
     hurried, shown, measured = [until_shown(level) for level in levels], [], []
     app.settle(workbench)
     for level in levels[:-1]:
@@ -164,6 +169,7 @@ def time_levels(
     application.paints.clear()
     again = [until_shown(level) for level in levels]
     show("A level shows, from rest", shown, LEVEL_TARGET)
+    show("... in a drag", dragged, LEVEL_TARGET)
     show("... during a measurement", hurried, LEVEL_TARGET)
     show("... among measured levels", again, LEVEL_TARGET)
     frames = sorted(application.paints, key=lambda times: -times[0])[: len(levels)]

@@ -73,7 +73,7 @@ def paint_a_rim(workbench: Workbench) -> None:
 
 
 def main() -> None:
-    os.environ[recovery.VARIABLE] = recovery.OFF
+    os.environ[recovery.VARIABLE] = "off"
     IMAGES.mkdir(parents=True, exist_ok=True)
     workbench = app.open_window()
     workbench.viewer.theme = "dark"

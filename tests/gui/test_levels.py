@@ -42,8 +42,11 @@ def test_everything_follows_the_slider(user, tree_run, tmp_path):
         seen.append((*drawn, tree_run.fit.n_regimes, keep.save_button.isEnabled()))
 
     session.level_previewed.connect(note_what_shows, priority=-1)
-    two = slide(user, 3, 2)
+    page.level.bar.setSliderDown(True)
+    assert slide(user, 3, 2) is finest
     assert seen == [(2, 2, 4, False)]
+    page.level.bar.setSliderDown(False)
+    two = slide(user)
     assert two.n_regimes == user.layer("regimes").data.max() == page.teach.brush.count() == 2
     assert len(session.runs) == 1 and "2 regimes" in page.runs.currentText()
     assert not session.changed_since_run

@@ -52,4 +52,4 @@ def how_chosen(fit: Fit) -> str:
         return "was chosen by a rule"
     if fit.tree.level == fit.choice.suggested:
         return "is the level of the tree that a rule suggested"
-    return f"is a level of the tree that the user chose; a rule suggested {fit.choice.suggested}"
+    return "is a level of the tree that the user chose, not the suggested one"

@@ -35,6 +35,7 @@ class Levels:
         self._run: Run | None = None
         self._measured: dict[int, Fit] = {}
         """Levels of `_run`, in the order in which they were last shown."""
+        self._is_held = False
         session.run_changed.connect(self._follow_run, priority=Order.FORGET)
         session.image_changed.connect(self._follow_image, priority=Order.LAST)
 
@@ -51,20 +52,28 @@ class Levels:
         session.set_coming_level(level)
         self._paint(run, level)
 
+    def hold(self, is_held: bool) -> None:
+        """While the slider is dragged, levels are only painted."""
+        self._is_held = is_held
+        if PAINTING not in self.jobs.active:
+            self._measure()
+
     def _paint(self, run: Run, level: int) -> None:
         tree, shown = tree_with(run.fit, level), self.session.shown
         if shown is None:
-            return self._measure(run, level)
+            return self._measure()
 
         def done(painted: maps.RegimeMap) -> None:
             self.session.level_previewed.emit(painted, *kinship.styled(tree, level))
-            if MEASURING not in self.jobs.active:
-                self._measure(run, level)
+            self._measure()
 
         self.jobs.cancel("map", "distance")
         self.jobs.start(PAINTING, lambda _: quick_map(*shown, tree, level), done, "", self._give_up)
 
-    def _measure(self, run: Run, level: int) -> None:
+    def _measure(self) -> None:
+        run, level = self.session.run, self.session.coming_level
+        if run is None or level is None or self._is_held or MEASURING in self.jobs.active:
+            return
         if level in self._measured:
             return self._deliver(run, self._measured[level])
         work, done = partial(at_level, run.fit, level), partial(self._deliver, run)

@@ -26,6 +26,8 @@ class LevelSlider(QWidget):
         self.bar = _Bar(Qt.Orientation.Horizontal)
         self.bar.setPageStep(1)
         self.bar.valueChanged.connect(controller.levels.choose)
+        self.bar.sliderPressed.connect(lambda: controller.levels.hold(True))
+        self.bar.sliderReleased.connect(lambda: controller.levels.hold(False))
         self.marks = _Marks(self.bar)
         for widget in (self.bar, self.marks):
             explain(widget, TIP)
@@ -44,7 +46,7 @@ class LevelSlider(QWidget):
             return
         self._slider.setVisible(run.has_levels and len(tree.levels) > 1)
         if not run.has_levels:
-            return self.note.say("A taught map has no other levels. The untaught run has them.")
+            return self.note.say("For other levels, choose the untaught run.")
         level = self.session.coming_level or tree.level
         with signals_blocked(self.bar):
             self.bar.setRange(tree.levels[0], tree.levels[-1])
