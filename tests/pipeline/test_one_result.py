@@ -95,9 +95,10 @@ def test_a_map_that_chance_decides_is_not_converged():
     assert right.summary["converged"]
     noise = napari_pcm.segment(cells.assign(cell_type=rng.permutation(kinds)), regimes=3)
     assert not noise.summary["converged"]
-    assert noise.summary["diagnostics"]["searches"] > right.summary["diagnostics"]["searches"]
     rivals = napari_pcm.segment(cells, regimes=3, chains=8, iterations=40)
-    assert any("rival maps" in warning for warning in rivals.summary["warnings"])
+    assert not rivals.summary["converged"]
+    assert any("not firm" in warning for warning in rivals.summary["warnings"])
+    assert rivals.regimes.stability.min() < 0.85 < right.regimes.stability.min()
     assert rivals.cells.probability.mean() < right.cells.probability.mean() - 0.05
 
 

@@ -92,7 +92,7 @@ def test_files_and_columns(tmp_path):
     assert joined["regime_x"].tolist() == joined["regime_y"].tolist() == inside["regime"].tolist()
     assert pd.read_csv(tmp_path / "regimes.csv")["n_cells"].sum() == len(inside)
     summary = json.loads((tmp_path / "summary.json").read_text())
-    assert (summary["format_version"], summary["regimes"], summary["converged"]) == (2, 3, True)
+    assert (summary["format_version"], summary["regimes"], summary["converged"]) == (3, 3, True)
     assert summary["psi"]["mean"] == pytest.approx(fit.draws.psi.mean())
 
 
@@ -202,7 +202,7 @@ def test_a_pickle_is_never_loaded(tmp_path):
 
 def test_a_newer_folder_is_neither_opened_nor_replaced(tmp_path):
     path = folder.save(make_fit(), tmp_path) / "summary.json"
-    path.write_text(json.dumps(json.loads(path.read_text()) | {"format_version": 3}))
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"format_version": 4}))
     for action in (folder.load, folder.check_target):
         with pytest.raises(InputError, match="Upgrade"):
             action(tmp_path)

@@ -13,6 +13,7 @@ from napari_pcm import pipeline
 from napari_pcm.base.errors import InputError
 from napari_pcm.base.progress import SILENT, Monitor
 from napari_pcm.base.settings import Settings
+from napari_pcm.pipeline.levels import at_level
 from napari_pcm.pipeline.remapping import features_of
 from napari_pcm.result.fit import Fit
 
@@ -67,6 +68,8 @@ def grid_sensitivity(
         try:
             features = pipeline.extract(fit.cohort, settings, part.part(0, 0.1), tissue)
             other = pipeline.run(fit.cohort, settings, part.part(0.1, 1), executor, features)
+            if other.tree is not None:
+                other = at_level(other, min(fit.n_regimes, other.tree.levels[-1]))
         except InputError as error:
             row["note"] = str(error)
         else:
@@ -103,7 +106,7 @@ def verdict(table: pd.DataFrame) -> str:
 def _changed(fit: Fit, factor: float, shift: tuple[float, float], new_seed: bool) -> Settings:
     settings = fit.settings
     changes: dict[str, Any] = {
-        "regimes": fit.n_regimes,
+        "regimes": settings.regimes if fit.tree or settings.regimes != "auto" else fit.n_regimes,
         "seed": settings.seed ^ 1 if new_seed else settings.seed,
         "grid_offset": tuple((np.add(settings.grid_offset, shift) % 1).tolist()),
     }

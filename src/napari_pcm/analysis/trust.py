@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from napari_pcm.analysis.confounding import about_regimes
 from napari_pcm.analysis.groups import design_cautions
 from napari_pcm.base.messages import Kind, Message, Severity, warning
 from napari_pcm.pipeline.cautions import about_searches, unconverged
@@ -40,7 +41,7 @@ def cautions(fit: Fit) -> list[Message]:
         messages += about_searches(fit.diagnostics)
     if not fit.diagnostics.converged:
         messages.append(_unconverged(fit))
-    messages += design_cautions(fit)
+    messages += about_regimes(fit) + design_cautions(fit)
     return sorted(messages, key=lambda each: (-each.severity, each.kind.value))
 
 

@@ -23,7 +23,7 @@ from napari_pcm.model.problems import counts_of, offset_groups, problem_on
 from napari_pcm.model.sampling.chain import Chain, Problem
 from napari_pcm.model.sampling.posterior import Posterior
 from napari_pcm.model.sampling.record import Alignment, Record
-from napari_pcm.model.search.factors import with_best_factors
+from napari_pcm.model.search.factors import density_ratios, with_best_factors
 from napari_pcm.pipeline import cautions
 from napari_pcm.pipeline.levels import cut, leaves_of
 from napari_pcm.pipeline.mapping import Mapper
@@ -202,7 +202,8 @@ def _label(fit: Fit, problem: Problem, features: Features, monitor: Monitor) -> 
     chain.monitor = monitor
     chain.theta[:] = thetas[0]
     if fit.settings.fits_density:
-        start = replace(chain.state(), factors=np.ones(len(grid.windows)))
+        usual = fit.model_state["mean_cells"][0]
+        start = replace(chain.state(), factors=density_ratios(problem, usual))
         for _ in range(FACTOR_PASSES):
             start = with_best_factors(problem, start, FACTOR_GUESSES, monitor)
         chain = Chain(problem, problem.pseudolikelihood, start, monitor)

@@ -87,7 +87,7 @@ def _forest(
     with sheet(figure, theme, numbers) as (axes,):
         axes.axvline(float(ratios), color=theme.foreground, linewidth=0.6, linestyle=":")
         for y, row in zip(places, numbers.to_dict("records"), strict=True):
-            colour = fit.colours[row["regime"] - 1]
+            colour = (theme.foreground, *fit.colours)[row["regime"]]
             face = colour if row["q_value"] < ALPHA else theme.background
             line = axes.plot([row["lower"], row["upper"]], [y, y], color=colour)
             mark(line + axes.plot(row[x], y, "o", color=colour, mfc=face), row["regime"], None)

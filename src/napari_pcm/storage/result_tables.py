@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from napari_pcm.analysis import shares, summaries
+from napari_pcm.analysis.confounding import about_regimes
 from napari_pcm.analysis.groups import compare
 from napari_pcm.reading.options import GUESS, ReadOptions
 from napari_pcm.result.fit import Fit, entropy
@@ -80,7 +81,14 @@ def regimes(fit: Fit) -> pd.DataFrame:
     types, percents = fit.cohort.modelled_types, 100 * fit.regime_stats.composition.T
     columns |= _wide("intensity", types, summaries.interval(fit.regime_stats.intensities))
     columns |= {f"percent_{name}": percent for name, percent in zip(types, percents, strict=True)}
-    return pd.DataFrame(columns)
+    return pd.DataFrame(columns).assign(stability=_stability(fit))
+
+
+def _stability(fit: Fit) -> list[float] | float:
+    """Blank where the runs do not speak of this map."""
+    halves = fit.diagnostics.halves
+    is_fitted = fit.corrections is None and not fit.is_applied
+    return halves.by_regime if is_fitted and halves and halves.by_regime else np.nan
 
 
 def pcf(fit: Fit) -> pd.DataFrame:
@@ -138,7 +146,7 @@ def summary(fit: Fit, options: ReadOptions = GUESS) -> dict[str, Any]:
         "settings": fit.settings.model_dump(mode="json"),
         "seed": fit.settings.seed,
         "versions": versions(),
-        "warnings": list(map(str, fit.warnings)),
+        "warnings": list(map(str, [*fit.warnings, *about_regimes(fit)])),
         "cells": len(cohort),
         "images": len(cohort.images),
         "regions": len(fit.grid),

@@ -31,7 +31,6 @@ def test_neighbours_are_the_nearest_modelled_cells_of_the_same_image(batch, monk
     np.testing.assert_array_equal(found[modelled], nearest_modelled(cohort)[modelled])
 
 
-@pytest.mark.xfail(strict=True, reason="the nearest is skipped, as if it were the cell itself")
 def test_a_left_out_cell_has_its_nearest_modelled_cells_too():
     cohort, _ = banded(cells=300, left_out=("t1",))
     np.testing.assert_array_equal(neighbours_by_cell(graph_of(cohort)), nearest_modelled(cohort))

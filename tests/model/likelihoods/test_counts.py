@@ -1,10 +1,14 @@
 """The counts likelihood and its updates, against scipy's distributions."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.optimize import minimize
 from scipy.special import expit, softmax
 
+from napari_pcm.model.likelihoods import density
 from napari_pcm.model.likelihoods.counts import STRATIFIED_STEPS, CountEmission
 from napari_pcm.model.sampling.chain import Chain, ChainState
 
@@ -82,3 +86,36 @@ def test_parameter_draws_match_quadrature():
         sd = np.sqrt(weights @ (value[:, 0] - mean) ** 2)
         assert sampled.mean() == pytest.approx(mean, abs=0.08 * sd)
         assert sampled.std() == pytest.approx(sd, rel=0.06)
+
+
+def test_a_density_factor_scales_the_expected_cells_and_nothing_else():
+    rng = np.random.default_rng(0)
+    emission = random_counts(rng, 60, 3)
+    emission = replace(emission, image=np.arange(60, dtype=np.uint32) % 2, n_images=2)
+    problem, chain = chain_on(emission, 2, rng)
+    chain.run(7)
+    parameters, factors = chain.emission.parameters, np.array([1.0, 2.0])
+    plain, scaled = (Chain.under(problem, parameters, 0, f).log_likelihood for f in (None, factors))
+    totals, rate, shape = emission.type_counts.sum(axis=1), parameters[:, :1], parameters[:, 1:2]
+    before, after = (
+        stats.nbinom.logpmf(totals, shape, shape / (shape + rate * emission.cover * factor))
+        for factor in (1, factors[emission.image])
+    )
+    np.testing.assert_allclose(problem.by_region(scaled - plain), after - before, atol=1e-3)
+
+
+def test_the_factors_climb_to_the_posteriors_mode():
+    rng = np.random.default_rng(0)
+    image, labels = np.arange(90, dtype=np.uint32) % 3, rng.integers(2, size=90, dtype=np.uint8)
+    rates, shapes, cover = np.array([10.0, 25.0]), np.array([8.0, 40.0]), rng.uniform(0.2, 1, 90)
+    cells = rng.poisson(rates[labels] * cover * np.array([0.6, 1, 1.5])[image]).astype(float)
+    squares, factors = density.Squares(cells, cover, image), np.ones(3)
+    for _ in range(50):
+        density.update_factors(squares, labels, rates, shapes, factors, False)
+
+    def misfit(logs):
+        mean, shape = rates[labels] * cover * np.exp(logs)[image], shapes[labels]
+        fit = stats.nbinom.logpmf(cells, shape, shape / (shape + mean)).sum()
+        return -fit - density.log_prior(squares, np.exp(logs))
+
+    np.testing.assert_allclose(np.log(factors), minimize(misfit, np.zeros(3)).x, atol=1e-3)

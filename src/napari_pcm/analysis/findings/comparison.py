@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from napari_pcm.analysis.confounding import about_regimes
 from napari_pcm.analysis.findings import between, cautions, survival
 from napari_pcm.analysis.findings.measures import SHARES, Measures, measure, subject_pcfs
 from napari_pcm.analysis.findings.spec import ComparisonSpec
@@ -73,7 +74,7 @@ def compare(
                 f"Subjects with no tissue: {listed(sorted(without_tissue), len(without_tissue))}."
             )
         )
-    analysis.cautions += cautions.about_regimes(fit, spec.known)
+    analysis.cautions += about_regimes(fit, spec.known)
     monitor.report("Comparing the groups", 0)
     if fit.cohort.groups:
         _test_groups(analysis, spec, measurements, covariates)

@@ -18,7 +18,7 @@ from napari_pcm.features.pooled import pcf_of
 from napari_pcm.result.fit import Fit
 
 SHARES = "shares"
-FAMILIES = (SHARES, "patches", "contacts", "densities", "infiltration", "spacing")
+FAMILIES = (SHARES, "patches", "contacts", "densities", "infiltration", "spacing", "images")
 FEWEST_CELLS = 5
 """Patches with fewer cells are ignored. An area too small to hold this many has no density."""
 
@@ -26,7 +26,7 @@ FEWEST_CELLS = 5
 @dataclass(frozen=True, eq=False)
 class Measures:
     about: pd.DataFrame
-    """A row for each feature: feature, family, regime, description."""
+    """A row for each feature: feature, family, regime (0 for none), description."""
     values: np.ndarray
     """(subjects, features); NaN where a subject lacks the regime or border."""
 
@@ -114,5 +114,9 @@ def measure(
         for r in dict.fromkeys(distances):
             g = np.array([np.interp(r, measurements.r, curve) for curve in curves[:, m - 1]])
             add("spacing", m, f"g_{m}_at_{r:g}", f"g({r:g} {cohort.units}) in {name}", g)
+    if fit.density_factors is not None:
+        factors = subjects.pooled(fit.density_factors[:, None], areas)[:, 0]
+        add("images", 0, "density_factor", "Density factor of the images", factors)
+
     table = pd.DataFrame(about, columns=["feature", "family", "regime", "description"])
     return Measures(table, np.column_stack(columns).astype(float))

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from napari_pcm.analysis import trust
-from napari_pcm.analysis.findings.cautions import about_regimes
+from napari_pcm.analysis.confounding import about_regimes
 from napari_pcm.analysis.groups import Comparison
 from napari_pcm.analysis.statements.certainty import certainty
 from napari_pcm.analysis.statements.differences import differences
@@ -16,7 +16,7 @@ from napari_pcm.analysis.statements.wording import Finding, Sentence
 from napari_pcm.base.messages import Kind, Message, Severity, warning
 from napari_pcm.result.fit import Fit
 
-ABOUT_MAKEUP = (Kind.REGIMES, Kind.UNKNOWN_TYPES, Kind.OUTSIDE, Kind.SPARSE)
+ABOUT_MAKEUP = (Kind.EMPTY, Kind.REGIMES, Kind.UNKNOWN_TYPES, Kind.OUTSIDE, Kind.SPARSE)
 IN_DOUBT = warning("This rests on a map that may be wrong: see the top of the page.")
 
 
@@ -38,13 +38,14 @@ def report_summary(fit: Fit, comparison: Comparison, pairs: pd.DataFrame) -> Rep
         tuple(caution for caution in ranked if caution.severity is severity)
         for severity in (Severity.GRAVE, Severity.WARNING, Severity.NOTE)
     )
-    warnings = tuple(text for text in warnings if text not in comparison.cautions)
+    narrow = about_regimes(fit)
+    warnings = tuple(text for text in warnings if text not in (*comparison.cautions, *narrow))
     of_makeup = [text for text in warnings if text.kind in ABOUT_MAKEUP]
+    of_makeup += [] if comparison.tested else narrow
     first = [IN_DOUBT] if grave else []
     findings = [_with_cautions(fit, makeup(fit), first, of_makeup)]
     if comparison.tested:
         # Where groups were compared, that is what the study asked.
-        narrow = about_regimes(fit)
         findings.insert(0, _with_cautions(fit, differences(fit, comparison, pairs), first, narrow))
     elif fit.cohort.groups or len(fit.cohort.images) > 1:
         findings.append(differences(fit, comparison, pairs))

@@ -12,8 +12,6 @@ from napari_pcm.base.tasks import run_tasks
 from napari_pcm.features.regional import Features
 from napari_pcm.model.averaging.consensus import Consensus
 from napari_pcm.model.averaging.grids import (
-    AVERAGED,
-    SETTLING,
     WARM_PSI,
     GridFit,
     fit_on,
@@ -22,6 +20,9 @@ from napari_pcm.model.averaging.grids import (
 from napari_pcm.model.sampling.chain import ChainState, Problem
 from napari_pcm.model.search.modes import spread
 from napari_pcm.model.search.split_merge import Mode, settle
+
+SETTLING, AVERAGED = 3, 5
+"""Iterations on the user's grid. They are few, or each chain would drift off from the mean."""
 
 
 def fit_grids(
@@ -34,9 +35,11 @@ def fit_grids(
 ) -> tuple[list[Mode], list[GridFit]]:
     """For each chain: its state on the user's grid; and its fits there and on each other size."""
     chains, seed, n_regimes = range(max(settings.chains, 2)), settings.seed, len(consensus.mean)
-    # Each chain starts from its own share of the runs, so that rival maps show as uncertainty.
+    # Each chain leans to its own share of the runs, so that rival maps show as uncertainty.
     dealt = (np.arange(chain, len(consensus.runs), len(chains)) for chain in chains)
-    maps = [consensus.maps.mean(runs, consensus.orders[runs]) for runs in dealt]
+    # Where the runs agree, the mean of all holds the chains together.
+    anchor = consensus.mean * consensus.halves(consensus.mean.argmax(axis=0)).agree
+    maps = [anchor + consensus.maps.mean(runs, consensus.orders[runs]) for runs in dealt]
     tasks = [
         (problem, consensus.problem, each, consensus.factors, [seed, chain])
         for chain, each in enumerate(maps)

@@ -20,9 +20,8 @@ EXPOSURE_STEPS = 32
 MOST_STEPS = MOST_FACTOR * EXPOSURE_STEPS
 USUAL_SPREAD = 0.2
 """The SD of the log factors is learnt from the cohort. This guess counts as one more image."""
-PRECISION_PER_SQUARE = 1.0
-"""The prior also grows with the image. Else, in a large image, the slightest misfit would outweigh
-it, and an image that is all one dense regime could pass for a thick section of a sparse one."""
+PRECISION_PER_SQUARE = 0.4
+"""The prior grows with the image, so that a large one is shrunk a little too."""
 
 
 class Squares(NamedTuple):

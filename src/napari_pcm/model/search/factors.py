@@ -15,14 +15,23 @@ from napari_pcm.model.likelihoods.density import MOST_FACTOR, Squares
 from napari_pcm.model.sampling.chain import Chain, ChainState, Problem
 
 SWEEPS = 3
+FACE_VALUE = 3.0
+"""What each square adds to the prior's precision where an image can be read in two ways. Else the
+slightest misfit could make an image of one dense regime a thick section of a sparse one."""
+ALIKE = 0.1
+"""That is halved where the log factors' median deviation is this: batches do differ."""
 
 
-def density_ratios(problem: Problem) -> np.ndarray:
-    """(images,) the factors if all differences in density were the images' and none a regime's."""
+def density_ratios(problem: Problem, usual: float | None = None) -> np.ndarray:
+    """(images,) the factors if all differences in density were the images' and none a regime's.
+
+    `usual` is the cells in a square at a factor of 1, if not this cohort's mean.
+    """
     emission = _counts(problem)
     cells, cover, image = emission.squares
-    seen = np.bincount(image, cells, emission.n_images) + emission.typical_rate
-    expected = emission.typical_rate * (np.bincount(image, cover, emission.n_images) + 1)
+    usual = usual or emission.typical_rate
+    seen = np.bincount(image, cells, emission.n_images) + usual
+    expected = usual * (np.bincount(image, cover, emission.n_images) + 1)
     return np.clip(seen / expected, 1 / MOST_FACTOR, MOST_FACTOR)
 
 
@@ -42,6 +51,9 @@ def with_best_factors(
     squares = _counts(problem).squares
     labels, factors = state.labels.copy(), state.factors.copy()
     precisions = density.prior_precisions(squares, factors)
+    deviation = np.median(np.abs(np.log(factors / np.median(factors))))
+    reluctance = FACE_VALUE / (1 + (deviation / ALIKE) ** 2)
+    precisions += reluctance * np.bincount(squares.image, squares.cover, len(factors))
     best = np.full(len(factors), -np.inf)
     for guess in (state.factors, *guesses):
         chain = _relabelled(

@@ -1,0 +1,60 @@
+"""The tree of merges, against mutual information and closed forms."""
+
+import numpy as np
+import pytest
+from scipy import stats
+from sklearn.metrics import mutual_info_score
+
+from napari_pcm.model.averaging.nesting import Contents, grow, last_clear_level
+from napari_pcm.result.tree import Branching
+
+
+def contents_of(types, exposure=None, pairs=None):
+    types = np.array(types, float)
+    exposure = types.sum(axis=1) if exposure is None else np.array(exposure, float)
+    pairs = np.ones((len(types), 2)) if pairs is None else np.array(pairs, float)
+    return Contents(types, exposure, pairs[:, None], 1)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_gains_add_up_to_each_levels_information_about_types(seed):
+    types = np.random.default_rng(seed).integers(1, 200, (6, 4))
+    branching, gains = grow(contents_of(types))
+    for level in range(2, 7):
+        table = branching.members[branching.nodes_at(level)] @ types
+        information = mutual_info_score(None, None, contingency=table)
+        assert gains[: level - 1].sum() == pytest.approx(information)
+
+
+def test_the_gain_in_density_is_the_poisson_likelihood_ratio():
+    gains = grow(contents_of([[100], [300]], exposure=[5, 5]))[1]
+    ratio = stats.poisson.logpmf([100, 300], [100, 300]) - stats.poisson.logpmf([100, 300], 200)
+    np.testing.assert_allclose(gains, [[0, ratio.sum() / 400, 0]], atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "trait", [{"exposure": [100, 50, 100]}, {"pairs": [[20, 80], [60, 40], [20, 80]]}]
+)
+def test_a_regime_that_differs_only_in_density_or_spacing_merges_last(trait):
+    branching, _ = grow(contents_of([[50, 50], [50, 50], [53, 47]], **trait))
+    assert set(branching.children[0]) == {0, 2}
+
+
+@pytest.mark.parametrize(
+    ("gains", "cells", "level"),
+    [
+        ([[0.4, 0, 0], [0.1, 0, 0], [0.02, 0, 0], [0.05, 0, 0]], 1e5, 3),
+        ([[0.1, 0, 0], [0.02, 0, 0], [0.005, 0, 0]], 1e5, 3),
+        ([[0.4, 0, 0], [0, 0, 0.004], [0.004, 0, 0]], 1e5, 3),
+        ([[0.4, 0, 0], [0, 0, 0.004]], 1e3, 2),
+        ([[0.002, 0, 0], [0.002, 0, 0]], 1e5, 2),
+    ],
+)
+def test_the_suggestion_stops_at_the_first_split_that_is_not_clear(gains, cells, level):
+    assert last_clear_level(np.array(gains), cells) == level
+
+
+def test_a_cell_takes_the_likelier_branch_and_not_the_likeliest_leaf():
+    branching = Branching(np.array([[0, 1], [3, 2]]))
+    probabilities = np.array([[0.25, 0.35, 0.4], [0.2, 0.1, 0.7]])
+    assert branching.descended(probabilities).tolist() == [1, 2]
