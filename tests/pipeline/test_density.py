@@ -66,11 +66,15 @@ def test_apply_fits_the_factor_of_each_new_image(thinned, tmp_path):
     [([0.1, 0.2, 0.2, 0.2, 0.15, 1], [1] * 6), ([0.2, 0.3, 0.2, 0.7, 0.6, 0.8], [1, 0.6] * 3)],
 )
 def test_a_regime_that_differs_only_in_density_keeps_its_share(shares, kept):
-    cells = cohort(shares, kept, density=2)
-    result = napari_pcm.segment(cells, **QUICK)
-    dense = result.regimes.regime[result.regimes.intensity_a.idxmax()]
-    for each in (result, result.apply(cells)):
-        np.testing.assert_allclose(each.images[f"share_{dense}"], shares, atol=0.08)
+    """A small thin image can be read in two ways, and then the run must not claim to converge."""
+    cohorts = [cohort(shares, kept, density=2, seed=seed) for seed in range(3)]
+    results = [(cells, napari_pcm.segment(cells, **QUICK)) for cells in cohorts]
+    converged = [(cells, result) for cells, result in results if result.summary["converged"]]
+    assert len(converged) >= 2
+    for cells, result in converged:
+        dense = result.regimes.regime[result.regimes.intensity_a.idxmax()]
+        for each in (result, result.apply(cells)):
+            np.testing.assert_allclose(each.images[f"share_{dense}"], shares, atol=0.08)
 
 
 def test_an_empty_regime_is_news_and_is_not_listed(tmp_path):

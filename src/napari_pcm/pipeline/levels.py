@@ -11,11 +11,8 @@ from napari_pcm.base.progress import SILENT, Monitor
 from napari_pcm.features.regional import Features
 from napari_pcm.model.averaging.consensus import Consensus
 from napari_pcm.model.averaging.nesting import (
-    TYPES,
-    Contents,
     halves_by_level,
-    last_clear_level,
-    multinomial_fit,
+    worth_by_level,
 )
 from napari_pcm.model.problems import with_group_offsets
 from napari_pcm.pipeline import cautions, verdict
@@ -26,6 +23,9 @@ from napari_pcm.result import kinship
 from napari_pcm.result.diagnostics import Candidate, RegimeChoice
 from napari_pcm.result.fit import Fit
 from napari_pcm.result.tree import Leaves, Split, Style, Tree
+
+STEADY = 0.75
+"""A level whose halves agree under this ARI gives way to a steadier one beside it."""
 
 
 def at_level(fit: Fit, level: int, monitor: Monitor = SILENT) -> Fit:
@@ -102,16 +102,18 @@ def at_suggested_level(
     fit: Fit, solution: Solution, consensus: Consensus, features: Features, monitor: Monitor
 ) -> Fit:
     """`fit` has the solution's leaves as its regimes."""
-    branching = solution.branching
-    assert branching is not None
+    branching, gains = solution.branching, solution.gains
+    assert branching is not None and gains is not None
     tree = Tree(branching, leaves_of(fit, solution, features), (), Style((), (), (), ()), 0)
     squares = fit.region_probabilities[consensus.problem.regions]
     leaf = branching.descended(squares)
     wholes = [branching.of_leaves(tree.regimes_at(level))[leaf] for level in tree.levels]
-    gains = _gains(fit, solution, Contents.of(consensus, squares.T))
-    totals, halves = gains.sum(axis=1).tolist(), halves_by_level(consensus, wholes)
-    tree = replace(tree, splits=tuple(map(Split, totals, halves)))
-    choice = _choice(tree, last_clear_level(gains, consensus.cells.sum()), len(fit.cohort))
+    # Squares across a border form a leaf that may join either side, and that the cell step empties.
+    on_cells, on_squares = solution.type_counts(features).sum(axis=1), consensus.cells @ squares
+    kept = np.minimum(on_cells / on_cells.sum() * on_squares.sum() / (on_squares + 1e-9), 1)
+    halves = halves_by_level(consensus, wholes, squares @ kept**2)
+    tree = replace(tree, splits=tuple(map(Split, gains.sum(axis=1).tolist(), halves)))
+    choice = _choice(tree, worth_by_level(gains, consensus.cells.sum()), len(fit.cohort))
     suggested, areas = tree.regimes_at(choice.suggested), fit.grid.cover_by_image
     style = kinship.default_style(
         branching, suggested, fit.cohort.modelled_types, fit.regime_stats, areas
@@ -119,37 +121,19 @@ def at_suggested_level(
     return cut(replace(fit, choice=choice), replace(tree, style=style), choice.suggested, monitor)
 
 
-def _gains(fit: Fit, solution: Solution, contents: Contents) -> np.ndarray:
-    """(levels, 3). Types are counted on the cells, as mixed squares make a border a regime."""
-    branching, n_types = solution.branching, len(fit.cohort.modelled_types)
-    assert branching is not None
-    types = fit.cohort.modelled_type_index
-    counted = (fit.grid.cell_region >= 0) & (types >= 0)
-    slots = (branching.descended(solution.cells).astype(int) * n_types + types)[counted]
-    counts = np.bincount(slots, minlength=branching.n_leaves * n_types).reshape(-1, n_types)
-    first, second = branching.members[branching.children[::-1].T]
-    gains = contents.gains(first, second)
-    parts = [multinomial_fit(each @ counts) for each in (first, second, first | second)]
-    gains[:, TYPES] = (parts[0] + parts[1] - parts[2]).clip(0) / counts.sum()
-    return gains
-
-
-def _choice(tree: Tree, clear: int, n_cells: int) -> RegimeChoice:
-    splits = dict(zip(tree.levels, tree.splits, strict=True))
-    if clear + 1 in splits:
+def _choice(tree: Tree, worth: np.ndarray, n_cells: int) -> RegimeChoice:
+    splits, best = dict(zip(tree.levels, tree.splits, strict=True)), 2 + int(worth.argmax())
+    near = [n for n in (best - 1, best, best + 1) if n in splits and splits[n].halves.ari >= STEADY]
+    suggested = max(near, key=lambda level: worth[level - 2], default=best)
+    if suggested != best:
+        reason = f"By its gains the tree would stop at {best}, but the runs differ on that level."
+    elif best + 1 in splits:
         reason = (
-            f"A split into {clear + 1} tells little more about the cells: "
-            f"{splits[clear + 1].gain:.3f} nats a cell, where the first split gave "
-            f"{splits[2].gain:.3f}."
+            f"Finer levels tell little more about the cells: the next split gains "
+            f"{splits[best + 1].gain:.3f} nats a cell, and the first gained {splits[2].gain:.3f}."
         )
     else:
-        reason = (
-            f"Each split tells more about the cells, up to the {clear} regimes that were found."
-        )
-    steady = [n for n in (clear, clear + 1, clear - 1) if n in splits and splits[n].halves.agree]
-    suggested = steady[0] if steady else clear
-    if suggested != clear:
-        reason = f"By its gains the tree would stop at {clear}, but the runs differ on that level."
+        reason = f"That is the finest level, as the runs found no more than {best} regimes."
     explained = np.cumsum([split.gain for split in tree.splits])
     candidates = [
         Candidate(

@@ -35,9 +35,18 @@ class Solution:
     fits: list[GridFit]
     """Those that were averaged, chain by chain; none if the map rests on the user's grid alone."""
     refinements: list[Refinement]
-    """The cell step, or that of each level of a tree; none where the map is not refined."""
+    """The cell step, or those of a tree's levels from its base. None if not refined."""
     blind_shares: np.ndarray | None = None
     branching: Branching | None = None
+    gains: np.ndarray | None = None
+    """(levels, 3) of a tree: what each split tells of types, density and spacing."""
+
+    def type_counts(self, features: Features) -> np.ndarray:
+        """(regimes, modelled types) on the cells' map."""
+        types, n_types = features.cohort.modelled_type_index, len(features.cohort.modelled_types)
+        labels = leaves_led(self.cells, self.branching).argmax(axis=1)
+        slots = (labels * n_types + types)[(features.grid.cell_region >= 0) & (types >= 0)]
+        return np.bincount(slots, minlength=self.cells.shape[1] * n_types).reshape(-1, n_types)
 
     def repeats(self, features: Features) -> list[list[Tally]]:
         """Sets of other labellings, whose spread gives the intervals."""
@@ -106,21 +115,21 @@ class Mapper:
         saved: Sequence[Refinement],
         monitor: Monitor,
     ) -> tuple[list[Refinement], np.ndarray]:
-        """Each level has a cell step of its own, but may only divide the regime that it splits.
-
-        So levels nest, and coarse borders are as sharp as if there were no finer regimes.
-        """
-        n_leaves, steps = branching.n_leaves, []
-        leaves = np.ones((len(self._graph), n_leaves), np.float32)
-        for level in range(2, n_leaves + 1):
-            part = monitor.part((level - 2) / (n_leaves - 1), (level - 1) / (n_leaves - 1))
+        """The base level has a cell step like any map's. So has each finer level, but it may only
+        divide the regime that it splits, so that levels nest."""
+        levels, steps = range(branching.base, branching.n_leaves + 1), []
+        for index, level in enumerate(levels):
+            part = monitor.part(index / len(levels), (index + 1) / len(levels))
             nodes, parts = branching.nodes_at(level), branching.split_at(level)[1:]
-            members, known = branching.members[nodes], saved[level - 2 : level - 1]
+            members, known = branching.members[nodes], saved[index : index + 1]
             step, cells = self._cell_step(posterior, fits, members, known, part)
+            steps.append(step)
+            if index == 0:
+                leaves = cells.take(branching.of_leaves(nodes), axis=1)
+                continue
             pair = cells[:, np.searchsorted(nodes, parts)] + np.float32(1e-12)
             for node, share in zip(parts, pair.T / pair.sum(axis=1), strict=True):
                 leaves[:, branching.members[node]] *= share[:, None]
-            steps.append(step)
         return steps, leaves
 
     def _cell_step(

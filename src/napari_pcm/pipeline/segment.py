@@ -30,7 +30,6 @@ from napari_pcm.model.sampling.chain import Problem
 from napari_pcm.model.search.modes import (
     SEARCHED_REGIONS,
     Searches,
-    chain_starts,
     patches,
     run_searches,
 )
@@ -79,11 +78,11 @@ def run(
 
     problem, consensus = problem_on(grid, emission, settings.psi), None
     with executor_or_threads(executor) as pool:
-        n_regimes, choice, candidate_maps, found, middle = settings.regimes, None, None, None, 0.08
+        n_regimes, choice, found, middle = settings.regimes, None, None, 0.08
         if settings.grows_tree:
             n_regimes = most
         elif n_regimes == "auto":
-            choice, candidate_maps, found = _choose(
+            choice, found = _choose(
                 features, problem, most, settings, pool, monitor.part(middle, 0.5)
             )
             n_regimes, middle = choice.suggested, 0.5
@@ -130,7 +129,6 @@ def run(
         names=default_names(cohort.modelled_types, regime_stats, grid.cover_by_image),
         colours=regime_colours(n_found),
         choice=choice,
-        candidate_maps=candidate_maps,
         rebuilt_pcf=posterior.rebuilt_pcf(features),
         density_factors=posterior.factors,
         warnings=(*notes, *cautions.about_cells(features, observed)),
@@ -163,23 +161,16 @@ def _choose(
     settings: Settings,
     executor: Executor,
     monitor: Monitor,
-) -> tuple[RegimeChoice, np.ndarray, Searches | None]:
-    """The choice, each candidate's map, and the chosen searches if they were of this model."""
+) -> tuple[RegimeChoice, Searches | None]:
+    """The choice where no tree is grown, and the chosen searches if they were of this model."""
     # The paper's likelihood gains from splitting any regime, so it cannot choose their number.
     scoring_model = "counts" if settings.regime_rule == "fit" else settings.model
     part = _searched(features, problem, scoring_model, settings, monitor)
     found, choice = choose_regimes(part, most, settings, executor, monitor)
-    if len(part) < len(problem):
-        part = problem_on(
-            features.grid, emission_of(features, scoring_model, monitor), settings.psi
-        )
-    rng = np.random.default_rng(settings.seed)
-    states = (chain_starts(part, found[n], 1, rng, monitor)[0] for n in sorted(found)[1:])
-    maps = np.array([part.by_region(state.labels[:-1]) for state in states])
     if scoring_model == settings.model:
-        return choice, maps, found[choice.suggested]
+        return choice, found[choice.suggested]
     choice.reason += " The fit was judged with the counts model."
-    return choice, maps, None
+    return choice, None
 
 
 def _searched(

@@ -13,9 +13,17 @@ from napari_pcm.features.grid import Grid
 from napari_pcm.features.regional import Features
 from napari_pcm.model.averaging.carrying import fit_grids
 from napari_pcm.model.averaging.consensus import Consensus, find_consensus
-from napari_pcm.model.averaging.nesting import Contents, agreement_of_clear_level, grow
+from napari_pcm.model.averaging.grids import GridFit
+from napari_pcm.model.averaging.nesting import (
+    TYPES,
+    Contents,
+    grow,
+    typical_agreement,
+    worth_by_level,
+)
 from napari_pcm.model.problems import offset_groups, problem_on
 from napari_pcm.model.sampling.chain import Problem
+from napari_pcm.model.sampling.posterior import Posterior
 from napari_pcm.model.sampling.relabel import TINY_SHARE
 from napari_pcm.model.sampling.sampler import sample
 from napari_pcm.model.search.modes import Searches
@@ -32,7 +40,7 @@ def by_averaging(
 ) -> tuple[Solution, Searches, Consensus]:
     """The default model. Regimes that end up empty are dropped, and the rest may form a tree."""
     grid, nested = features.grid, settings.grows_tree
-    agreement, searching = agreement_of_clear_level if nested else None, monitor.part(0, 0.5)
+    agreement, searching = typical_agreement if nested else None, monitor.part(0, 0.5)
     consensus = find_consensus(
         features, problem, n_regimes, settings, executor, searching, agreement
     )
@@ -53,14 +61,33 @@ def by_averaging(
     while True:
         if len(kept) < len(fitted):
             posterior, fits = posterior.reordered(kept), [fit.reordered(kept) for fit in fits]
-        fitted, branching = fitted[kept], None
+        fitted, part = fitted[kept], monitor.part(0, 0.9)
         if nested:
-            branching = grow(Contents.of(consensus, consensus.mean[fitted]))[0]
-        solution = mapper.mapped(posterior, fits, monitor.part(0, 0.9), branching)
+            contents = Contents.of(consensus, consensus.mean[fitted])
+            solution = _as_a_tree(mapper, posterior, fits, contents, part)
+        else:
+            solution = mapper.mapped(posterior, fits, part)
         shares = np.average(solution.measured.shares, axis=0, weights=grid.cover_by_image)
         kept, monitor = _not_empty(grid, shares), monitor.part(0.9, 1)
         if len(kept) == len(fitted):
             return solution if nested else solution.largest_first(features), found, consensus
+
+
+def _as_a_tree(
+    mapper: Mapper, posterior: Posterior, fits: list[GridFit], contents: Contents, monitor: Monitor
+) -> Solution:
+    """The splits are first weighed from the top down. The best level is then mapped freely."""
+    branching = grow(contents)
+    solution = mapper.mapped(posterior, fits, monitor.part(0, 0.6), branching)
+    # Types are counted on the cells: on squares, a border passes for a regime.
+    on_cells = replace(contents, types=solution.type_counts(mapper.features) + 1e-9)
+    gains = contents.gains_by_level(branching)
+    gains[:, TYPES] = on_cells.gains_by_level(branching)[:, TYPES]
+    best = 2 + int(worth_by_level(gains, contents.types.sum()).argmax())
+    if best > 2:
+        based, steps = replace(branching, base=best), solution.refinements[best - 2 :]
+        solution = mapper.mapped(posterior, fits, monitor.part(0.6, 1), based, steps)
+    return replace(solution, gains=gains)
 
 
 def _not_empty(grid: Grid, shares: np.ndarray) -> np.ndarray:

@@ -101,7 +101,6 @@ def _untaught(
         cell_probabilities=solution.cells,
         refined=bool(steps),
         regime_stats=regime_stats,
-        candidate_maps=None,
         density_factors=posterior.factors,
         draws=replace(draws, offsets=draws.offsets.repeat(n_groups, axis=1)),
         unfamiliar=unfamiliar,

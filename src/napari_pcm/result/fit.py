@@ -44,8 +44,6 @@ class Fit:
     choice: RegimeChoice | None = None
     rebuilt_pcf: Curves | None = None
     """The paper's model only: curves rebuilt from each regime's mean scores."""
-    candidate_maps: np.ndarray | None = None
-    """(candidates, regions) uint8: the map that each of `choice.candidates` was scored on."""
     tree: Tree | None = None
     """The other levels, where the number of regimes was left to the default model."""
     density_factors: np.ndarray | None = None

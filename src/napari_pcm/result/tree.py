@@ -21,6 +21,8 @@ class Branching:
 
     children: np.ndarray
     """(leaves - 1, 2) the nodes that each merge joins, the larger first."""
+    base: int = 2
+    """The level that is mapped freely. Coarser ones join its regimes, and finer ones split them."""
 
     @property
     def n_leaves(self) -> int:
@@ -53,12 +55,13 @@ class Branching:
         return values @ self.members[nodes].T.astype(values.dtype)
 
     def descended(self, probabilities: np.ndarray) -> np.ndarray:
-        """(rows,) the leaf that is reached by taking the likelier part of each split.
+        """(rows,) a leaf: the likeliest regime of `base`, then the likelier part of each split.
 
         The likeliest leaf need not lie in the likeliest branch, and levels must nest.
         """
-        reached = np.full(len(probabilities), 2 * self.n_leaves - 2, np.uint8)
-        for parent, *parts in map(self.split_at, range(2, self.n_leaves + 1)):
+        nodes = self.nodes_at(self.base)
+        reached = nodes.astype(np.uint8)[self.summed(probabilities, nodes).argmax(axis=1)]
+        for parent, *parts in map(self.split_at, range(self.base + 1, self.n_leaves + 1)):
             rows = np.flatnonzero(reached == parent)
             reached[rows] = np.take(
                 parts, self.summed(probabilities[rows], np.array(parts)).argmax(axis=1)

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 from sklearn.metrics import mutual_info_score
 
-from napari_pcm.model.averaging.nesting import Contents, grow, last_clear_level
+from napari_pcm.model.averaging.nesting import Contents, grow, worth_by_level
 from napari_pcm.result.tree import Branching
 
 
@@ -19,7 +19,8 @@ def contents_of(types, exposure=None, pairs=None):
 @pytest.mark.parametrize("seed", range(5))
 def test_the_gains_add_up_to_each_levels_information_about_types(seed):
     types = np.random.default_rng(seed).integers(1, 200, (6, 4))
-    branching, gains = grow(contents_of(types))
+    branching = grow(contents_of(types))
+    gains = contents_of(types).gains_by_level(branching)
     for level in range(2, 7):
         table = branching.members[branching.nodes_at(level)] @ types
         information = mutual_info_score(None, None, contingency=table)
@@ -27,7 +28,8 @@ def test_the_gains_add_up_to_each_levels_information_about_types(seed):
 
 
 def test_the_gain_in_density_is_the_poisson_likelihood_ratio():
-    gains = grow(contents_of([[100], [300]], exposure=[5, 5]))[1]
+    contents = contents_of([[100], [300]], exposure=[5, 5])
+    gains = contents.gains_by_level(grow(contents))
     ratio = stats.poisson.logpmf([100, 300], [100, 300]) - stats.poisson.logpmf([100, 300], 200)
     np.testing.assert_allclose(gains, [[0, ratio.sum() / 400, 0]], atol=1e-12)
 
@@ -36,22 +38,23 @@ def test_the_gain_in_density_is_the_poisson_likelihood_ratio():
     "trait", [{"exposure": [100, 50, 100]}, {"pairs": [[20, 80], [60, 40], [20, 80]]}]
 )
 def test_a_regime_that_differs_only_in_density_or_spacing_merges_last(trait):
-    branching, _ = grow(contents_of([[50, 50], [50, 50], [53, 47]], **trait))
+    branching = grow(contents_of([[50, 50], [50, 50], [53, 47]], **trait))
     assert set(branching.children[0]) == {0, 2}
 
 
 @pytest.mark.parametrize(
     ("gains", "cells", "level"),
     [
-        ([[0.4, 0, 0], [0.1, 0, 0], [0.02, 0, 0], [0.05, 0, 0]], 1e5, 3),
+        ([[0.4, 0, 0], [0.1, 0, 0], [0.02, 0, 0], [0.035, 0, 0]], 1e5, 3),
+        ([[0.4, 0, 0], [0.1, 0, 0], [0.02, 0, 0], [0.07, 0, 0]], 1e5, 5),
         ([[0.1, 0, 0], [0.02, 0, 0], [0.005, 0, 0]], 1e5, 3),
         ([[0.4, 0, 0], [0, 0, 0.004], [0.004, 0, 0]], 1e5, 3),
         ([[0.4, 0, 0], [0, 0, 0.004]], 1e3, 2),
         ([[0.002, 0, 0], [0.002, 0, 0]], 1e5, 2),
     ],
 )
-def test_the_suggestion_stops_at_the_first_split_that_is_not_clear(gains, cells, level):
-    assert last_clear_level(np.array(gains), cells) == level
+def test_the_suggestion_is_the_level_worth_most(gains, cells, level):
+    assert 2 + worth_by_level(np.array(gains), cells).argmax() == level
 
 
 def test_a_cell_takes_the_likelier_branch_and_not_the_likeliest_leaf():

@@ -82,17 +82,21 @@ class Consensus:
         return np.array([adjusted_rand(self._table(mean, each)) for each in labels])
 
     def halves(
-        self, whole: np.ndarray, labelled: Sequence[np.ndarray] | None = None
+        self,
+        whole: np.ndarray,
+        labelled: Sequence[np.ndarray] | None = None,
+        weights: np.ndarray | float = 1,
     ) -> SplitHalfAgreement:
         """Means over the deals, with regimes numbered as in the (nodes,) labels `whole`.
 
-        `labelled` has labels for each of `half_maps`, if not its most probable.
+        `labelled` has labels for each of `half_maps`, if not its most probable. A node's cells
+        count by its `weights`.
         """
         if labelled is None:
             labelled = [each.argmax(axis=0) for each in self.half_maps]
         matched = [np.argsort(best_order(self._table(whole, each)))[each] for each in labelled]
         tables = np.array(
-            [self._table(*pair) for pair in zip(matched[::2], matched[1::2], strict=True)]
+            [self._table(*pair, weights) for pair in zip(matched[::2], matched[1::2], strict=True)]
         )
         gaps = np.abs(tables.sum(axis=2) - tables.sum(axis=1)).max(axis=1)
         pooled = tables.sum(axis=0) + tables.sum(axis=0).T
@@ -101,15 +105,19 @@ class Consensus:
             grids=len(self.runs),
             same_cells=float(same.sum() / pooled.sum()),
             ari=float(np.mean([adjusted_rand(each) for each in tables])),
-            share_gap=float(gaps.mean() / self.cells.sum()),
+            share_gap=float(gaps.mean() / tables[0].sum()),
             collapsed=len(np.unique(whole[self.cells > 0])) == 1,
             by_regime=((same + 1e-9) / (pooled.sum(axis=1) + 1e-9)).tolist(),
             trades_with=((pooled - np.diag(same + 1)).argmax(axis=1) + 1).tolist(),
         )
 
-    def _table(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    def _table(
+        self, first: np.ndarray, second: np.ndarray, weights: np.ndarray | float = 1
+    ) -> np.ndarray:
         n = len(self.mean)
-        return np.bincount(first.astype(int) * n + second, self.cells, n * n).reshape(n, n)
+        return np.bincount(first.astype(int) * n + second, self.cells * weights, n * n).reshape(
+            n, n
+        )
 
 
 def _agreement(consensus: Consensus) -> float:

@@ -14,12 +14,13 @@ from napari_pcm.result.diagnostics import SplitHalfAgreement
 from napari_pcm.result.tree import Branching
 
 TYPES, DENSITY, SPACING = range(3)
-CLEAR_SHARE = 0.1
-CLEAR_GAINS = (0.01, 0.03)
-"""A split is clear if it gains this share of what the first did, kept within these nats a cell."""
-SPACING_GAIN, SPACING_TOTAL = 0.0025, 30
-"""Spacing alone tells little for each cell. A split that is mostly about spacing is clear from
-this many nats a cell, and in all."""
+POOLED = 0.01
+PRICE_SHARE = 0.1
+PRICES = (0.01, 0.04)
+"""A further regime costs this share of what the first split gained, within these nats a cell."""
+SPACING_PRICE, SPACING_TOTAL = 0.0035, 30
+"""Spacing alone tells little for each cell. A split that is mostly about spacing costs only this
+many nats a cell, and at least this many in all."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,8 +53,12 @@ class Contents:
         share = close / (every + 1e-9)
         misfit = weights @ inner**2 - 2 * share * (weights @ (inner * outer))
         misfit += share**2 * (weights @ outer**2)
-        worth = (close * (1 - share)).sum(axis=0) / (misfit.sum(axis=0) + 1e-9)
-        counted = np.stack([close, (every - close).clip(0)], axis=-1) * worth.clip(0)[:, None]
+        # Clustered regimes vary most, so each has its own dispersion, with a little of the others'.
+        binomial = close * (1 - share)
+        worth = (binomial + POOLED * binomial.sum(axis=0)) / (
+            misfit + POOLED * misfit.sum(axis=0) + 1e-9
+        )
+        counted = np.stack([close, (every - close).clip(0)], axis=-1) * worth.clip(0)[..., None]
         return cls(weights @ emission.type_counts, weights @ exposure, counted, max(dispersion, 1))
 
     def gains(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -61,25 +66,28 @@ class Contents:
         apart = self._fit(first) + self._fit(second) - self._fit(first | second)
         return apart.clip(0) / self.types.sum()
 
+    def gains_by_level(self, branching: Branching) -> np.ndarray:
+        """(levels, 3) for levels 2, 3, ..."""
+        return self.gains(*branching.members[branching.children[::-1].T])
+
     def _fit(self, members: np.ndarray) -> np.ndarray:
         types = members @ self.types
         cells = types.sum(axis=-1)
         density = xlogy(cells, cells / (members @ self.exposure)) / self.dispersion
-        spacing = multinomial_fit(np.tensordot(members, self.pairs, 1)).sum(axis=-1)
-        return np.stack([multinomial_fit(types), density, spacing], axis=-1)
+        spacing = _multinomial_fit(np.tensordot(members, self.pairs, 1)).sum(axis=-1)
+        return np.stack([_multinomial_fit(types), density, spacing], axis=-1)
 
 
-def multinomial_fit(counts: np.ndarray) -> np.ndarray:
+def _multinomial_fit(counts: np.ndarray) -> np.ndarray:
     """The log-likelihood of counts along the last axis, at their own shares."""
     totals = counts.sum(axis=-1)
     return xlogy(counts, counts).sum(axis=-1) - xlogy(totals, totals)
 
 
-def grow(contents: Contents) -> tuple[Branching, np.ndarray]:
-    """The tree, and the (levels, 3) gains of levels 2, 3, ..."""
+def grow(contents: Contents) -> Branching:
     n_leaves = len(contents.exposure)
     members, nodes = list(np.eye(n_leaves, dtype=bool)), list(range(n_leaves))
-    children, gains = [], []
+    children = []
     while len(nodes) > 1:
         pairs = np.take(nodes, np.transpose(np.triu_indices(len(nodes), 1)))
         losses = contents.gains(*np.array(members)[pairs.T])
@@ -88,33 +96,42 @@ def grow(contents: Contents) -> tuple[Branching, np.ndarray]:
         nodes = [node for node in nodes if node not in pair] + [len(members)]
         members.append(members[pair[0]] | members[pair[1]])
         children.append(pair)
-        gains.append(losses[cheapest])
-    return Branching(np.array(children)), np.array(gains[::-1])
+    return Branching(np.array(children))
 
 
-def last_clear_level(gains: np.ndarray, n_cells: float) -> int:
-    """The level below the first split that is not clear, from (levels, 3) gains. At least 2."""
+def worth_by_level(gains: np.ndarray, n_cells: float) -> np.ndarray:
+    """(levels,) what each level gains over 2 regimes, less a price for each further regime.
+
+    `gains` is (levels, 3). Being a sum, it looks past a split that gains little.
+    """
     total, spacing = gains.sum(axis=1), gains[:, SPACING]
-    is_clear = total >= np.clip(CLEAR_SHARE * total[0], *CLEAR_GAINS)
-    is_clear |= spacing >= np.maximum(total / 2, max(SPACING_GAIN, SPACING_TOTAL / n_cells))
-    return 2 + int(np.cumprod(is_clear[1:]).sum())
+    price = np.clip(PRICE_SHARE * total[0], *PRICES)
+    of_spacing = max(SPACING_PRICE, SPACING_TOTAL / n_cells)
+    surplus = np.where(
+        spacing >= total / 2, np.maximum(spacing - of_spacing, total - price), total - price
+    )
+    return np.append(0, surplus[1:].cumsum())
 
 
-def halves_by_level(consensus: Consensus, wholes: list[np.ndarray]) -> list[SplitHalfAgreement]:
+def halves_by_level(
+    consensus: Consensus, wholes: list[np.ndarray], weights: np.ndarray | float = 1
+) -> list[SplitHalfAgreement]:
     """`wholes` has (nodes,) labels for levels 2, 3, ... Each half grows a tree of its own."""
-    halves = [_levels(consensus, each)[0] for each in consensus.half_maps]
-    return [consensus.halves(whole, [half[n] for half in halves]) for n, whole in enumerate(wholes)]
+    halves = [_levels(consensus, each) for each in consensus.half_maps]
+    return [
+        consensus.halves(whole, [half[n] for half in halves], weights)
+        for n, whole in enumerate(wholes)
+    ]
 
 
-def agreement_of_clear_level(consensus: Consensus) -> float:
-    """The halves' ARI at the level that the squares suggest, or at the one below if higher."""
-    wholes, gains = _levels(consensus, consensus.mean)
-    clear = last_clear_level(gains, consensus.cells.sum())
-    return max(each.ari for each in halves_by_level(consensus, wholes[: clear - 1])[-2:])
+def typical_agreement(consensus: Consensus) -> float:
+    """The halves' median ARI over the levels. More runs cannot settle a tie between merges."""
+    by_level = halves_by_level(consensus, _levels(consensus, consensus.mean))
+    return float(np.median([each.ari for each in by_level]))
 
 
-def _levels(consensus: Consensus, probabilities: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
-    branching, gains = grow(Contents.of(consensus, probabilities))
+def _levels(consensus: Consensus, probabilities: np.ndarray) -> list[np.ndarray]:
+    branching = grow(Contents.of(consensus, probabilities))
     leaves = branching.descended(probabilities.T)
     levels = map(branching.nodes_at, range(2, branching.n_leaves + 1))
-    return [branching.of_leaves(nodes)[leaves] for nodes in levels], gains
+    return [branching.of_leaves(nodes)[leaves] for nodes in levels]
