@@ -1,7 +1,7 @@
 """Both models beside the nearest-neighbour baseline. Prints docs/validation/accuracy.md's tables.
 
 Usage: python benchmarks/accuracy.py [reference] [simulation] [tissue] [detail] [cohorts]
-[regime-count]
+[levels] [batches] [regime-count]
 """
 
 import sys
@@ -23,22 +23,20 @@ from accuracy_data import (
     tissue,
 )
 from sklearn.metrics import adjusted_rand_score as ari
+from sklearn.metrics import normalized_mutual_info_score as nmi
 
 from napari_pcm import pipeline
 from napari_pcm.analysis.baselines import neighbour_kmeans
+from napari_pcm.analysis.confounding import about_regimes
 from napari_pcm.analysis.summaries import regime_shares
 from napari_pcm.base.settings import Settings
+from napari_pcm.pipeline.levels import at_level
 from napari_pcm.reading.read import cohort_from_frame
 from napari_pcm.result.maps import paint
 
 MODELS = ("counts", "paper")
-COHORTS = (
-    ("colon_codex", 8),
-    ("colon_codex", 12),
-    ("pancreas_imc", 6),
-    ("breast_outcomes", 6),
-    ("breast_mibi", 6),
-)
+COHORTS = ("breast_outcomes", "breast_mibi", "colon_codex", "pancreas_imc")
+POSITIONS = ["image", "x", "y", "cell_type"]
 
 
 def run(cohort, **options):
@@ -143,12 +141,18 @@ def _print_with_mean(rows):
 
 def on_cohorts():
     rows = []
-    for name, regimes in COHORTS:
-        table = annotated(f"{name}.csv.gz")[["image", "x", "y", "cell_type"]]
+    for name, regimes in product(COHORTS, (6, 8)):
+        table = annotated(f"{name}.csv.gz")[POSITIONS]
         cohort = cohort_from_frame(table)
-        fit, other = (run(cohort, regimes=regimes, seed=seed) for seed in range(2))
+        fits = [run(cohort, regimes=regimes, seed=seed) for seed in range(4)]
+        pairs = [ari(a.cell_regimes, b.cell_regimes) for a, b in combinations(fits, 2)]
+        fit, types = fits[0], list(cohort.modelled_types)
+        b_cells = [n for n, kind in enumerate(types) if kind in ("B", "b_cells")]
+        follicles = [f.regime_stats.composition[:, b_cells].sum(axis=1).max() for f in fits]
         painted = (paint(fit, image) for image in range(len(cohort.images)))
-        pixels = sum(np.bincount(each.regimes.ravel(), minlength=regimes + 1) for each in painted)
+        pixels = sum(
+            np.bincount(each.regimes.ravel(), minlength=fit.n_regimes + 1) for each in painted
+        )
         mixes = pd.crosstab(fit.cell_regimes, cohort.type_index, normalize="index")
         mixes = mixes.drop(0, errors="ignore")
         share_gap = np.abs(pixels[1:] / pixels[1:].sum() - regime_shares(fit).value).max()
@@ -162,11 +166,67 @@ def on_cohorts():
                 "Scattered": f"{scoring().scattered(table, fit.cell_regimes):.3f}",
                 "Share gap, points": f"{100 * share_gap:.2f}",
                 "Mix gap": f"{mix_gap:.3f}",
-                "Converged": f"{fit.diagnostics.converged + other.diagnostics.converged} of 2",
-                "Two seeds": f"{ari(fit.cell_regimes, other.cell_regimes):.2f}",
+                "Converged": f"{sum(each.diagnostics.converged for each in fits)} of 4",
+                "Two seeds": f"{min(pairs):.2f} to {max(pairs):.2f}",
+                "Runs": ", ".join(str(each.diagnostics.searches) for each in fits),
+                "B cells": f"{min(follicles):.0%}",
             }
         )
     print_table(rows)
+
+
+def on_levels():
+    rows = []
+    for name, file in TISSUES.items():
+        (cohort, truth, regimes), table = tissue(name), annotated(file)
+        known, found = truth >= 0, []
+        for seed in range(2):
+            fit = run(cohort, regimes="auto", seed=seed)
+            given = at_level(fit, min(regimes, fit.tree.levels[-1]))
+            scores = [ari(truth[known], each.cell_regimes[known]) for each in (fit, given)]
+            sure = given.cell_regimes, given.cell_probabilities.max(axis=1)
+            found.append([fit.n_regimes, *scores, scoring().calibration_error(table, *sure)])
+        columns = ("Suggested", "ARI, suggested", "ARI, level M", "ECE, level M")
+        rows.append(
+            {"Tissue": name, "M": regimes} | dict(zip(columns, np.mean(found, axis=0), strict=True))
+        )
+    _print_with_mean(rows)
+
+
+def on_batches():
+    rows = []
+    for name in ("hypothalamus", "lung, IHC"):
+        table, (_, truth, regimes) = annotated(TISSUES[name]), tissue(name)
+        batch = pd.factorize(table.image)[0] % 2
+        for thinned in range(2):
+            kept = (batch != thinned) | (np.random.default_rng(0).random(len(table)) >= 0.4)
+            cohort = cohort_from_frame(table.loc[kept, POSITIONS])
+            row = {"Tissue": name, "Thinned images": ("odd", "even")[thinned]}
+            for density in ("fitted", "equal"):
+                labels = run(cohort, regimes=regimes, image_density=density).cell_regimes
+                row[f"NMI, {density}"] = f"{nmi(batch[kept], labels):.2f}"
+                row[f"ARI, {density}"] = f"{ari(truth[kept], labels):.2f}"
+            rows.append(row)
+    print_table(rows)
+
+    table, rows = annotated("glioma_vectra.csv.gz"), []
+    for regimes, density in product((4, "auto"), ("fitted", "equal")):
+        fit = run(cohort_from_frame(table), regimes=regimes, image_density=density)
+        rows.append(
+            {
+                "Regimes": f"{regimes}: {fit.n_regimes}",
+                "Density": density,
+                "NMI, batch": f"{nmi(table.batch, fit.cell_regimes):.2f}",
+                "NMI, image": f"{nmi(table.image, fit.cell_regimes):.2f}",
+                "Regimes warned of": len({each.about for each in about_regimes(fit)}),
+            }
+        )
+    print_table(rows)
+
+    table = annotated(TISSUES["lung, IHC"])[POSITIONS]
+    tables = table, table.rename(columns={"x": "y", "y": "x"})
+    first, second = (run(cohort_from_frame(each), regimes=4).cell_regimes for each in tables)
+    print(f"Lung, IHC, with x and y swapped: ARI {ari(first, second):.2f}\n")
 
 
 def on_regime_count():
@@ -174,7 +234,7 @@ def on_regime_count():
     for model, rule in (("counts", "fit"), ("paper", "paper")):
         row = {"Model": model, "Rule": rule}
         for regimes in (3, 5):
-            # The choice is made before the chains run, so they are kept short.
+            # The chains do not make the choice, so they are kept short.
             quick = {"chains": 1, "iterations": 20, "refine": False, "max_regimes": 7}
             options = (
                 {"regimes": "auto", "model": model, "regime_rule": rule} | quick | UNIT_SQUARES
@@ -195,6 +255,8 @@ PARTS = {
     "tissue": on_tissue,
     "detail": on_detail,
     "cohorts": on_cohorts,
+    "levels": on_levels,
+    "batches": on_batches,
     "regime-count": on_regime_count,
 }
 

@@ -63,7 +63,7 @@ def test_baselines_label_every_cell(cli, small_result, tmp_path):
     assert status == 0
     for method in BASELINES:
         assert method in out
-        assert set(table[method]) == {1, 2, 3}
+        assert set(table[method]) == set(pd.read_csv(small_result / "regimes.csv").regime)
 
 
 @pytest.mark.parametrize("name", ["input/cells.csv", "result/pcf.csv", "result/model.json"])

@@ -7,6 +7,7 @@ from sklearn.metrics import adjusted_rand_score as ari
 from sklearn.metrics import normalized_mutual_info_score as nmi
 
 import napari_pcm
+from napari_pcm.model.averaging import consensus, runs
 
 QUICK = {"regimes": 2, "chains": 2, "iterations": 40, "window": (0, 0, 400, 400)}
 
@@ -101,3 +102,12 @@ def test_a_regime_that_follows_a_batch_is_named(shares, words):
     assert any(words in text for text in warnings)
     mixed = cells.assign(batch=cells.image.str[1:].astype(int) % 2)
     assert "batch" not in " ".join(napari_pcm.segment(mixed, **QUICK).summary["warnings"])
+
+
+def test_images_outside_a_large_cohorts_searched_patches_get_their_factor(monkeypatch):
+    for module in (consensus, runs):
+        monkeypatch.setattr(module, "SEARCHED_REGIONS", 400)
+    cells = cohort([0.5] * 16, [1, 0.5] * 8, density=2, contrast=0.1, seed=1)
+    result = napari_pcm.segment(cells, **QUICK)
+    right = (result.cells.regime == 1) == cells.left
+    assert abs(right.groupby(cells.image).mean() - 0.5).min() > 0.35

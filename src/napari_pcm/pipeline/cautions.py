@@ -26,8 +26,9 @@ def with_cautions(fit: Fit) -> Fit:
     if fit.corrections is None and not fit.is_applied:
         notes = [] if fit.diagnostics.converged else [unconverged(fit.diagnostics)]
         notes += about_firmness(fit.diagnostics.halves)
-    if fit.corrections is not None or not fit.is_applied:
-        notes += about_regimes(fit.regime_stats, fit.grid.cover_by_image)
+    halves = fit.diagnostics.halves
+    if fit.corrections is not None or not (fit.is_applied or (halves and halves.collapsed)):
+        notes += _about_small_regimes(fit.regime_stats, fit.grid.cover_by_image)
     kept = [each for each in fit.warnings if each.kind not in OF_THE_MAP]
     return replace(fit, warnings=(*notes, *kept))
 
@@ -87,7 +88,7 @@ def about_searches(diagnostics: Diagnostics) -> list[Message]:
     return [warning(f"Another seed may give a different map: {cause}.", kind=Kind.SEARCHES)]
 
 
-def about_regimes(regime_stats: RegimeStats, image_areas: np.ndarray) -> list[Message]:
+def _about_small_regimes(regime_stats: RegimeStats, image_areas: np.ndarray) -> list[Message]:
     shares, notes = np.average(regime_stats.shares.value, axis=0, weights=image_areas), []
     tiny = [
         f"regime {regime + 1} " + (f"holds {shares[regime]:.2%}" if shares[regime] else "is empty")

@@ -111,9 +111,10 @@ def at_suggested_level(
     # Squares across a border form a leaf that may join either side, and that the cell step empties.
     on_cells, on_squares = solution.type_counts(features).sum(axis=1), consensus.cells @ squares
     kept = np.minimum(on_cells / on_cells.sum() * on_squares.sum() / (on_squares + 1e-9), 1)
-    halves = halves_by_level(consensus, wholes, squares @ kept**2)
+    counted = solution.undivided(features)[consensus.problem.regions]
+    halves = halves_by_level(consensus, wholes, counted * (squares @ kept**2) + 1e-3)
     tree = replace(tree, splits=tuple(map(Split, gains.sum(axis=1).tolist(), halves)))
-    choice = _choice(tree, worth_by_level(gains, consensus.cells.sum()), len(fit.cohort))
+    choice = _choice(fit, tree, worth_by_level(gains, consensus.cells.sum()))
     suggested, areas = tree.regimes_at(choice.suggested), fit.grid.cover_by_image
     style = kinship.default_style(
         branching, suggested, fit.cohort.modelled_types, fit.regime_stats, areas
@@ -121,7 +122,7 @@ def at_suggested_level(
     return cut(replace(fit, choice=choice), replace(tree, style=style), choice.suggested, monitor)
 
 
-def _choice(tree: Tree, worth: np.ndarray, n_cells: int) -> RegimeChoice:
+def _choice(fit: Fit, tree: Tree, worth: np.ndarray) -> RegimeChoice:
     splits, best = dict(zip(tree.levels, tree.splits, strict=True)), 2 + int(worth.argmax())
     near = [n for n in (best - 1, best, best + 1) if n in splits and splits[n].halves.ari >= STEADY]
     suggested = max(near, key=lambda level: worth[level - 2], default=best)
@@ -133,12 +134,16 @@ def _choice(tree: Tree, worth: np.ndarray, n_cells: int) -> RegimeChoice:
             f"{splits[best + 1].gain:.3f} nats a cell, and the first gained {splits[2].gain:.3f}."
         )
     else:
-        reason = f"That is the finest level, as the runs found no more than {best} regimes."
+        reason = "That is the finest level. " + (
+            "More may exist, as no more were looked for."
+            if best == fit.settings.max_regimes
+            else "The runs found no more."
+        )
     explained = np.cumsum([split.gain for split in tree.splits])
     candidates = [
         Candidate(
             regimes=level,
-            criterion=-2 * n_cells * explained[level - 2],
+            criterion=-2 * len(fit.cohort) * explained[level - 2],
             stability=split.halves.ari,
             smallest_share=tree.branching.summed(tree.leaves.areas, tree.regimes_at(level)).min(),
         )

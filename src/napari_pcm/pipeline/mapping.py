@@ -25,6 +25,8 @@ from napari_pcm.model.sampling.posterior import Posterior
 from napari_pcm.pipeline.regime_stats import MeasuredMap, measure_map
 from napari_pcm.result.tree import Branching
 
+UNDIVIDED = 0.65
+
 
 @dataclass(frozen=True, eq=False)
 class Solution:
@@ -44,9 +46,20 @@ class Solution:
     def type_counts(self, features: Features) -> np.ndarray:
         """(regimes, modelled types) on the cells' map."""
         types, n_types = features.cohort.modelled_type_index, len(features.cohort.modelled_types)
-        labels = leaves_led(self.cells, self.branching).argmax(axis=1)
-        slots = (labels * n_types + types)[(features.grid.cell_region >= 0) & (types >= 0)]
+        slots = (self._labels * n_types + types)[(features.grid.cell_region >= 0) & (types >= 0)]
         return np.bincount(slots, minlength=self.cells.shape[1] * n_types).reshape(-1, n_types)
+
+    def undivided(self, features: Features) -> np.ndarray:
+        """(regions,) False where the map halves a square. Runs toss up for those, to no effect."""
+        grid, n_regimes = features.grid, self.cells.shape[1]
+        slots = grid.cell_region.astype(np.int64) * n_regimes + self._labels
+        counts = np.bincount(slots[grid.cell_region >= 0], minlength=len(grid) * n_regimes)
+        counts = counts.reshape(-1, n_regimes)
+        return counts.max(axis=1) >= UNDIVIDED * counts.sum(axis=1)
+
+    @cached_property
+    def _labels(self) -> np.ndarray:
+        return leaves_led(self.cells, self.branching).argmax(axis=1)
 
     def repeats(self, features: Features) -> list[list[Tally]]:
         """Sets of other labellings, whose spread gives the intervals."""

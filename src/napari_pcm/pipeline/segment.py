@@ -108,9 +108,9 @@ def run(
         diagnostics = posterior.diagnostics(found, groups)
         notes = cautions.about_searches(diagnostics)
     else:
-        diagnostics, notes = _judged(solution, found, consensus, settings), []
+        diagnostics, notes = _judged(features, solution, found, consensus, settings), []
         if solution.branching is None:
-            notes = verdict.about_empty(n_regimes, n_found)
+            notes = verdict.about_empty(n_regimes, n_found, diagnostics.halves)
             draws = with_group_offsets(draws, features, n_found, seed) if len(groups) > 1 else draws
     with suppress(OSError):
         (cache_folder() / f"{settings.model}.compiled").touch()
@@ -143,11 +143,16 @@ def run(
 
 
 def _judged(
-    solution: Solution, found: Searches, consensus: Consensus, settings: Settings
+    features: Features,
+    solution: Solution,
+    found: Searches,
+    consensus: Consensus,
+    settings: Settings,
 ) -> Diagnostics:
     """The default model's diagnostics, which rest on its runs and not on its short chains."""
     squares = solution.posterior.probabilities[consensus.problem.regions]
-    halves = consensus.halves(squares.argmax(axis=1))
+    counted = solution.undivided(features)[consensus.problem.regions]
+    halves = consensus.halves(squares.argmax(axis=1), weights=counted + 1e-3)
     agreeing = int((consensus.agreements >= AGREEING).sum())
     diagnostics = solution.posterior.diagnostics(found, [""])
     diagnostics = diagnostics.model_copy(update={"searches_agreeing": agreeing})

@@ -204,7 +204,7 @@ def _label(fit: Fit, problem: Problem, features: Features, monitor: Monitor) -> 
         usual = fit.model_state["mean_cells"][0]
         start = replace(chain.state(), factors=density_ratios(problem, usual))
         for _ in range(FACTOR_PASSES):
-            start = with_best_factors(problem, start, FACTOR_GUESSES, monitor)
+            start = with_best_factors(problem, start, monitor, FACTOR_GUESSES)
         chain = Chain(problem, problem.pseudolikelihood, start, monitor)
     chain.run(BURN_IN, learn=False)
     alignment = Alignment(

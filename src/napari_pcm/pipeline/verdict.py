@@ -28,8 +28,8 @@ def from_halves(
         regimes = f"{_regimes(firm)} firm." if firm else "No regime is firm."
     if halves.collapsed:
         verdict = (
-            "Not converged: all the tissue fell into one regime. It may be uniform. If it is not, "
-            "check the cell types, or use smaller squares."
+            "Not converged: all the squares fell into one regime. The tissue may be uniform. If it "
+            "is not, check the cell types, or use smaller squares."
         )
     elif halves.agree:
         verdict = f"Converged: {compared}. {regimes}"
@@ -44,7 +44,7 @@ def from_halves(
 
 
 def about_firmness(halves: SplitHalfAgreement | None) -> list[Message]:
-    if halves is None:
+    if halves is None or halves.collapsed:
         return []
     loose = {
         regime: f"{1 - share:.0%} of regime {regime}"
@@ -66,8 +66,8 @@ def about_firmness(halves: SplitHalfAgreement | None) -> list[Message]:
     ]
 
 
-def about_empty(asked: int, found: int) -> list[Message]:
-    if found == asked:
+def about_empty(asked: int, found: int, halves: SplitHalfAgreement | None) -> list[Message]:
+    if found == asked or (halves and halves.collapsed):
         return []
     return [
         warning(

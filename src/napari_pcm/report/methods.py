@@ -116,6 +116,12 @@ def _averaging(fit: Fit) -> str:
     checks, halves = fit.diagnostics, fit.diagnostics.halves
     if halves is None:
         return ""
+    if not halves.by_regime:  # a folder of format 2
+        return (
+            f"The map averages {halves.grids} fits from {checks.searches} independent runs, none "
+            f"of which saw any groups. Two halves of the runs agreed at an adjusted Rand index of "
+            f"{halves.ari:.2f}."
+        )
     runs = (
         f"The map is the mean of {checks.searches} independent runs, none of which saw any groups."
     )
@@ -154,10 +160,15 @@ def _teaching(fit: Fit) -> str:
 def _measuring(fit: Fit) -> str:
     if not fit.regime_stats.of_the_map:
         return "Shares, intensities and pair correlations are posterior means over the regions."
+    how = "pooled over the regions that it fills, relative to each region's own count."
+    if fit.regime_stats.pcf.of_the_ground:
+        how = (
+            "estimated with its mapped area as the window and Hamilton's edge correction, and "
+            "pooled over images, each with its own intensity."
+        )
     return (
         "Shares, intensities and composition were measured on the resulting map. Each regime's "
-        "pair correlation function was estimated with its mapped area as the window and "
-        "Hamilton's edge correction, and pooled over images, each with its own intensity."
+        f"pair correlation function was {how}"
     )
 
 

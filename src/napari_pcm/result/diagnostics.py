@@ -46,7 +46,7 @@ class SplitHalfAgreement(BaseModel):
     """The maps that two independent halves of the runs give, compared cell by cell."""
 
     grids: int
-    """The fits that the map averages."""
+    """The runs in both halves; in a folder of format 2, their fits."""
     same_cells: float
     ari: float
     share_gap: float
@@ -91,7 +91,7 @@ class Candidate(BaseModel):
 
     regimes: int
     criterion: float
-    """Penalised fit; lower is better."""
+    """Penalised misfit; lower is better. For a tree, -2 times the level's summed gain."""
     stability: float
     smallest_share: float
 

@@ -25,6 +25,8 @@ class Curves:
     """(distances,)"""
     g: Estimate
     """(regimes, distances); NaN where a regime has too little ground, or no pairs."""
+    of_the_ground: bool = True
+    """False for folders of formats 1 and 2, whose g is relative to each square's own count."""
 
     @property
     def reach(self) -> float:

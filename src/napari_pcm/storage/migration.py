@@ -47,9 +47,11 @@ def message_from_text(text: str) -> Message:
 
 def upgraded(described: dict[str, Any], arrays: Arrays, version: int) -> Arrays:
     """Change the description of a fit in place, and return the arrays that it now refers to."""
+    arrays = _from_format_1(described, arrays) if version == 1 else arrays
     if version < 3:
         described["settings"]["image_density"] = "equal"
-    return _from_format_1(described, arrays) if version == 1 else arrays
+        described["census"]["pcf"]["of_the_ground"] = False
+    return arrays
 
 
 def _from_format_1(fit: dict[str, Any], arrays: Arrays) -> Arrays:

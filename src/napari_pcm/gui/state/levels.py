@@ -47,8 +47,11 @@ class Levels:
             or level == (session.coming_level or run.fit.n_regimes)
         ):
             return
+        if teaching.LANE in self.jobs.active:
+            session.say("The last change is still being learnt. Try again in a moment.", True)
+            return session.run_changed.emit()
         self._keep(run.fit)
-        self.jobs.cancel(MEASURING, teaching.LANE, "prepare")
+        self.jobs.cancel(MEASURING, "prepare")
         session.set_coming_level(level)
         self._paint(run, level)
 

@@ -196,7 +196,13 @@ class Session:
             run.fit = run.fit if run.saved_in else self._in_order(run.fit)
             self.runs.append(run)
         if self.cells is None or self.cells.lineage is not run.cells.lineage:
-            self.set_cells(run.cells, run.fit.settings)
+            settings = run.fit.settings
+            if not run.fit.regime_stats.pcf.of_the_ground:
+                # Older releases had no density factor, so its user did not choose to do without.
+                settings = settings.model_copy(
+                    update={"image_density": self.settings.image_density}
+                )
+            self.set_cells(run.cells, settings)
         self.run, self.regime = run, 0
         self.run_changed.emit()
 

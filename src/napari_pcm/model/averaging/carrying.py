@@ -18,6 +18,7 @@ from napari_pcm.model.averaging.grids import (
     placements,
 )
 from napari_pcm.model.sampling.chain import ChainState, Problem
+from napari_pcm.model.search.factors import with_best_factors
 from napari_pcm.model.search.modes import spread
 from napari_pcm.model.search.split_merge import Mode, settle
 
@@ -76,4 +77,5 @@ def _on_the_users_grid(
     state = ChainState.from_labels(part, labels, len(probabilities), rng, WARM_PSI, factors)
     if len(part) < len(problem):
         state = spread(problem, settle(part, state, SETTLING, 1, monitor).state, rng, monitor)
+        state = with_best_factors(problem, state, monitor)  # some images lay outside the part
     return settle(problem, state, SETTLING, AVERAGED, monitor)

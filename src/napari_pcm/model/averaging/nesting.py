@@ -15,6 +15,10 @@ from napari_pcm.result.tree import Branching
 
 TYPES, DENSITY, SPACING = range(3)
 POOLED = 0.01
+TIE = 0.04
+"""Another grid moves a merge's loss by about this share. Every half is measured on the user's."""
+SLACK = 0.1
+"""The map that is shown may agree with the halves at an ARI this much under theirs."""
 PRICE_SHARE = 0.1
 PRICES = (0.01, 0.04)
 """A further regime costs this share of what the first split gained, within these nats a cell."""
@@ -84,14 +88,15 @@ def _multinomial_fit(counts: np.ndarray) -> np.ndarray:
     return xlogy(counts, counts).sum(axis=-1) - xlogy(totals, totals)
 
 
-def grow(contents: Contents) -> Branching:
+def grow(contents: Contents, rng: np.random.Generator | None = None) -> Branching:
+    """With `rng`, near ties between merges are broken by chance."""
     n_leaves = len(contents.exposure)
     members, nodes = list(np.eye(n_leaves, dtype=bool)), list(range(n_leaves))
     children = []
     while len(nodes) > 1:
         pairs = np.take(nodes, np.transpose(np.triu_indices(len(nodes), 1)))
-        losses = contents.gains(*np.array(members)[pairs.T])
-        cheapest = losses.sum(axis=1).argmin()
+        losses = contents.gains(*np.array(members)[pairs.T]).sum(axis=1)
+        cheapest = (losses if rng is None else losses * rng.lognormal(0, TIE, len(losses))).argmin()
         pair = sorted(pairs[cheapest], key=lambda node: -contents.exposure[members[node]].sum())
         nodes = [node for node in nodes if node not in pair] + [len(members)]
         members.append(members[pair[0]] | members[pair[1]])
@@ -114,24 +119,34 @@ def worth_by_level(gains: np.ndarray, n_cells: float) -> np.ndarray:
 
 
 def halves_by_level(
-    consensus: Consensus, wholes: list[np.ndarray], weights: np.ndarray | float = 1
+    consensus: Consensus, wholes: list[np.ndarray], weights: np.ndarray
 ) -> list[SplitHalfAgreement]:
-    """`wholes` has (nodes,) labels for levels 2, 3, ... Each half grows a tree of its own."""
-    halves = [_levels(consensus, each) for each in consensus.half_maps]
-    return [
-        consensus.halves(whole, [half[n] for half in halves], weights)
-        for n, whole in enumerate(wholes)
-    ]
+    """`wholes` has the (nodes,) labels shown at levels 2, 3, ... Each half grows its own tree.
+
+    Halves that agree on another tree than the shown one do not vouch for it.
+    """
+    rng, found = np.random.default_rng(0), []
+    trees = [_levels(consensus, each, rng) for each in consensus.half_maps]
+    for whole, *halves in zip(wholes, *trees, strict=False):
+        between = consensus.halves(whole, halves, weights)
+        shown = consensus.halves(
+            whole, [each for half in halves for each in (whole, half)], weights
+        )
+        found.append(shown if shown.ari + SLACK < between.ari else between)
+    return found
 
 
 def typical_agreement(consensus: Consensus) -> float:
     """The halves' median ARI over the levels. More runs cannot settle a tie between merges."""
-    by_level = halves_by_level(consensus, _levels(consensus, consensus.mean))
-    return float(np.median([each.ari for each in by_level]))
+    trees = [_levels(consensus, each) for each in (consensus.mean, *consensus.half_maps)]
+    by_level = [consensus.halves(whole, halves).ari for whole, *halves in zip(*trees, strict=True)]
+    return float(np.median(by_level))
 
 
-def _levels(consensus: Consensus, probabilities: np.ndarray) -> list[np.ndarray]:
-    branching = grow(Contents.of(consensus, probabilities))
+def _levels(
+    consensus: Consensus, probabilities: np.ndarray, rng: np.random.Generator | None = None
+) -> list[np.ndarray]:
+    branching = grow(Contents.of(consensus, probabilities), rng)
     leaves = branching.descended(probabilities.T)
     levels = map(branching.nodes_at, range(2, branching.n_leaves + 1))
     return [branching.of_leaves(nodes)[leaves] for nodes in levels]

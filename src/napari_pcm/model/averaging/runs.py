@@ -17,6 +17,7 @@ from napari_pcm.model.averaging.grids import ORIGIN_STEP, GridPlacement, problem
 from napari_pcm.model.likelihoods.counts import CountEmission
 from napari_pcm.model.problems import problem_on
 from napari_pcm.model.sampling.chain import Problem
+from napari_pcm.model.search.factors import with_best_factors
 from napari_pcm.model.search.merging import merge_down
 from napari_pcm.model.search.modes import SEARCHED_REGIONS, patches, spread
 from napari_pcm.model.search.split_merge import Mode, settle
@@ -66,6 +67,7 @@ def _run(
     seed: int,
     monitor: Monitor,
 ) -> Mode:
+    is_a_part = isinstance(searched, Problem) and searched.emission is not common.emission
     if not isinstance(searched, Problem):
         assert isinstance(common.emission, CountEmission)
         searched = problem_at(*searched, common.psi, common.emission.strata, monitor)[1]
@@ -76,5 +78,7 @@ def _run(
     state = merge_down(searched, n_regimes, fit_factors, number, rng, monitor)
     if searched.emission is not common.emission:
         state = spread(common, state, rng, monitor)
+    if is_a_part:  # Some images were not in it.
+        state = with_best_factors(common, state, monitor)
     mode = settle(common, state, SETTLING, AVERAGED, monitor)
     return replace(mode, log_likelihood=mode.log_likelihood[:, :0])

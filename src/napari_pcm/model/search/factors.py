@@ -40,14 +40,15 @@ def log_prior(problem: Problem, factors: np.ndarray | None) -> float:
 
 
 def with_best_factors(
-    problem: Problem, state: ChainState, guesses: Sequence[float | np.ndarray], monitor: Monitor
+    problem: Problem, state: ChainState, monitor: Monitor, guesses: Sequence[float] = (1,)
 ) -> ChainState:
-    """Label each image afresh from its factor and from each guess, and keep the best of them.
+    """Label each image afresh from its factor, its density and each guess, and keep the best.
 
     Given its labels, an image in the wrong regime has a factor that suits that regime, and given
     that factor it keeps its labels. The regimes themselves stay fixed here.
     """
-    assert state.factors is not None
+    if state.factors is None:
+        return state
     squares = _counts(problem).squares
     labels, factors = state.labels.copy(), state.factors.copy()
     precisions = density.prior_precisions(squares, factors)
@@ -55,7 +56,7 @@ def with_best_factors(
     reluctance = FACE_VALUE / (1 + (deviation / ALIKE) ** 2)
     precisions += reluctance * np.bincount(squares.image, squares.cover, len(factors))
     best = np.full(len(factors), -np.inf)
-    for guess in (state.factors, *guesses):
+    for guess in (state.factors, density_ratios(problem), *guesses):
         chain = _relabelled(
             problem, replace(state, factors=np.ones_like(factors) * guess), squares, monitor
         )

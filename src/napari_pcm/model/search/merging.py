@@ -48,9 +48,7 @@ def merge_down(
         start = mode.state.theta[0], mode.state.factors
         candidates = [fitted(mode.labels_merging(*pair), n, start, BETWEEN) for pair in pairs]
         mode = max(candidates, key=lambda each: each.score)
-    state = mode.state
-    if fit_factors:
-        state = with_best_factors(problem, state, (1, density_ratios(problem)), monitor)
+    state = with_best_factors(problem, mode.state, monitor)
     return settle(problem, state, LAST, 1, monitor).state
 
 
