@@ -150,7 +150,8 @@ def test_the_papers_pcf_is_one_by_chance_and_its_rebuilt_curves_are_kept(tmp_pat
 
 def test_a_level_that_rests_on_a_tie_between_merges_is_not_converged():
     """Four equally unlike stripes pair up in several ways."""
-    x, y = np.random.default_rng(0).uniform(0, 800, (2, 4000))
+    rng = np.random.default_rng(0)
+    x, y = 200 * (np.arange(4000) % 4 + rng.random(4000)), rng.uniform(0, 800, 4000)
     cells = pd.DataFrame({"x": x, "y": y, "cell_type": [f"t{n}" for n in (x // 200).astype(int)]})
     result = napari_pcm.segment(cells, regimes="auto", max_regimes=4, chains=2, iterations=40)
     assert (result.summary["regimes"], result.summary["converged"]) == (4, True)

@@ -112,7 +112,7 @@ def at_suggested_level(
     on_cells, on_squares = solution.type_counts(features).sum(axis=1), consensus.cells @ squares
     kept = np.minimum(on_cells / on_cells.sum() * on_squares.sum() / (on_squares + 1e-9), 1)
     counted = solution.undivided(features)[consensus.problem.regions]
-    halves = halves_by_level(consensus, wholes, counted * (squares @ kept**2) + 1e-3)
+    halves = halves_by_level(consensus, wholes, counted, squares @ kept**2 + 1e-3)
     tree = replace(tree, splits=tuple(map(Split, gains.sum(axis=1).tolist(), halves)))
     choice = _choice(fit, tree, worth_by_level(gains, consensus.cells.sum()))
     suggested, areas = tree.regimes_at(choice.suggested), fit.grid.cover_by_image

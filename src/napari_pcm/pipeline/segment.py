@@ -152,7 +152,7 @@ def _judged(
     """The default model's diagnostics, which rest on its runs and not on its short chains."""
     squares = solution.posterior.probabilities[consensus.problem.regions]
     counted = solution.undivided(features)[consensus.problem.regions]
-    halves = consensus.halves(squares.argmax(axis=1), weights=counted + 1e-3)
+    halves = consensus.final_halves(squares.argmax(axis=1), counted)
     agreeing = int((consensus.agreements >= AGREEING).sum())
     diagnostics = solution.posterior.diagnostics(found, [""])
     diagnostics = diagnostics.model_copy(update={"searches_agreeing": agreeing})

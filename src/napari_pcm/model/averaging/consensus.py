@@ -29,9 +29,10 @@ RUNS_PER_CHAIN = (4, 6, 9, 14)
 """After each round."""
 ENOUGH = HALVES_ARI + 0.02
 """A little above what the verdict asks, so that stopping at a lucky moment does not earn it."""
-SCORE_SCALE = 2
+SCORE_SCALE = 1.4
 """A run's weight falls by e as its score does by this many roots of the number of squares. Chance
 and the grid move a score by under one root, so only a plainly worse map is outweighed."""
+CRISP = 0.95
 DEALS = 8
 """Ways in which the runs are dealt into halves."""
 
@@ -47,9 +48,9 @@ class Consensus:
     @cached_property
     def maps(self) -> Maps:
         scores = np.array([run.score for run in self.runs])
-        # From the second best, so that one lucky run cannot decide the map.
+        # From the second best, so that one lucky run calls for more runs but cannot decide the map.
         lost = (np.sort(scores)[-2] - scores) / (SCORE_SCALE * np.sqrt(len(self.problem)))
-        weights = np.exp(-lost.clip(0, 50))
+        weights = np.exp(-lost.clip(-1, 50))
         return Maps([run.probabilities for run in self.runs], weights, self.cells)
 
     @cached_property
@@ -110,6 +111,17 @@ class Consensus:
             by_regime=((same + 1e-9) / (pooled.sum(axis=1) + 1e-9)).tolist(),
             trades_with=((pooled - np.diag(same + 1)).argmax(axis=1) + 1).tolist(),
         )
+
+    def final_halves(
+        self,
+        whole: np.ndarray,
+        undivided: np.ndarray,
+        labelled: Sequence[np.ndarray] | None = None,
+        weights: np.ndarray | float = 1,
+    ) -> SplitHalfAgreement:
+        """As `halves`, but without the squares that the map divides, if only they are in doubt."""
+        inner = self.halves(whole, labelled, weights * (undivided + 1e-3))
+        return inner if inner.ari >= CRISP else self.halves(whole, labelled, weights)
 
     def _table(
         self, first: np.ndarray, second: np.ndarray, weights: np.ndarray | float = 1

@@ -119,7 +119,7 @@ def worth_by_level(gains: np.ndarray, n_cells: float) -> np.ndarray:
 
 
 def halves_by_level(
-    consensus: Consensus, wholes: list[np.ndarray], weights: np.ndarray
+    consensus: Consensus, wholes: list[np.ndarray], undivided: np.ndarray, weights: np.ndarray
 ) -> list[SplitHalfAgreement]:
     """`wholes` has the (nodes,) labels shown at levels 2, 3, ... Each half grows its own tree.
 
@@ -128,10 +128,9 @@ def halves_by_level(
     rng, found = np.random.default_rng(0), []
     trees = [_levels(consensus, each, rng) for each in consensus.half_maps]
     for whole, *halves in zip(wholes, *trees, strict=False):
-        between = consensus.halves(whole, halves, weights)
-        shown = consensus.halves(
-            whole, [each for half in halves for each in (whole, half)], weights
-        )
+        between = consensus.final_halves(whole, undivided, halves, weights)
+        pairs = [each for half in halves for each in (whole, half)]
+        shown = consensus.final_halves(whole, undivided, pairs, weights)
         found.append(shown if shown.ari + SLACK < between.ari else between)
     return found
 
