@@ -70,7 +70,7 @@ def test_an_error_in_the_worker_is_shown_and_the_next_run_works(user, table, mon
         user.workbench.run_bar.run_button.click()
         user.wait()
     assert (str(error) or "memory") in user.error()
-    assert user.run().n_regimes == 3
+    assert user.run().settings.regimes == 3
 
 
 def test_a_late_worker_never_overwrites_a_newer_result(user, table, monkeypatch):
@@ -92,7 +92,7 @@ def test_a_late_worker_never_overwrites_a_newer_result(user, table, monkeypatch)
     gate.set()
     late.join(60)
     user.wait()
-    assert late.value[1].n_regimes == 3
+    assert late.value[1].settings.regimes == 3
     assert [run.fit for run in user.session.runs] == [newer]
     assert np.max(user.layer("regimes").data) == 2
 
