@@ -160,7 +160,7 @@ def test_fewer_regions_than_regimes():
 @pytest.mark.parametrize("model", ["counts", "paper"])
 def test_auto_finds_three_simulated_regimes(model):
     cells, truth = simulate_cohort(3, 1.29, 12, "high", seed=0)
-    fit = run(cohort_from_frame(cells), regimes="auto", model=model, **UNIT_SQUARES)
+    fit = run(cohort_from_frame(cells), regimes="auto", max_regimes=5, model=model, **UNIT_SQUARES)
     assert fit.choice.suggested == fit.n_regimes == 3
     assert [candidate.regimes for candidate in fit.choice.candidates][:2] == [2, 3]
     assert (fit.tree is not None) == (model == "counts")

@@ -26,9 +26,10 @@ def with_cautions(fit: Fit) -> Fit:
     if fit.corrections is None and not fit.is_applied:
         notes = [] if fit.diagnostics.converged else [unconverged(fit.diagnostics)]
         notes += about_firmness(fit.diagnostics.halves)
-    halves = fit.diagnostics.halves
-    if fit.corrections is not None or not (fit.is_applied or (halves and halves.collapsed)):
-        notes += _about_small_regimes(fit.regime_stats, fit.grid.cover_by_image)
+    if fit.corrections is not None or not fit.is_applied:
+        halves = fit.diagnostics.halves
+        is_told = fit.corrections is None and halves is not None and halves.collapsed
+        notes += _about_small_regimes(fit.regime_stats, fit.grid.cover_by_image, is_told)
     kept = [each for each in fit.warnings if each.kind not in OF_THE_MAP]
     return replace(fit, warnings=(*notes, *kept))
 
@@ -88,13 +89,16 @@ def about_searches(diagnostics: Diagnostics) -> list[Message]:
     return [warning(f"Another seed may give a different map: {cause}.", kind=Kind.SEARCHES)]
 
 
-def _about_small_regimes(regime_stats: RegimeStats, image_areas: np.ndarray) -> list[Message]:
+def _about_small_regimes(
+    regime_stats: RegimeStats, image_areas: np.ndarray, is_told: bool
+) -> list[Message]:
+    """`is_told`: the verdict already says that one regime took all."""
     shares, notes = np.average(regime_stats.shares.value, axis=0, weights=image_areas), []
     tiny = [
         f"regime {regime + 1} " + (f"holds {shares[regime]:.2%}" if shares[regime] else "is empty")
         for regime in np.flatnonzero(shares < TINY_SHARE)
     ]
-    if tiny:
+    if tiny and not is_told:
         notes.append(
             warning(
                 f"Under {TINY_SHARE:.0%} of the tissue: {', '.join(tiny)}. Fewer regimes may "
